@@ -1,0 +1,47 @@
+"""A satellite's SGP4 mean elements at one epoch."""
+
+import math
+from dataclasses import dataclass
+
+from sgp4.api import WGS72, Satrec
+
+from thermocast_models.arrays import DAY_S
+
+_SGP4_EPOCH_S = -631238400.0  # 1949-12-31 00:00 UT
+_MINUTES_PER_DAY = 1440.0
+
+
+@dataclass(frozen=True, slots=True)
+class ElementSet:
+    """The content of a TLE or an OMM, in TEME and UTC."""
+
+    norad_id: int
+    name: str
+    epoch_s: float
+    mean_motion_rev_day: float
+    eccentricity: float
+    inclination_deg: float
+    raan_deg: float
+    arg_perigee_deg: float
+    mean_anomaly_deg: float
+    bstar_per_earth_radius: float
+
+    def satrec(self) -> Satrec:
+        """A propagator for these elements."""
+        record = Satrec()
+        record.sgp4init(
+            WGS72,
+            "i",
+            0,  # SGP4 refuses catalogue numbers above 339999, and has no use for one
+            (self.epoch_s - _SGP4_EPOCH_S) / DAY_S,
+            self.bstar_per_earth_radius,
+            0.0,  # nor for the derivatives of the mean motion
+            0.0,
+            self.eccentricity,
+            math.radians(self.arg_perigee_deg),
+            math.radians(self.inclination_deg),
+            math.radians(self.mean_anomaly_deg),
+            self.mean_motion_rev_day * math.tau / _MINUTES_PER_DAY,
+            math.radians(self.raan_deg),
+        )
+        return record

@@ -1,0 +1,89 @@
+"""What has been measured: the only input from which the drivers are computed.
+
+A sample is stamped with the end of the interval that it averages, which is also the first moment
+at which it can be known. Times rise strictly within a series.
+"""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
+
+import numpy as np
+
+from thermocast_models.arrays import FloatArray
+
+
+def _no_samples() -> FloatArray:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class _Timed:
+    span_s: float = 60.0
+    time_s: FloatArray = field(default_factory=_no_samples)
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        """The samples stamped from `start_s` to `end_s`, both included."""
+        first = np.searchsorted(self.time_s, start_s, side="left")
+        last = np.searchsorted(self.time_s, end_s, side="right")
+        columns = (column.name for column in fields(self) if column.name != "span_s")
+        return replace(self, **{name: getattr(self, name)[first:last] for name in columns})
+
+
+@dataclass(frozen=True)
+class Series(_Timed):
+    """Means of one quantity over `span_s`. A missing sample is absent, never NaN."""
+
+    value: FloatArray = field(default_factory=_no_samples)
+
+
+@dataclass(frozen=True)
+class Wind(_Timed):
+    """Means of the solar wind over `span_s`. A missing value is NaN.
+
+    `distance_km` is the measuring spacecraft's distance from Earth towards the Sun. It is 0 for
+    a sample that its provider has already shifted to Earth, as OMNI's are.
+    """
+
+    distance_km: FloatArray = field(default_factory=_no_samples)
+    by_gsm_nt: FloatArray = field(default_factory=_no_samples)
+    bz_gsm_nt: FloatArray = field(default_factory=_no_samples)
+    speed_km_s: FloatArray = field(default_factory=_no_samples)
+    density_cm3: FloatArray = field(default_factory=_no_samples)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Every input of the models. Any of them may be empty.
+
+    `wind` and `sym_h_nt` hold one series for each cadence, finest first; where they overlap, the
+    finer one wins. `f107_sfu` is the observed flux, stamped 21:00 UT of its day. The forecasts
+    are the latest issued, stamped as the observations that they predict will be.
+    """
+
+    wind: tuple[Wind, ...] = ()
+    sym_h_nt: tuple[Series, ...] = ()
+    usgs_dst_nt: Series = field(default_factory=Series)
+    kyoto_dst_nt: Series = field(default_factory=Series)
+    kp: Series = field(default_factory=Series)
+    f107_sfu: Series = field(default_factory=Series)
+    kp_forecast: Series = field(default_factory=Series)
+    f107_forecast_sfu: Series = field(default_factory=Series)
+
+    def known_at(self, time_s: float) -> Self:
+        """Only what had been measured by `time_s`. The forecasts are kept."""
+        return replace(
+            self,
+            wind=tuple(wind.between(-np.inf, time_s) for wind in self.wind),
+            sym_h_nt=tuple(series.between(-np.inf, time_s) for series in self.sym_h_nt),
+            usgs_dst_nt=self.usgs_dst_nt.between(-np.inf, time_s),
+            kyoto_dst_nt=self.kyoto_dst_nt.between(-np.inf, time_s),
+            kp=self.kp.between(-np.inf, time_s),
+            f107_sfu=self.f107_sfu.between(-np.inf, time_s),
+        )
+
+    def without_kyoto(self) -> Self:
+        """Without Sym-H and hourly Dst, which are not for commercial use."""
+        return replace(self, sym_h_nt=(), kyoto_dst_nt=Series())

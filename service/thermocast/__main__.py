@@ -1,0 +1,5 @@
+"""`python -m thermocast`."""
+
+from thermocast.cli import main
+
+main(prog_name="thermocast")

@@ -1,0 +1,265 @@
+"""Every message that thermocast publishes. The JSON Schemas are generated from these types.
+
+Times are UTC and end in Z. A number that is not known is null, never NaN and never a guess.
+"""
+
+from typing import Literal, NotRequired
+
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+Mode = Literal["live", "replay", "demo"]
+Level = Literal["nominal", "watch", "warning", "severe"]
+QualityState = Literal["ok", "degraded", "stale"]
+OrbitState = Literal["in_orbit", "decayed", "above_atmosphere", "no_elements"]
+BallisticSource = Literal["configured", "estimated", "bstar", "assumed"]
+AlertRule = Literal["enhancement", "decay", "drift", "floor", "stale_inputs"]
+FeedState = Literal["waiting", "ok", "stale", "failing"]
+
+LEVELS: tuple[Level, ...] = ("nominal", "watch", "warning", "severe")
+
+
+class Message(TypedDict):
+    """What every message holds. In mode `demo` all data are constructed."""
+
+    time: str
+    mode: Mode
+
+
+class Quality(TypedDict):
+    """`degraded`: a fallback is in use. `stale`: no current storm driver is left."""
+
+    state: QualityState
+    reasons: list[str]
+
+
+class FeedStatus(TypedDict):
+    """One feed. Its age is that of the newest usable time tag inside the data."""
+
+    state: FeedState
+    age_s: float | None
+    error: str | None
+
+
+class StatusMessage(TypedDict):
+    """Whether the service runs, and how old its inputs are. The last will has no time."""
+
+    state: Literal["online", "offline"]
+    time: str | None
+    mode: Mode
+    version: str
+    feeds: dict[str, FeedStatus]
+    problems: list[str]
+
+
+class SolarWind(TypedDict):
+    """The newest measurement, and when it acts on the magnetosphere."""
+
+    measured_time: str
+    arrival_time: str
+    source: str
+    by_gsm_nt: float | None
+    bz_gsm_nt: float | None
+    speed_km_s: float | None
+    density_cm3: float | None
+    pressure_npa: float | None
+
+
+class MergingField(TypedDict):
+    """Em at Earth: Kan-Lee's form with its 3 h mean, and Newell's with its 0.5 h mean."""
+
+    kan_lee_mv_m: float | None
+    kan_lee_mean_mv_m: float | None
+    newell_mv_m: float | None
+    newell_mean_mv_m: float | None
+
+
+class RingCurrent(TypedDict):
+    """Sym-H or its best substitute. The source `modelled` is computed from the wind."""
+
+    dst_nt: float | None
+    source: Literal["sym_h", "usgs", "kyoto", "modelled", "none"]
+
+
+class SpaceWeatherMessage(Message):
+    """The drivers of the density models."""
+
+    wind: SolarWind | None
+    em: MergingField
+    ring_current: RingCurrent
+    joule_heating_gw: float | None
+    kp: float | None
+    f107_sfu: float | None
+    f107_mean_sfu: float | None
+    quality: Quality
+
+
+class HeightMean(TypedDict):
+    """The mean over the globe at one height."""
+
+    alt_km: float
+    density_kg_m3: float
+    enhancement: float
+
+
+class GlobalMessage(Message):
+    """Global mean density and enhancement by height."""
+
+    model: str
+    heights: list[HeightMean]
+    quality: Quality
+
+
+class SatelliteName(TypedDict):
+    """`id` is the catalogue number."""
+
+    id: int
+    name: str
+
+
+class Position(TypedDict):
+    """Geodetic, on WGS 84."""
+
+    lat_deg: float
+    lon_deg: float
+    alt_km: float
+
+
+class OrbitMean(TypedDict):
+    """The mean over one revolution, with its 90% interval.
+
+    `enhancement` is that mean over what the same orbit meets on a quiet day at today's flux.
+    """
+
+    density_kg_m3: float
+    low_kg_m3: float
+    high_kg_m3: float
+    enhancement: float
+
+
+class ModelDensity(TypedDict):
+    """One model's density at the satellite, and whether that lies in the model's range."""
+
+    density_kg_m3: float
+    in_range: bool
+
+
+class Drag(TypedDict):
+    """Loss of semi-major axis, and the Cd A / m behind it. `bstar` and `assumed` are rough."""
+
+    decay_m_day: float
+    ballistic_m2_kg: float
+    ballistic_source: BallisticSource
+    ballistic_sigma_m2_kg: float | None
+
+
+class Calibration(TypedDict):
+    """The factor from the operator's measurements, which the densities already include."""
+
+    factor: float
+    measurements: int
+    refused: int
+    newest_time: str | None
+
+
+class DensityMessage(Message):
+    """The nowcast. Densities are null when `state` says that there is none to give."""
+
+    satellite: SatelliteName
+    state: OrbitState
+    elements_epoch: str | None
+    position: Position | None
+    model: str
+    density_kg_m3: float | None
+    orbit_mean: OrbitMean | None
+    models: dict[str, ModelDensity]
+    drag: Drag | None
+    calibration: NotRequired[Calibration]
+    quality: Quality
+
+
+class Interval(TypedDict):
+    """The bounds of a 90% interval, in the unit of the key that holds it."""
+
+    low: float
+    high: float
+
+
+class ForecastPoint(TypedDict):
+    """One lead time. Loss and delta-v count from the forecast's time.
+
+    The drift is along the track, from where the current elements put the satellite; positive is
+    ahead. `basis` says what the point rests on.
+    """
+
+    time: str
+    lead_hours: float
+    basis: str
+    density_kg_m3: float
+    low_kg_m3: float
+    high_kg_m3: float
+    enhancement: float
+    decay_m_day: float
+    decay_interval_m_day: Interval
+    altitude_loss_m: float
+    altitude_loss_interval_m: Interval
+    drift_km: float
+    drift_interval_km: Interval
+    delta_v_m_s: float
+
+
+class Floor(TypedDict):
+    """When the mean altitude reaches the configured floor; null if not within ten years."""
+
+    floor_km: float
+    time: str | None
+    extrapolated: bool
+
+
+class ForecastMessage(Message):
+    """Orbit-mean density and what it does to the satellite, from now to 72 h."""
+
+    satellite: SatelliteName
+    model: str
+    points: list[ForecastPoint]
+    floor: Floor | None
+    quality: Quality
+
+
+class AlertMessage(Message):
+    """A level, and the change that led to it. The same change always has the same `id`.
+
+    `satellite` is null for the alert on stale inputs. `expected_time` is null when the condition
+    holds already.
+    """
+
+    id: str
+    satellite: SatelliteName | None
+    level: Level
+    previous_level: Level | None
+    rule: AlertRule | None
+    value: float | None
+    threshold: float | None
+    expected_time: str | None
+    summary: str
+
+
+class FleetEntry(TypedDict):
+    """One of the most affected satellites."""
+
+    satellite: SatelliteName
+    level: Level
+    enhancement: float
+    decay_m_day: float
+
+
+class FleetMessage(Message):
+    """The whole fleet in one small message."""
+
+    satellites: int
+    states: dict[OrbitState, int]
+    levels: dict[Level, int]
+    median_enhancement: float | None
+    max_enhancement: float | None
+    max_decay_m_day: float | None
+    most_affected: list[FleetEntry]
+    quality: Quality
