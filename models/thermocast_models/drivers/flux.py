@@ -1,0 +1,95 @@
+"""F10.7 and its trailing means. A day's value counts from 21:00 UT."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray, IntArray
+from thermocast_models.drivers.grid import latest_index
+from thermocast_models.observations import Series
+
+FLUX_MEMORY_S = 400 * DAY_S
+ORDINARY_SFU = 120.0
+_KNOWN_FROM_S = 21 * HOUR_S
+_LONGEST_MEAN_DAYS = 365
+_BURST_RATIO = 1.3  # The Sun's slow flux hardly ever exceeds the days before it by this much.
+
+
+class Flux:
+    """Daily values, with bursts capped. A missing day repeats the one before."""
+
+    def __init__(self, observed: Series, start_s: float, end_s: float) -> None:
+        self._first_day = int((start_s - FLUX_MEMORY_S - _KNOWN_FROM_S) // DAY_S)
+        count = int((end_s - _KNOWN_FROM_S) // DAY_S) + 1 - self._first_day
+        day = np.ceil((observed.time_s - _KNOWN_FROM_S) / DAY_S).astype(np.int64) - self._first_day
+        usable = (day >= 0) & (day < count) & (observed.value > 0)
+        daily_sfu = np.full(count, np.nan)
+        daily_sfu[day[usable]] = observed.value[usable]
+        self._measured = np.isfinite(daily_sfu)
+        self._latest = latest_index(self._measured)
+        self._observed_sfu = np.where(self._latest < 0, np.nan, daily_sfu[self._latest])
+        self._daily_sfu = np.clip(
+            np.nan_to_num(_capped(self._observed_sfu), nan=ORDINARY_SFU), 60, 320
+        )
+        self._means: dict[tuple[float, int], FloatArray] = {}
+
+    def _day(self, time_s: ArrayLike) -> tuple[IntArray, FloatArray]:
+        """The newest day known at each time, and the part of a day since it became so."""
+        position = (np.asarray(time_s) - _KNOWN_FROM_S) / DAY_S - self._first_day
+        day = np.clip(np.floor(position), 1, len(self._latest) - 1).astype(np.int64)
+        return day, np.clip(position - day, 0, 1)
+
+    def next_value_s(self, time_s: FloatArray) -> FloatArray:
+        """When the next day's value becomes known."""
+        return (np.floor((time_s - _KNOWN_FROM_S) / DAY_S) + 1) * DAY_S + _KNOWN_FROM_S
+
+    def observed_sfu(self, time_s: ArrayLike) -> FloatArray:
+        """The newest value as it was measured, or NaN."""
+        return np.asarray(self._observed_sfu[self._day(time_s)[0]])
+
+    def age_days(self, time_s: ArrayLike) -> FloatArray:
+        day = self._day(time_s)[0]
+        return np.where(self._latest[day] < 0, np.inf, day - self._latest[day])
+
+    def days_measured(self, time_s: float, window_days: int) -> int:
+        day = int(self._day(time_s)[0])
+        return int(self._measured[max(day + 1 - window_days, 0) : day + 1].sum())
+
+    def mean_sfu(
+        self,
+        time_s: ArrayLike,
+        window_days: int = 1,
+        tau_days: float = np.inf,
+        ramp_s: float = DAY_S,
+        known_s: ArrayLike | None = None,
+    ) -> FloatArray:
+        """A trailing mean, over as much of its window as has been measured.
+
+        Each new day comes in gradually over `ramp_s`, so that density does not jump. Days that
+        are not known by `known_s` are left out.
+        """
+        day, part = self._day(time_s)
+        if known_s is not None:
+            known_day = self._day(known_s)[0]
+            day, part = np.minimum(day, known_day), np.where(day > known_day, 1.0, part)
+        means = self._daily_means(window_days, tau_days)
+        weight = np.minimum(part * (DAY_S / ramp_s), 1) if ramp_s else 1.0
+        return np.asarray(means[day - 1] + weight * (means[day] - means[day - 1]))
+
+    def _daily_means(self, window_days: int, tau_days: float) -> FloatArray:
+        if (tau_days, window_days) not in self._means:
+            kernel = np.exp(-np.arange(min(window_days, _LONGEST_MEAN_DAYS)) / tau_days)
+            present = (self._latest >= 0).astype(float)
+            weight = np.convolve(present, kernel)[: len(present)]
+            total = np.convolve(present * self._daily_sfu, kernel)[: len(present)]
+            self._means[tau_days, window_days] = np.where(
+                weight > 0, total / np.maximum(weight, 1e-12), ORDINARY_SFU
+            )
+        return self._means[tau_days, window_days]
+
+
+def _capped(daily_sfu: FloatArray) -> FloatArray:
+    """A radio burst during the measurement says nothing of the ultraviolet."""
+    before = sliding_window_view(np.concatenate([np.full(3, np.nan), daily_sfu[:-1]]), 3)
+    usual_sfu = np.sort(before, axis=1)[:, 1]
+    return np.asarray(np.where(daily_sfu > _BURST_RATIO * usual_sfu, 1.1 * usual_sfu, daily_sfu))

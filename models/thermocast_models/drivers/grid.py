@@ -1,0 +1,66 @@
+"""The five-minute grid on which the drivers live.
+
+Nodes lie on multiples of five minutes since 1970, so they do not depend on the period asked for.
+A node stands for the five minutes that end at it, and may use only the samples stamped by the
+node before it. That makes a straight line between two nodes both continuous and causal.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thermocast_models.arrays import BoolArray, FloatArray, IntArray
+
+STEP_S = 300.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`count` nodes, the first of them `first` steps after 1970."""
+
+    first: int
+    count: int
+
+    @classmethod
+    def covering(cls, start_s: float, end_s: float) -> Self:
+        first = int(start_s // STEP_S)
+        return cls(first, int(end_s // STEP_S) + 2 - first)
+
+    @cached_property
+    def nodes(self) -> IntArray:
+        return np.arange(self.count)
+
+    @cached_property
+    def time_s(self) -> FloatArray:
+        return (self.first + self.nodes) * STEP_S
+
+    def node_containing(self, time_s: FloatArray) -> IntArray:
+        return np.ceil(time_s / STEP_S).astype(np.int64) - self.first
+
+    def first_node_knowing(self, stamp_s: FloatArray) -> IntArray:
+        return self.node_containing(stamp_s) + 1
+
+    def locate(self, time_s: ArrayLike) -> tuple[IntArray, FloatArray]:
+        """The node before each time and the way to the next, from 0 to 1. The ends are held."""
+        position = np.clip(np.asarray(time_s) / STEP_S - self.first, 0, self.count - 1)
+        before = np.minimum(position.astype(np.int64), self.count - 2)
+        return before, position - before
+
+    def interpolate(self, values: FloatArray, time_s: ArrayLike) -> FloatArray:
+        before, fraction = self.locate(time_s)
+        start = values[before]
+        return np.asarray(start + fraction * (values[before + 1] - start))
+
+
+def latest_index(present: BoolArray) -> IntArray:
+    """For each position, the last one up to it that is present; -1 before the first."""
+    return np.maximum.accumulate(np.where(present, np.arange(len(present)), -1))
+
+
+def fade(age_s: FloatArray, fresh_s: float, gone_s: float) -> FloatArray:
+    """1 up to `fresh_s`, falling smoothly to 0 at `gone_s`."""
+    left = np.clip((gone_s - age_s) / (gone_s - fresh_s), 0, 1)
+    return left * left * (3 - 2 * left)

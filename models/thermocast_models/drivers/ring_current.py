@@ -1,0 +1,65 @@
+"""Sym-H and its substitutes: USGS's one-minute Dst, Kyoto's hourly Dst, and a model of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
+from thermocast_models.drivers.grid import STEP_S, Grid, fade
+from thermocast_models.drivers.placing import Placed, merge, place
+from thermocast_models.drivers.signal import Signal, decaying_sum
+from thermocast_models.observations import Observations
+
+FRESH_S = 1.75 * HOUR_S  # Kyoto's hourly value often comes more than an hour after its hour.
+GONE_S = 12 * HOUR_S
+_BASELINE_WINDOW_S = 5 * DAY_S
+
+
+def modelled_dst_nt(vbs_mv_m: FloatArray, pressure_npa: FloatArray) -> FloatArray:
+    """O'Brien and McPherron 2000, from the wind's rectified electric field and its pressure."""
+    injection_nt_h = -4.4 * np.maximum(vbs_mv_m - 0.49, 0)
+    tau_h = 2.40 * np.exp(9.74 / (4.69 + vbs_mv_m))
+    decay = STEP_S / HOUR_S / tau_h
+    ring_nt = decaying_sum(-np.expm1(-decay) * injection_nt_h * tau_h, decay)
+    return np.asarray(ring_nt + 7.26 * np.sqrt(pressure_npa) - 11)
+
+
+class RingCurrent:
+    """The measured indices by source, best first, and `merged`."""
+
+    def __init__(self, grid: Grid, observations: Observations, modelled_nt: FloatArray) -> None:
+        self._grid = grid
+        self._modelled_nt = modelled_nt
+        sym_h = merge(grid, (place(grid, series) for series in observations.sym_h_nt))
+        kyoto = place(grid, observations.kyoto_dst_nt)
+        self.sources = {"sym_h": sym_h, "kyoto": kyoto}
+        if len(observations.usgs_dst_nt):
+            usgs = self._without_offset(place(grid, observations.usgs_dst_nt), kyoto)
+            self.sources = {"sym_h": sym_h, "usgs": usgs, "kyoto": kyoto}
+        self.merged = merge(grid, self.sources.values())
+
+    def _without_offset(self, usgs: Placed, kyoto: Placed) -> Placed:
+        """USGS's baseline is its own. It is set by Kyoto's, or failing that by the model's."""
+        usgs_on = usgs.presence(0, 1).now
+        # The model is trusted little, and least in storms, where it is often far off.
+        model_weight = 0.02 * usgs_on / (1 + (self._modelled_nt / 30) ** 2)
+        usgs_nt = Signal.prompt(usgs.held)
+        weight = Signal.of(np.multiply, kyoto.presence(0, 1), Signal.prompt(usgs_on))
+        offset = Signal.of(lambda w, u, k: w * (u - k), weight, usgs_nt, kyoto.signal(kyoto.held))
+
+        def total(measured: Signal, modelled: FloatArray) -> FloatArray:
+            both = Signal.of(np.add, measured, Signal.prompt(modelled))
+            return both.mean(2 * DAY_S, _BASELINE_WINDOW_S)
+
+        offset_nt = total(offset, model_weight * (usgs.held - self._modelled_nt)) / (
+            total(weight, model_weight) + 1e-6
+        )
+        return replace(usgs, held=usgs.held - offset_nt, final=usgs.final - offset_nt)
+
+    def signal_nt(self) -> Signal:
+        """The last measurement, carried on by the model's change since, and fading into it."""
+        merged, grid = self.merged, self._grid
+        since_s = np.minimum(merged.age_s + merged.span_s / 2, 2 * GONE_S)
+        then = np.maximum(grid.nodes - (since_s / STEP_S).astype(np.int64), 0)
+        trust = fade(merged.overdue_s, FRESH_S, GONE_S)
+        return merged.signal(self._modelled_nt + trust * (merged.held - self._modelled_nt[then]))
