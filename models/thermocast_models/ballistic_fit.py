@@ -1,0 +1,107 @@
+"""The slope of measured against modelled loss, through noise, model error and manoeuvres."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray
+
+# The density model's relative error: each part's size, and how long it lasts.
+_MODEL_ERROR = ((0.10, 1 * DAY_S), (0.08, 20 * DAY_S))
+_LEAST_NOISE_M = 0.3
+_SETTLING_S = 12 * HOUR_S  # element sets are fitted to past tracking, and smear a burn
+_BREAK_NOISES = 5.0
+_BREAK_SHARE = 1.0  # of the expected loss: the elements lag a storm by as much
+_LEAST_SIGNAL = 4.0
+_THRUST_CHI_SQUARED = 16.0
+
+
+class DecayFit(NamedTuple):
+    """The slope and its standard deviation, with what they rest on."""
+
+    slope: float
+    sigma: float
+    points: int
+    span_s: float
+    breaks: int
+
+
+class _Solution(NamedTuple):
+    slope: float
+    sigma: float
+    chi_squared: float
+
+
+def fit_decay(epoch_s: FloatArray, axis_m: FloatArray, unit_loss_m: FloatArray) -> DecayFit | None:
+    """Generalised least squares on the steps between epochs. None unless it is free fall."""
+    loss_m, unit_m, width_s = -np.diff(axis_m), np.diff(unit_loss_m), np.diff(epoch_s)
+    slope = _typical_slope(epoch_s, axis_m, unit_loss_m)
+    for _ in range(3):
+        if not slope > 0:
+            return None
+        residual_m = loss_m - slope * unit_m
+        noise_m = max(1.48 * float(np.median(np.abs(residual_m))), _LEAST_NOISE_M)
+        broken = np.abs(residual_m) > _BREAK_NOISES * noise_m + _BREAK_SHARE * slope * unit_m
+        free = ~_with_settling(epoch_s, broken)
+        if free.sum() < 3 or width_s[free].sum() < width_s.sum() / 3:
+            return None
+        kept = np.ix_(free, free)
+        jitter = _jitter_covariance(len(loss_m), noise_m)[kept]
+        drift = _model_covariance(epoch_s, slope * unit_m)[kept]
+        solution = _solve(unit_m[free], loss_m[free], jitter + drift)
+        slope = solution.slope
+
+    sigma = solution.sigma * max(1.0, np.sqrt(solution.chi_squared / (free.sum() - 1)))
+    steady = _solve(width_s[free], loss_m[free], jitter + drift)
+    if (
+        slope < _LEAST_SIGNAL * sigma
+        or solution.chi_squared - steady.chi_squared > _THRUST_CHI_SQUARED
+    ):
+        return None
+    return DecayFit(
+        slope,
+        float(sigma),
+        points=int(free.sum()) + _runs(free),
+        span_s=float(width_s[free].sum()),
+        breaks=_runs(~free),
+    )
+
+
+def _typical_slope(epoch_s: FloatArray, axis_m: FloatArray, unit_loss_m: FloatArray) -> float:
+    """The median over spans of about a day: long beside the noise, short beside a burn cycle."""
+    last = np.searchsorted(epoch_s, epoch_s + 0.75 * DAY_S)
+    first = np.flatnonzero(last < len(epoch_s))
+    if not len(first):
+        return 0.0
+    last = last[first]
+    return float(
+        np.median((axis_m[first] - axis_m[last]) / (unit_loss_m[last] - unit_loss_m[first]))
+    )
+
+
+def _with_settling(epoch_s: FloatArray, broken: BoolArray) -> BoolArray:
+    since_s = epoch_s[:-1, np.newaxis] - epoch_s[1:][broken]
+    return np.asarray(broken | np.any((since_s >= 0) & (since_s < _SETTLING_S), axis=1))
+
+
+def _jitter_covariance(steps: int, noise_m: float) -> FloatArray:
+    """Two steps that meet share the error of the set between them."""
+    return noise_m**2 * (np.eye(steps) - 0.5 * (np.eye(steps, k=1) + np.eye(steps, k=-1)))
+
+
+def _model_covariance(epoch_s: FloatArray, expected_m: FloatArray) -> FloatArray:
+    middle_s = (epoch_s[1:] + epoch_s[:-1]) / 2
+    apart_s = np.abs(middle_s[:, np.newaxis] - middle_s)
+    relative = sum(size**2 * np.exp(-apart_s / life_s) for size, life_s in _MODEL_ERROR)
+    return np.asarray(np.outer(expected_m, expected_m) * relative)
+
+
+def _solve(cause: FloatArray, loss_m: FloatArray, covariance: FloatArray) -> _Solution:
+    both = np.column_stack([cause, loss_m])
+    (information, cross), (_, total) = both.T @ np.linalg.solve(covariance, both)
+    slope = float(cross / information)
+    return _Solution(slope, float(information**-0.5), max(float(total - slope * cross), 0.0))
+
+
+def _runs(flags: BoolArray) -> int:
+    return int(np.sum(np.diff(flags.astype(int), prepend=0) == 1))

@@ -1,0 +1,47 @@
+"""The Earth as orbits see it: SGP4's gravity field, its rotation, and the WGS 84 ellipsoid."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermocast_models.arrays import DAY_S, FloatArray
+
+RealArray: TypeAlias = NDArray[np.floating[Any]]  # single precision where speed matters
+
+# WGS 72, to which element sets are fitted.
+RADIUS_KM = 6378.135
+MU_KM3_S2 = 398600.8
+J2 = 0.001082616
+J3 = -0.00000253881
+
+ROTATION_RAD_S = 7.292115e-5
+
+_WGS84_RADIUS_KM = 6378.137
+_FLATTENING = 1 / 298.257223563
+_J2000_S = 946728000.0
+
+
+def sidereal_angle_rad(time_s: float | FloatArray) -> FloatArray:
+    """Greenwich mean sidereal time (IAU 1982), with UTC for UT1: within 0.004°."""
+    days = (np.asarray(time_s) - _J2000_S) / DAY_S
+    degrees = 280.46061837 + 360.98564736629 * days + 0.000387933 * (days / 36525) ** 2
+    return np.asarray(np.radians(degrees % 360))
+
+
+def geodetic(radius_km: RealArray, sin_lat: RealArray) -> tuple[RealArray, RealArray]:
+    """Latitude in degrees and height in km, from the radius and the geocentric latitude.
+
+    A series to second order in the flattening, good to a metre.
+    """
+    sin_squared = sin_lat * sin_lat
+    sin_2lat = 2 * sin_lat * np.sqrt(1 - sin_squared)
+    cos_2lat = 1 - 2 * sin_squared
+    shrunk = (_FLATTENING * _WGS84_RADIUS_KM) / radius_km
+    tilt = shrunk * sin_2lat * (1 + (2 * shrunk - _FLATTENING / 2) * cos_2lat)
+    bulge = sin_squared + (shrunk / 2 - _FLATTENING / 8) * sin_2lat * sin_2lat
+    return (
+        np.clip((np.arcsin(sin_lat) + tilt) * (180 / math.pi), -90, 90),
+        radius_km - _WGS84_RADIUS_KM + (_FLATTENING * _WGS84_RADIUS_KM) * bulge,
+    )
