@@ -1,0 +1,57 @@
+"""/api/v1/: the retained messages, by the paths of their topics."""
+
+from aiohttp import web
+
+from thermocast import __version__
+from thermocast.views.board import SATELLITE_LEAVES, SERVICE_PATHS, Board
+from thermocast.views.overview import fleet_message
+from thermocast.web.frames import Frame, FrameCache, NotReadyError
+from thermocast.web.replies import Body, error_reply, json_reply
+
+
+class Api:
+    """The handlers. Those whose work grows with the fleet go through the cache."""
+
+    def __init__(self, board: Board, bodies: FrameCache[Body]) -> None:
+        self._board = board
+        self._bodies = bodies
+
+    def routes(self) -> list[web.RouteDef]:
+        """The last one takes every path under /api/v1/, so add these after any others."""
+        return [
+            web.get("/api/v1", self._index),
+            web.get("/api/v1/", self._index),
+            web.get("/api/v1/fleet", self._fleet),
+            web.get("/api/v1/satellites", self._satellites),
+            web.get("/api/v1/{path:.+}", self._message),
+        ]
+
+    async def _index(self, _: web.Request) -> web.Response:
+        per_satellite = [f"satellites/{{id}}/{leaf}" for leaf in SATELLITE_LEAVES]
+        paths = ["status", *SERVICE_PATHS, "satellites", *per_satellite]
+        return json_reply({"version": __version__, "mode": self._board.mode, "paths": paths})
+
+    async def _fleet(self, request: web.Request) -> web.Response:
+        return (await self._bodies.get("fleet", _fleet_body)).reply(request)
+
+    async def _satellites(self, request: web.Request) -> web.Response:
+        return (await self._bodies.get("satellites", _satellites_body)).reply(request)
+
+    async def _message(self, request: web.Request) -> web.Response:
+        message = self._board.message(request.match_info["path"])
+        if message is not None:
+            return json_reply(message)
+        if self._board.snapshot is None:
+            raise NotReadyError
+        return error_reply(
+            404, "No message has this path. /api/v1/ lists the paths, /api/v1/satellites the ids."
+        )
+
+
+def _fleet_body(frame: Frame) -> Body:
+    return Body.of_json(fleet_message(frame.snapshot, frame.alerts))
+
+
+def _satellites_body(frame: Frame) -> Body:
+    names = [{"id": each.id, "name": each.name} for each in frame.snapshot.roster.satellites]
+    return Body.of_json({"mode": frame.snapshot.mode, "satellites": names})

@@ -1,0 +1,64 @@
+"""Work on a snapshot: done off the event loop, and once however many clients ask."""
+
+import asyncio
+import weakref
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from thermocast.engine.alerts import Alerts
+from thermocast.engine.snapshot import Forecasts, Snapshot
+from thermocast.views.board import Board
+
+_MAX_RESULTS = 128
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What the board showed at one moment. Unlike the board, a thread may read it."""
+
+    snapshot: Snapshot
+    alerts: Alerts
+    forecasts: Forecasts | None
+
+
+class NotReadyError(Exception):
+    """No step has finished yet."""
+
+
+class FrameCache(Generic[Result]):
+    """Results for the board's present frame, computed on a thread of the cache's own."""
+
+    def __init__(self, board: Board, thread_name: str) -> None:
+        self._board = board
+        self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix=thread_name)
+        self._results: dict[Hashable, asyncio.Future[Result]] = {}
+        self._sources: list[weakref.ref[object]] = []  # weak: an old fleet must not linger here
+
+    async def get(self, key: Hashable, compute: Callable[[Frame], Result]) -> Result:
+        """What `compute` gives for the present frame. `key` names that computation."""
+        frame = self._present_frame()
+        if key not in self._results:
+            if len(self._results) >= _MAX_RESULTS:
+                del self._results[next(iter(self._results))]
+            loop = asyncio.get_running_loop()
+            self._results[key] = loop.run_in_executor(self._worker, compute, frame)
+        return await asyncio.shield(self._results[key])  # others may be waiting for it too
+
+    def close(self) -> None:
+        """Abandons the work that has not begun."""
+        self._worker.shutdown(wait=False, cancel_futures=True)
+
+    def _present_frame(self) -> Frame:
+        board = self._board
+        if board.snapshot is None or board.alerts is None:
+            raise NotReadyError
+        frame = Frame(board.snapshot, board.alerts, board.forecasts)
+        parts = [part for part in vars(frame).values() if part is not None]
+        if [id(source()) for source in self._sources] != [id(part) for part in parts]:
+            self._sources = [weakref.ref(part) for part in parts]
+            self._results = {}
+        return frame

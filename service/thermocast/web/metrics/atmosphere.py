@@ -1,0 +1,84 @@
+"""The metrics of the drivers and of the atmosphere as a whole."""
+
+from typing import get_args
+
+from thermocast.engine.snapshot import Snapshot
+from thermocast.messages import QualityState
+from thermocast.web.metrics.exposition import Exposition
+
+_NANO = 1e-9
+_SOLAR_FLUX_UNIT = 1e-22  # W / m² / Hz
+
+
+def add_atmosphere(out: Exposition, snapshot: Snapshot) -> None:
+    """The drivers that are measured now, and the global means."""
+    out.states(
+        "quality",
+        "1 for the present quality of the inputs.",
+        get_args(QualityState),
+        snapshot.quality["state"],
+    )
+    _add_wind(out, snapshot)
+    _add_indices(out, snapshot)
+    means = snapshot.global_means
+    heights = [{"altitude_km": f"{alt_km:g}"} for alt_km in means.alt_km]
+    out.gauges(
+        "global_density_kilograms_per_cubic_meter",
+        "Mean density over the globe.",
+        zip(heights, means.density_kg_m3.tolist(), strict=True),
+    )
+    out.gauges(
+        "global_enhancement_ratio",
+        "Mean density over the globe, over that of a quiet day.",
+        zip(heights, means.enhancement.tolist(), strict=True),
+    )
+
+
+def _add_wind(out: Exposition, snapshot: Snapshot) -> None:
+    now = snapshot.conditions
+    out.gauges(
+        "merging_field_volts_per_meter",
+        "The merging electric field Em at Earth.",
+        [({"form": "kan_lee"}, now.em_kan_lee_mv_m), ({"form": "newell"}, now.em_newell_mv_m)],
+        1e-3,
+    )
+    out.gauges(
+        "merging_field_mean_volts_per_meter",
+        "The running mean of Em.",
+        [
+            ({"form": "kan_lee"}, now.em_kan_lee_mean_mv_m),
+            ({"form": "newell"}, now.em_newell_mean_mv_m),
+        ],
+        1e-3,
+    )
+    if (wind := now.wind) is None:
+        return
+    out.gauges(
+        "wind_field_teslas",
+        "The interplanetary magnetic field, in GSM.",
+        [({"component": "by"}, wind.by_gsm_nt), ({"component": "bz"}, wind.bz_gsm_nt)],
+        _NANO,
+    )
+    out.gauge("wind_speed_meters_per_second", "The solar wind's speed.", wind.speed_km_s, 1e3)
+    out.gauge("wind_density_per_cubic_meter", "The wind's proton density.", wind.density_cm3, 1e6)
+    out.gauge("wind_pressure_pascals", "The wind's dynamic pressure.", wind.pressure_npa, _NANO)
+
+
+def _add_indices(out: Exposition, snapshot: Snapshot) -> None:
+    now = snapshot.conditions
+    out.gauges(
+        "dst_teslas",
+        "Sym-H or its best substitute.",
+        [({"source": now.dst_source}, now.dst_nt)],
+        _NANO,
+    )
+    out.gauge("kp_index", "The planetary index Kp.", now.kp)
+    out.gauge(
+        "joule_heating_watts", "Joule heating of one hemisphere.", snapshot.joule_heating_gw, 1e9
+    )
+    out.gauges(
+        "solar_flux_watts_per_square_meter_per_hertz",
+        "F10.7, of the last known day and over 81 days.",
+        [({"window": "1d"}, now.f107_sfu), ({"window": "81d"}, now.f107_mean_sfu)],
+        _SOLAR_FLUX_UNIT,
+    )

@@ -1,0 +1,98 @@
+"""Answers a scrape from the service's counters and from text rendered once for each snapshot."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+
+from thermocast import __version__
+from thermocast.config.settings import Settings
+from thermocast.views.board import Board
+from thermocast.web.clients import ClientGate
+from thermocast.web.frames import Frame, FrameCache, NotReadyError
+from thermocast.web.health import Health
+from thermocast.web.metrics import atmosphere, satellites, service
+from thermocast.web.metrics.exposition import Exposition
+
+_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_WARM_EVERY_S = 0.5
+
+
+@dataclass(frozen=True)
+class _FrameText:
+    lasting: bytes
+    perishable: bytes  # left out once stepping has stalled
+
+
+class Metrics:
+    """The handler of /metrics."""
+
+    def __init__(self, settings: Settings, board: Board, health: Health, gate: ClientGate) -> None:
+        self._settings = settings
+        self._board = board
+        self._health = health
+        self._gate = gate
+        self._frames: FrameCache[_FrameText] = FrameCache(board, "metrics")
+        self._scraped = asyncio.Event()
+        self._process = CollectorRegistry()
+        ProcessCollector(registry=self._process)
+
+    async def scrape(self, _: web.Request) -> web.Response:
+        """The text format."""
+        self._scraped.set()
+        stalled = self._health.stall() is not None
+        parts = [self._render_service(stalled=stalled), generate_latest(self._process)]
+        with suppress(NotReadyError):
+            text = await self._frames.get("metrics", self._render_frame)
+            parts += [text.lasting] if stalled else [text.lasting, text.perishable]
+        return web.Response(body=b"".join(parts), headers={"Content-Type": _CONTENT_TYPE})
+
+    async def keep_warm(self) -> None:
+        """Until cancelled, renders each new snapshot before a scrape has to wait for it."""
+        await self._scraped.wait()
+        while True:
+            await asyncio.sleep(_WARM_EVERY_S)
+            with suppress(Exception):  # the cache keeps a failure, and the next scrape logs it
+                await self._frames.get("metrics", self._render_frame)
+
+    def close(self) -> None:
+        """Ends the worker thread."""
+        self._frames.close()
+
+    def _render_service(self, *, stalled: bool) -> bytes:
+        board, settings = self._board, self._settings
+        out = Exposition(board.mode)
+        about = {"version": __version__, "model": settings.model}
+        out.gauges("info", "Always 1. The labels describe the service.", [(about, 1)])
+        out.gauge("problems", "Problems that the status message lists.", len(board.problems()))
+        out.gauge(
+            "metric_satellites_limit",
+            "The value of output.max_metric_satellites.",
+            settings.output.max_metric_satellites,
+        )
+        service.add_steps(out, board.steps, settings.interval_seconds, stalled=stalled)
+        service.add_feeds(out, board.feed_health())
+        service.add_broker(out, board.broker_stats())
+        service.add_clients(out, self._gate)
+        return out.render()
+
+    def _render_frame(self, frame: Frame) -> _FrameText:
+        snapshot = frame.snapshot
+        rows = satellites.exported_rows(
+            snapshot.roster, self._settings.output.max_metric_satellites
+        )
+        lasting, perishable = Exposition(snapshot.mode), Exposition(snapshot.mode)
+        lasting.gauge("nowcast_timestamp_seconds", "The time of the nowcast.", snapshot.time_s)
+        satellites.add_levels(lasting, frame, rows)
+        atmosphere.add_atmosphere(perishable, snapshot)
+        satellites.add_fleet(perishable, snapshot)
+        satellites.add_nowcasts(perishable, snapshot, rows)
+        if frame.forecasts is not None:
+            lasting.gauge(
+                "forecast_timestamp_seconds", "The time of the forecast.", frame.forecasts.time_s
+            )
+            ids = snapshot.roster.ids[rows].tolist()
+            satellites.add_forecasts(perishable, frame.forecasts, ids)
+        return _FrameText(lasting.render(), perishable.render())
