@@ -1,47 +1,135 @@
 """Every configuration key, with its default."""
 
 from pathlib import Path
+from typing import Annotated, Any, Self
+from urllib.parse import unquote
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
+
+from thermocast.config.addresses import split_url
+from thermocast.config.values import (
+    AsText,
+    CatalogueNumber,
+    Count,
+    FeedUrl,
+    FilePath,
+    Level,
+    ListenAddress,
+    ModelName,
+    Name,
+    Number,
+    TleLines,
+    TopicPrefix,
+    Word,
+)
+from thermocast.errors import InputError
+from thermocast.files.text import read_text
+from thermocast.limits import MAX_PASSWORD_FILE_BYTES, MAX_SATELLITE_ENTRIES
+
+_DAY_S = 86_400
+_USUAL_DRAG_COEFFICIENT = 2.2
+_HIGHEST_BALLISTIC_M2_KG = 20.0  # a solar sail has less, and a satellite in kg/m2 has more
+
+
+class SettingError(InputError):
+    """A fault that a check across keys lays at one of them, given as a dotted path."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key} {cause}")
+        self.key, self.cause = key, cause
 
 
 class Section(BaseModel):
     """A table of the configuration, in which an unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
 
 
 class MqttSettings(Section):
     """The broker. With no `url`, an embedded one listens on `embedded_listen`."""
 
     url: str | None = None
-    prefix: str | None = None
-    username: str | None = None
-    password: SecretStr | None = None
-    password_file: Path | None = None
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
-    embedded_listen: str = "127.0.0.1:1883"
-    timeout_seconds: float = Field(default=10.0, gt=0)
+    prefix: TopicPrefix | None = None
+    username: Annotated[str, AsText] | None = None
+    password: Annotated[SecretStr, AsText] | None = None
+    password_file: FilePath | None = None
+    ca_file: FilePath | None = None
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+    embedded_listen: ListenAddress = "127.0.0.1:1883"
+    timeout_seconds: Number = Field(default=10.0, gt=0, le=_DAY_S)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_credentials_out_of_url(cls, given: Any) -> Any:
+        """So that `url` can be shown anywhere."""
+        if not isinstance(given, dict) or not isinstance(given.get("url"), str):
+            return given
+        try:
+            parts = split_url(given["url"].strip(), ("mqtt", "mqtts"))
+        except InputError as error:
+            raise SettingError("url", str(error)) from None
+        if parts.path.strip("/"):
+            raise SettingError("url", "must have no path; topics begin with mqtt.prefix")
+        found = {"url": f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"}
+        for key, value in (("username", parts.username), ("password", parts.password)):
+            if value and given.get(key) is not None:
+                raise SettingError(key, "is in the url too; give it once")
+            if value:
+                found[key] = unquote(value)
+        return given | found
+
+    @model_validator(mode="after")
+    def _check_credentials(self) -> Self:
+        if self.password is not None and self.password_file:
+            raise SettingError("password_file", "cannot be given together with a password")
+        if self.url and (self.password or self.password_file) and not self.username:
+            raise SettingError("username", "is needed with a password")
+        if self.key_file and not self.cert_file:
+            raise SettingError("key_file", "needs cert_file")
+        for key in ("ca_file", "cert_file"):
+            if getattr(self, key) and not (self.url or "").startswith("mqtts://"):
+                raise SettingError(
+                    key, "needs a url that begins with mqtts://, or nothing is encrypted"
+                )
+        return self
+
+    def resolved_password(self) -> str | None:
+        """The password, or the first line of its file as it is now. Raises InputError."""
+        if self.password_file is None:
+            return self.password.get_secret_value() if self.password else None
+        password = read_text(self.password_file, MAX_PASSWORD_FILE_BYTES).partition("\n")[0]
+        if not password:
+            raise InputError(f"{self.password_file}: its first line holds no password")
+        return password
 
 
 class HttpSettings(Section):
     """The dashboard, the API and the metrics."""
 
-    listen: str = "127.0.0.1:9464"
-    max_clients: int = Field(default=256, gt=0)
+    listen: ListenAddress = "127.0.0.1:9464"
+    max_clients: Count = Field(default=256, gt=0)
 
 
 class FeedSettings(Section):
     """Where the inputs come from."""
 
-    poll_seconds: float = Field(default=60.0, gt=0)
-    timeout_seconds: float = Field(default=30.0, gt=0)
-    swpc_url: str = "https://services.swpc.noaa.gov"
-    usgs_url: str = "https://geomag.usgs.gov"
-    celestrak_url: str = "https://celestrak.org"
-    hapi_url: str = "https://cdaweb.gsfc.nasa.gov/hapi"
+    poll_seconds: Number = Field(default=60.0, gt=0, le=_DAY_S)
+    timeout_seconds: Number = Field(default=30.0, gt=0, le=_DAY_S)
+    swpc_url: FeedUrl = "https://services.swpc.noaa.gov"
+    usgs_url: FeedUrl = "https://geomag.usgs.gov"
+    celestrak_url: FeedUrl = "https://celestrak.org"
+    hapi_url: FeedUrl = "https://cdaweb.gsfc.nasa.gov/hapi"
     kyoto_dst: bool = True
 
 
@@ -49,16 +137,16 @@ class OutputSettings(Section):
     """How much is published for each satellite."""
 
     model_detail: bool = True
-    forecast_seconds: float = Field(default=900.0, gt=0)
-    max_metric_satellites: int = Field(default=200, ge=0)
+    forecast_seconds: Number = Field(default=300.0, gt=0, le=_DAY_S)
+    max_metric_satellites: Count = Field(default=200, ge=0)
 
 
 class Thresholds(Section):
-    """The value at which each level begins. A level that is left out is never raised."""
+    """The value at which each level begins. A level that is None is never raised."""
 
-    watch: float | None = Field(default=None, gt=0)
-    warning: float | None = Field(default=None, gt=0)
-    severe: float | None = Field(default=None, gt=0)
+    watch: Annotated[PositiveFloat | None, Level] = None
+    warning: Annotated[PositiveFloat | None, Level] = None
+    severe: Annotated[PositiveFloat | None, Level] = None
 
 
 class AlertSettings(Section):
@@ -68,50 +156,111 @@ class AlertSettings(Section):
     decay_m_day: Thresholds = Thresholds()
     drift_km: Thresholds = Thresholds()
     floor_days: Thresholds = Thresholds(watch=30.0, warning=7.0, severe=2.0)
-    forecast_hours: float = Field(default=3.0, ge=0, le=72)
-    drift_hours: float = Field(default=24.0, gt=0, le=72)
-    hysteresis: float = Field(default=0.15, ge=0, lt=1)
-    hold_minutes: float = Field(default=180.0, ge=0)
+    forecast_hours: Number = Field(default=3.0, ge=0, le=72)
+    drift_hours: Number = Field(default=24.0, gt=0, le=72)
+    hysteresis: Number = Field(default=0.15, ge=0, lt=1)
+    hold_minutes: Number = Field(default=180.0, ge=0)
+
+    def over(self, common: Self) -> Self:
+        """`common`, with each key and each level that was given here in place of its own."""
+        given = {key: getattr(self, key) for key in self.model_fields_set}
+        for key, value in given.items():
+            if isinstance(value, Thresholds):
+                levels = value.model_dump(exclude_unset=True)
+                given[key] = getattr(common, key).model_copy(update=levels)
+        return common.model_copy(update=given)
+
+    def check_order(self, path: str) -> None:
+        """Refuses a rule in which a higher level would begin before a lower one."""
+        for rule, thresholds in self:
+            if isinstance(thresholds, Thresholds):
+                levels = thresholds.model_dump(exclude_none=True)
+                falls = rule == "floor_days"
+                if list(levels.values()) != sorted(set(levels.values()), reverse=falls):
+                    listed = ", ".join(f"{level} = {value:g}" for level, value in levels.items())
+                    cause = (
+                        f"must {'fall' if falls else 'rise'} from level to level, but has {listed}"
+                    )
+                    raise SettingError(
+                        f"{path}.{rule}", f"{cause}; set a level to false to drop it"
+                    )
 
 
 class CalibrationSettings(Section):
     """The operator's own measurements of density or decay."""
 
-    file: Path | None = None
+    file: FilePath | None = None
     mqtt: bool = False
-    memory_hours: float = Field(default=12.0, gt=0)
+    memory_hours: Number = Field(default=12.0, gt=0)
 
 
 class ShardSettings(Section):
     """This instance takes the satellites whose number, modulo `count`, is `index`."""
 
-    index: int = Field(default=0, ge=0)
-    count: int = Field(default=1, ge=1)
+    index: Count = Field(default=0, ge=0)
+    count: Count = Field(default=1, ge=1)
+
+    @model_validator(mode="after")
+    def _check_index(self) -> Self:
+        if self.index >= self.count:
+            raise SettingError(
+                "index", f"counts from 0, so it must be below the count of {self.count}"
+            )
+        return self
 
 
 class SatelliteSettings(Section):
     """One satellite or several, named by exactly one of `norad_id`, `group`, `tle` and `file`."""
 
-    norad_id: int | None = Field(default=None, gt=0, lt=10**9)
-    group: str | None = None
-    tle: tuple[str, ...] | None = None
-    file: Path | None = None
-    name: str | None = None
-    ballistic_m2_kg: float | None = Field(default=None, gt=0)
-    mass_kg: float | None = Field(default=None, gt=0)
-    area_m2: float | None = Field(default=None, gt=0)
-    drag_coefficient: float = Field(default=2.2, gt=0)
-    floor_km: float | None = Field(default=None, gt=0)
+    norad_id: CatalogueNumber | None = None
+    group: Word | None = None
+    tle: TleLines | None = None
+    file: FilePath | None = None
+    name: Name | None = None
+    ballistic_m2_kg: Number | None = Field(default=None, gt=0)
+    mass_kg: Number | None = Field(default=None, gt=0)
+    area_m2: Number | None = Field(default=None, gt=0)
+    drag_coefficient: Number = Field(default=_USUAL_DRAG_COEFFICIENT, gt=0)
+    floor_km: Number | None = Field(default=None, gt=0, le=2000)
     alerts: AlertSettings | None = None
+
+    @model_validator(mode="after")
+    def _check_entry(self) -> Self:
+        sources = [key for key in ("norad_id", "group", "tle", "file") if getattr(self, key)]
+        if len(sources) != 1:
+            has = " and ".join(sources) or "none"
+            raise InputError(f"needs exactly one of norad_id, group, tle and file, but has {has}")
+        if (self.mass_kg is None) != (self.area_m2 is None):
+            raise InputError("needs both mass_kg and area_m2, or neither")
+        if self.mass_kg and self.ballistic_m2_kg:
+            raise SettingError(
+                "ballistic_m2_kg", "cannot be given together with mass_kg and area_m2"
+            )
+        if self.drag_coefficient != _USUAL_DRAG_COEFFICIENT and not self.mass_kg:
+            raise SettingError("drag_coefficient", "needs mass_kg and area_m2")
+        ballistic_m2_kg = self.configured_ballistic_m2_kg
+        if ballistic_m2_kg is not None and not 1e-6 <= ballistic_m2_kg <= _HIGHEST_BALLISTIC_M2_KG:
+            raise InputError(
+                f"has Cd A / m = {ballistic_m2_kg:g} m2/kg, where 0.001 to 0.1 is usual; "
+                "a figure in kg/m2 must be inverted"
+            )
+        return self
+
+    @property
+    def configured_ballistic_m2_kg(self) -> float | None:
+        """Cd A / m, as given or from its parts."""
+        if self.mass_kg and self.area_m2:
+            return self.drag_coefficient * self.area_m2 / self.mass_kg
+        return self.ballistic_m2_kg
 
 
 class Settings(Section):
     """The whole configuration."""
 
-    state_dir: Path = Path("state")
-    interval_seconds: float = Field(default=60.0, gt=0)
-    model: str = "blend"
-    instance: str | None = None
+    state_dir: FilePath = Path("state")
+    interval_seconds: Number = Field(default=60.0, gt=0, le=_DAY_S)
+    model: ModelName = "blend"
+    instance: Word | None = None
     mqtt: MqttSettings = MqttSettings()
     http: HttpSettings = HttpSettings()
     feeds: FeedSettings = FeedSettings()
@@ -119,4 +268,23 @@ class Settings(Section):
     alerts: AlertSettings = AlertSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     shard: ShardSettings = ShardSettings()
-    satellites: tuple[SatelliteSettings, ...] = (SatelliteSettings(norad_id=25544),)
+    satellites: tuple[SatelliteSettings, ...] = Field(
+        default=(SatelliteSettings(norad_id=25544),), max_length=MAX_SATELLITE_ENTRIES
+    )
+
+    @field_validator("alerts")
+    @classmethod
+    def _keep_default_levels(cls, given: AlertSettings) -> AlertSettings:
+        return given.over(AlertSettings())
+
+    @model_validator(mode="after")
+    def _check_thresholds(self) -> Self:
+        self.alerts.check_order("alerts")
+        for index, entry in enumerate(self.satellites):
+            if entry.alerts:
+                self.alerts_for(entry).check_order(f"satellites.{index}.alerts")
+        return self
+
+    def alerts_for(self, entry: SatelliteSettings) -> AlertSettings:
+        """The rules for one entry: the common ones, with the keys that it gives in their place."""
+        return entry.alerts.over(self.alerts) if entry.alerts else self.alerts

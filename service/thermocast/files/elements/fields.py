@@ -1,0 +1,56 @@
+"""What every format's elements must satisfy."""
+
+import re
+
+from thermocast.errors import InputError
+from thermocast.files.problems import quoted
+from thermocast.limits import MAX_NAME_CHARACTERS
+from thermocast_models.elements import ElementSet
+
+_ALPHA_5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # A is 10; I and O are not used
+_CATALOGUE_NUMBER = re.compile(
+    rf"([{_ALPHA_5_LETTERS}])(\d{{4}})|0*([1-9]\d{{0,8}})(?:[.,]0{{1,2}})?", re.ASCII
+)
+_RANGES = (
+    ("mean_motion_rev_day", "the mean motion", 0.01, 18.0),
+    ("eccentricity", "the eccentricity", 0.0, 0.9999999),
+    ("inclination_deg", "the inclination", 0.0, 180.0),
+    ("raan_deg", "the ascending node", -360.0, 360.0),
+    ("arg_perigee_deg", "the argument of perigee", -360.0, 360.0),
+    ("mean_anomaly_deg", "the mean anomaly", -360.0, 360.0),
+    ("bstar_per_earth_radius", "B*", -100.0, 100.0),
+)
+
+
+def catalogue_number(value: object) -> int:
+    """The number in up to nine digits, or in Alpha-5, where A0000 is 100000."""
+    match = _CATALOGUE_NUMBER.fullmatch(str(value).strip().upper())
+    if match is None:
+        raise InputError(f"{quoted(value)} is not a catalogue number")
+    letter, last_digits, digits = match.groups()
+    return (
+        (10 + _ALPHA_5_LETTERS.index(letter)) * 10_000 + int(last_digits) if letter else int(digits)
+    )
+
+
+def plain_name(text: str) -> str:
+    """A name on one line, of bounded length, with nothing in it that a terminal would obey."""
+    name = text.strip()[:MAX_NAME_CHARACTERS]
+    if not name.isprintable():
+        name = "".join(character if character.isprintable() else " " for character in name)
+    return name.strip()
+
+
+def object_name(text: str, norad_id: int) -> str:
+    """The name given, or else one made from the number."""
+    return plain_name(text) or f"NORAD {norad_id}"
+
+
+def checked(elements: ElementSet, ephemeris_type: str) -> ElementSet:
+    """The elements, if they describe an orbit that SGP4 can follow."""
+    if ephemeris_type == "4":
+        raise InputError("these are SGP4-XP elements (type 4), which SGP4 would misread")
+    for attribute, label, lowest, highest in _RANGES:
+        if not lowest <= (value := getattr(elements, attribute)) <= highest:
+            raise InputError(f"{label} is {value:g}, not between {lowest:g} and {highest:.7g}")
+    return elements

@@ -1,0 +1,94 @@
+"""From bytes, a file or a folder to the sets that can be used, and a list of those that cannot."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from thermocast.errors import InputError
+from thermocast.files.elements import omm_formats, tle
+from thermocast.files.problems import Problems, quoted
+from thermocast.files.text import decode_text, read_text
+from thermocast.limits import (
+    KIB,
+    MAX_ELEMENT_SETS,
+    MAX_ELEMENTS_BYTES,
+    MAX_FOLDER_FILES,
+    MAX_SATELLITES,
+)
+from thermocast_models.elements import ElementSet
+
+_SNIFFED_CHARACTERS = 32 * KIB
+
+
+@dataclass(frozen=True)
+class ParsedElements:
+    """The usable sets in the order of the file, and a sentence for each that was left out."""
+
+    sets: list[ElementSet]
+    problems: list[str]
+
+
+def parse_elements(data: bytes, source: str) -> ParsedElements:
+    """The sets in a reply or a file's bytes. Raises InputError when none is usable."""
+    return _collected(_sets(decode_text(data, source, MAX_ELEMENTS_BYTES), source), source)
+
+
+def read_elements(path: Path) -> ParsedElements:
+    """The sets in a file, or in the files of a folder. Raises InputError when none is usable."""
+    return _collected(_folder_sets(path) if path.is_dir() else _file_sets(path), str(path))
+
+
+def _file_sets(path: Path) -> Iterator[ElementSet | InputError]:
+    return _sets(read_text(path, MAX_ELEMENTS_BYTES), str(path))
+
+
+def _folder_sets(folder: Path) -> Iterator[ElementSet | InputError]:
+    try:
+        paths = sorted(islice(folder.iterdir(), MAX_FOLDER_FILES + 1))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
+    if len(paths) > MAX_FOLDER_FILES:
+        raise InputError(f"{folder}: has more than the limit of {MAX_FOLDER_FILES:,} files")
+    for path in paths:
+        # Hidden files and editors' backups would bring back what was taken out of the fleet.
+        is_leftover = path.name.startswith((".", "~", "#")) or path.name.endswith(("~", ".bak"))
+        if path.is_file() and not is_leftover:
+            try:
+                yield from _file_sets(path)
+            except InputError as error:
+                yield error
+
+
+def _sets(text: str, source: str) -> Iterator[ElementSet | InputError]:
+    head = text[:_SNIFFED_CHARACTERS].lstrip()
+    if re.match(r"<(\?xml|!|(\w+:)?(ndm|omm)\b)", head, re.IGNORECASE):
+        return omm_formats.xml_sets(text, source)
+    if re.match(r'\[\s*([\[{\]"]|$)|\{\s*["}]', head):
+        return omm_formats.json_sets(text, source)
+    if omm_formats.looks_like_kvn(head):
+        return omm_formats.kvn_sets(text, source)
+    if tle.looks_like_tle(head):
+        return tle.tle_sets(text, source)
+    if re.search(r"mean.motion|norad.cat.id", head, re.IGNORECASE):
+        return omm_formats.csv_sets(text, source)
+    if not head:
+        raise InputError(f"{source}: is empty")
+    raise InputError(f"{source}: is neither TLE nor OMM; it begins {quoted(head.rstrip(), 80)}")
+
+
+def _collected(results: Iterable[ElementSet | InputError], source: str) -> ParsedElements:
+    sets, problems = [], Problems()
+    for count, result in enumerate(results, 1):
+        if count > MAX_ELEMENT_SETS:
+            raise InputError(f"{source}: has more than the limit of {MAX_ELEMENT_SETS:,} sets")
+        if isinstance(result, ElementSet):
+            sets.append(result)
+        else:
+            problems.add(result)
+    if not sets:
+        raise InputError(problems.summary() if problems.count else f"{source}: has no element sets")
+    if len({elements.norad_id for elements in sets}) > MAX_SATELLITES:
+        raise InputError(f"{source}: has more than the limit of {MAX_SATELLITES:,} satellites")
+    return ParsedElements(sets, problems.listed())

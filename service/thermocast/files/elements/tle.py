@@ -1,0 +1,143 @@
+"""Two-line elements, with or without a line for the name."""
+
+import calendar
+import re
+from collections.abc import Iterator
+
+from thermocast.errors import InputError
+from thermocast.files.elements.fields import catalogue_number, checked, object_name
+from thermocast.files.problems import line_error, quoted
+from thermocast.files.text import numbered_lines
+from thermocast_models.arrays import DAY_S
+from thermocast_models.elements import ElementSet
+
+_WIDTH = 69
+_ANGLE = r" +(\d{1,3}\.\d{4})"
+# Fields are found by order, not by column, since a web page or an e-mail collapses the spaces.
+_LAYOUTS = {
+    "1": re.compile(
+        r"1 +(?P<number>[A-Z\d]\d{0,4}) ?[A-Z]? +(?:[\dA-Za-z][\dA-Za-z ]{0,7}? +)??"
+        r"(?P<year>\d\d)(?P<day>[ \d]{0,2}\d\.\d{8}) +\S+ +(?:\S+ +)?"
+        r"(?P<sign>[-+]?)(?P<bstar>\d{5})(?P<exponent>[-+ ]\d|[-+]\d\d|0\d) +(?P<type>\d )?[ \d]*",
+        re.ASCII,
+    ),
+    "2": re.compile(
+        rf"2 +([A-Z\d]\d{{0,4}}){_ANGLE}{_ANGLE} +(\d{{1,7}}){_ANGLE}{_ANGLE}"
+        r" +(\d\d?\.\d{8})[ \d]*",
+        re.ASCII,
+    ),
+}
+_POINT_COLUMNS = {"1": (23,), "2": (11, 20, 37, 46, 54)}
+_CHECKSUM_WEIGHTS = bytes(
+    int(chr(code)) if chr(code) in "0123456789" else chr(code) == "-" for code in range(256)
+)
+_ELEMENT_LINE = re.compile(r"[12] +[A-Z\d]\d{0,4}[A-Z]? .*\d\.\d")
+_PASTED = str.maketrans("\u00a0\t\u2212\u2013", "  --")
+_SPREADSHEET_PADDING = '",; \t'
+
+
+def looks_like_tle(head: str) -> bool:
+    """Whether a line of elements is among these first lines."""
+    return any(_ELEMENT_LINE.match(_trimmed(line)[:100]) for line in head.split("\n"))
+
+
+def tle_sets(text: str, source: str) -> Iterator[ElementSet | InputError]:
+    """Each set, or what is wrong with it."""
+    name, first = (0, ""), None
+    for number, raw in numbered_lines(text, source):
+        line = _trimmed(raw)
+        if not line or line.startswith("# "):
+            continue
+        kind = line[0] if _ELEMENT_LINE.match(line[:100]) else "name"
+        if first and kind == "2":
+            yield _pair(name[1], first, (number, line), source)
+            name, first = (0, ""), None
+            continue
+        if first:
+            yield line_error(source, first[0], "line 1 of a set has no line 2 after it")
+            name, first = (0, ""), None
+        if kind == "1":
+            first = (number, line)
+        elif kind == "2":
+            yield line_error(source, number, "line 2 of a set has no line 1 before it")
+            name = (0, "")
+        else:
+            if name[1]:
+                yield _stray(name, source)
+            name = (number, line.removeprefix("0 ") if raw[0] == '"' else raw.removeprefix("0 "))
+    if first:
+        yield line_error(source, first[0], "line 1 of a set has no line 2 after it")
+    elif name[1]:
+        yield _stray(name, source)
+
+
+def _trimmed(line: str) -> str:
+    return (line if line.isascii() and "\t" not in line else line.translate(_PASTED)).strip(
+        _SPREADSHEET_PADDING
+    )
+
+
+def _stray(name: tuple[int, str], source: str) -> InputError:
+    return line_error(source, name[0], f"{quoted(name[1])} has no elements after it")
+
+
+def _pair(
+    name: str, first: tuple[int, str], second: tuple[int, str], source: str
+) -> ElementSet | InputError:
+    is_collapsed = "  " not in first[1] and "  " not in second[1]
+    line = first[0]
+    try:
+        one = _fields(first[1], is_collapsed)
+        epoch_s = _epoch_s(int(one["year"]), float(one["day"].replace(" ", "0")))
+        line = second[0]
+        number, inclination, raan, eccentricity, perigee, anomaly, motion = _fields(
+            second[1], is_collapsed
+        ).groups()
+        norad_id = catalogue_number(number)
+        if number != one["number"] and norad_id != catalogue_number(one["number"]):
+            raise InputError(f"line 2 is of object {number}, but line 1 of {one['number']}")
+        elements = ElementSet(
+            norad_id,
+            object_name(name, norad_id),
+            epoch_s,
+            float(motion),
+            float(f"0.{eccentricity:0>7}"),
+            float(inclination),
+            float(raan),
+            float(perigee),
+            float(anomaly),
+            float(f"{one['sign']}0.{one['bstar']}e{one['exponent'].strip()}"),
+        )
+        return checked(elements, (one["type"] or "").strip())
+    except InputError as error:
+        return line_error(source, line, error)
+
+
+def _fields(line: str, is_collapsed: bool) -> re.Match[str]:
+    kind = line[0]
+    if line[_WIDTH : _WIDTH + 1] == " ":
+        line = line[:_WIDTH]  # some programs add columns of their own
+    is_aligned = len(line) in (_WIDTH - 1, _WIDTH) and all(
+        line[column] == "." for column in _POINT_COLUMNS[kind]
+    )
+    if not is_aligned and not (is_collapsed and len(line) < _WIDTH):
+        raise InputError(
+            f"line {kind} of a set is out of its columns: it has {len(line)} characters of {_WIDTH}"
+        )
+    fields = _LAYOUTS[kind].fullmatch(line)
+    if fields is None:
+        raise InputError(f"line {kind} of a set has a field that is missing or not a number")
+    checksum = sum(line[:-1].encode().translate(_CHECKSUM_WEIGHTS)) % 10
+    has_checksum = not is_aligned or len(line) == _WIDTH
+    if has_checksum and line[-1] != str(checksum):
+        raise InputError(
+            f"line {kind} of a set fails its checksum: it has {line[-1]}, but sums to {checksum}"
+        )
+    return fields
+
+
+def _epoch_s(short_year: int, day: float) -> float:
+    if not 0 <= day < 367:
+        raise InputError(f"the epoch's day of the year is {day:g}")
+    year = short_year + (1900 if short_year >= 57 else 2000)
+    return calendar.timegm((year, 1, 1, 0, 0, 0)) + (day - 1) * DAY_S

@@ -1,0 +1,71 @@
+"""JSON from outside, within limits."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from thermocast.errors import InputError
+from thermocast.files.problems import line_error
+from thermocast.limits import MAX_JSON_VALUES, MAX_NESTING
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_DEPTH_CHANGE = np.zeros(256, np.int8)
+_DEPTH_CHANGE[list(b"[{")] = 1
+_DEPTH_CHANGE[list(b"]}")] = -1
+_LONGEST_EXACT_INTEGER = 18
+
+
+def load_json(data: bytes | str, source: str = "the JSON") -> Any:
+    """The value in UTF-8 JSON. A bare NaN or Infinity becomes that float. Raises InputError."""
+    encoded = data.encode(errors="replace") if isinstance(data, str) else data
+    encoded = encoded.removeprefix(b"\xef\xbb\xbf")
+    if sum(map(encoded.count, (b",", b"[", b"{"))) > MAX_JSON_VALUES:
+        raise InputError(f"{source}: has more than the limit of {MAX_JSON_VALUES:,} values")
+    if _depth(encoded) > MAX_NESTING:
+        raise InputError(f"{source}: is nested deeper than the limit of {MAX_NESTING}")
+    try:
+        return orjson.loads(encoded)
+    except orjson.JSONDecodeError:
+        pass  # The slower parser takes NaN, and says better what is wrong.
+    try:
+        return json.loads(encoded.decode(errors="replace"), parse_int=_integer, strict=False)
+    except json.JSONDecodeError as error:
+        cause = f"not valid JSON, or cut off ({error.msg}: column {error.colno})"
+        raise line_error(source, error.lineno, cause) from None
+
+
+def _integer(digits: str) -> int | float:
+    """A huge integer would overflow wherever it was used as a number."""
+    return int(digits) if len(digits) <= _LONGEST_EXACT_INTEGER else float(digits)
+
+
+def _depth(encoded: bytes) -> int:
+    unescaped = encoded.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    in_string = np.logical_xor.accumulate(marks == ord('"'))
+    # A sum that wraps round has passed the limit before it does so.
+    return int(np.cumsum(_DEPTH_CHANGE[marks] * ~in_string, dtype=np.int8).max(initial=0))
+
+
+def json_records(text: str, source: str) -> Iterator[tuple[str, dict[str, object]]]:
+    """The objects of a list, or a lone object, with keys in lower case, each after its place."""
+    document = load_json(text, source)
+    wrappers = 0
+    if isinstance(document, dict):
+        lists = [value for value in document.values() if isinstance(value, list) and value]
+        wrappers = int(len(lists) == 1 and isinstance(lists[0][0], dict))  # as in {"data": [...]}
+        document = lists[0] if wrappers else document
+    records = document if isinstance(document, list) else [document]
+    # Where each brace opens a record, the braces give the lines.
+    has_lines = text.count("{") == len(records) + wrappers and "\n" in text.rstrip()
+    line, position = 1 + wrappers * text.count("\n", 0, text.find("{")), text.find("{") * wrappers
+    for index, record in enumerate(records):
+        if has_lines:
+            brace = text.find("{", position + (index > 0 or wrappers))
+            line, position = line + text.count("\n", position, brace), brace
+        place = f"{source}, line {line}" if has_lines else f"{source}, record {index + 1}"
+        items = record.items() if isinstance(record, dict) else ()
+        yield place, {key.strip().lower(): value for key, value in items}

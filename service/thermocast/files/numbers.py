@@ -1,0 +1,54 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+
+from thermocast.errors import InputError
+from thermocast.files.problems import quoted
+
+MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
+
+_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "D": "e", "d": "e", "°": None})
+_GROUPED = re.compile(
+    r"(?P<whole>[-+]?[1-9]\d{0,2}(?P<gap>[,.'\u2019\s])\d{3}(?:(?P=gap)\d{3})*)"
+    r"(?:(?!(?P=gap))[.,](?P<fraction>\d+))?"
+)
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def parse_number(value: object) -> float:
+    """A finite number, with a decimal point or comma. A lone comma is taken as the decimal mark."""
+    text = str(value)
+    try:
+        number = float(text)
+    except ValueError:
+        number = _respelled(text.strip())
+    if not math.isfinite(number):
+        raise InputError("is empty" if not text.strip() else f"{quoted(text)} is not a number")
+    return number
+
+
+def _respelled(text: str) -> float:
+    plain = text.removeprefix("'").translate(_SPELLINGS).strip()
+    try:
+        return float(plain.replace(",", "."))
+    except ValueError:
+        if grouped := _GROUPED.fullmatch(plain):
+            whole = grouped["whole"].replace(grouped["gap"], "")
+            return float(f"{whole}.{grouped['fraction'] or 0}")
+        return math.nan
+
+
+def is_missing(value: object) -> bool:
+    """Whether a cell says that there is no value."""
+    return str(value).strip().lower() in MISSING
+
+
+def refuse_if_thousands(text: str) -> None:
+    """Refuses 1,200 and 1.200, for a caller to whom both readings are possible."""
+    if _EITHER_WAY.fullmatch(text.strip()):
+        small, large = text.strip().replace(",", "."), re.sub("[.,]", "", text.strip())
+        raise InputError(
+            f"{quoted(text)} could be {float(small):g} or {large}; "
+            "write it without a thousands separator"
+        )

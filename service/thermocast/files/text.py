@@ -1,0 +1,211 @@
+"""From a file to its lines: the one place that unpacks, decodes and counts bytes."""
+
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from thermocast.errors import InputError
+from thermocast.files.problems import line_error
+from thermocast.limits import KIB, MAX_LINE_CHARACTERS, MIB
+
+_BATCH_CHARACTERS = 256 * KIB
+_SNIFFED_BYTES = 512
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins this one
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOK = "is a spreadsheet workbook; save it as CSV"
+_FOREIGN_FORMATS = (
+    (b"\xd0\xcf\x11\xe0", _WORKBOOK),
+    (b"\xfd7zXZ", "is packed with xz; unpack it, or use gzip"),
+    (b"\x28\xb5\x2f\xfd", "is packed with zstd; unpack it, or use gzip"),
+    (b"BZh91AY", "is packed with bzip2; unpack it, or use gzip"),
+    (b"PAR1", "is a Parquet file; save it as CSV"),
+)
+# What the standard library raises for a packed file that is cut off, corrupt or encrypted.
+_UNPACKING_ERRORS = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OverflowError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("thermocast-windows-1252", _as_windows_1252)
+
+
+class _Metered(io.RawIOBase):
+    """A stream that ends in an InputError when it is too long or cannot be read."""
+
+    def __init__(
+        self,
+        stream: IO[bytes] | io.BufferedIOBase,
+        source: str,
+        max_bytes: int,
+        on_progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self._stream, self._source, self._max_bytes = stream, source, max_bytes
+        self._on_progress = on_progress
+        self._bytes_read = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with _reading(self._source):
+            data = self._stream.read(len(buffer))
+        self._bytes_read += len(data)
+        check_size(self._bytes_read, self._source, self._max_bytes)
+        if self._on_progress:
+            self._on_progress(self._bytes_read)
+        buffer[: len(data)] = data
+        return len(data)
+
+
+@contextmanager
+def _reading(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _UNPACKING_ERRORS as error:
+        cause = getattr(error, "strerror", None) or f"it is cut off or damaged ({error})"
+        raise InputError(f"{source}: cannot be read: {cause}") from error
+
+
+def check_size(size_bytes: int, source: str, max_bytes: int) -> None:
+    """Refuses what is larger than its limit."""
+    if size_bytes > max_bytes:
+        limit = f"{max_bytes // MIB:,} MiB" if max_bytes >= MIB else f"{max_bytes // KIB} KiB"
+        raise InputError(f"{source}: is larger than the limit of {limit}")
+
+
+def open_file(path: Path, max_bytes: int) -> IO[bytes]:
+    """The file's bytes as they are stored."""
+    with _reading(str(path)):
+        check_size(path.stat().st_size, str(path), max_bytes)
+        return path.open("rb")
+
+
+def _only_member(packed: bytes, source: str) -> IO[bytes]:
+    with _reading(source):
+        archive = zipfile.ZipFile(io.BytesIO(packed))
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise InputError(f"{source}: {_WORKBOOK}")
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX/")
+        ]
+        if len(members) != 1:
+            raise InputError(f"{source}: holds {len(members)} files, not one; unpack it first")
+        if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            # zipfile unpacks the other methods with no bound on memory.
+            raise InputError(f"{source}: is a zip of an unusual kind; unpack it first")
+        return archive.open(members[0])
+
+
+def _encoding(head: bytes, source: str) -> str:
+    for mark, encoding in _MARKED_ENCODINGS:
+        if head.startswith(mark):
+            return encoding
+    for mark, cause in _FOREIGN_FORMATS:
+        if head.startswith(mark):
+            raise InputError(f"{source}: {cause}")
+    if b"\0" not in head:
+        return "utf-8"
+    # With no mark, UTF-16 shows by the zero that goes with each ASCII letter.
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    raise InputError(f"{source}: is not a text file")
+
+
+def open_text(
+    stream: IO[bytes],
+    source: str,
+    max_bytes: int,
+    on_progress: Callable[[float], None] | None = None,
+) -> IO[str]:
+    """The text in a plain, gzipped or zipped stream, with every kind of line end as a newline.
+
+    Bytes that are not UTF-8 are read as Windows-1252. `on_progress` gets the stored bytes read.
+    """
+    data = io.BufferedReader(_Metered(stream, source, max_bytes, on_progress))
+    magic = data.peek(4)
+    if magic.startswith(b"\x1f\x8b"):
+        data = io.BufferedReader(_Metered(gzip.GzipFile(fileobj=data), source, max_bytes))
+    elif magic.startswith(b"PK\x03\x04"):
+        data = io.BufferedReader(_Metered(_only_member(data.read(), source), source, max_bytes))
+    encoding = _encoding(data.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES], source)
+    errors = "thermocast-windows-1252" if encoding == "utf-8" else "replace"
+    return io.TextIOWrapper(data, encoding, errors)
+
+
+def _pieces(text: IO[str]) -> Iterator[str]:
+    while piece := text.read(_BATCH_CHARACTERS):
+        # Joined files have marks in the middle, and DOS ends a file with Ctrl-Z.
+        yield piece.replace("\ufeff", "").replace("\x1a", "")
+
+
+def decode_text(data: bytes, source: str, max_bytes: int) -> str:
+    """The whole text in some bytes."""
+    check_size(len(data), source, max_bytes)
+    return "".join(_pieces(open_text(io.BytesIO(data), source, max_bytes)))
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The whole text of a file."""
+    with open_file(path, max_bytes) as stream:
+        return "".join(_pieces(open_text(stream, str(path), max_bytes)))
+
+
+def line_batches(text: IO[str] | str, source: str) -> Iterator[list[str]]:
+    """The lines, without their ends, a few thousand at a time."""
+    if isinstance(text, str):
+        starts = range(0, len(text), _BATCH_CHARACTERS)
+        pieces: Iterator[str] = (text[start : start + _BATCH_CHARACTERS] for start in starts)
+    else:
+        pieces = _pieces(text)
+    unfinished, lines_done = "", 0
+    for piece in pieces:
+        lines = (unfinished + piece).split("\n")
+        if (longest := max(map(len, lines))) > MAX_LINE_CHARACTERS:
+            line = lines_done + list(map(len, lines)).index(longest) + 1
+            cause = f"is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+            raise line_error(source, line, cause)
+        unfinished = lines.pop()
+        lines_done += len(lines)
+        if lines:
+            yield lines
+    if unfinished:
+        yield [unfinished]
+
+
+def numbered_lines(text: IO[str] | str, source: str) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, trimmed, after its number."""
+    lines_done = 0
+    for batch in line_batches(text, source):
+        if any(batch):
+            for number, line in enumerate(map(str.strip, batch), lines_done + 1):
+                if line:
+                    yield number, line
+        lines_done += len(batch)

@@ -1,0 +1,186 @@
+"""Times as people write them. A time with no zone is UTC; one with two readings is refused."""
+
+import calendar
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from thermocast.errors import InputError
+from thermocast.files.problems import quoted
+from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
+
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
+
+_FIRST_YEAR, _LAST_YEAR = 1957, 2099
+_FIRST_S = calendar.timegm((_FIRST_YEAR, 1, 1, 0, 0, 0))
+_END_S = calendar.timegm((_LAST_YEAR + 1, 1, 1, 0, 0, 0))
+_JULIAN_DATE_OF_1970 = 2440587.5
+_LONGEST = 80
+_ADVICE = "write it as 2024-05-11T04:00:00Z"
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTHS.split(), 1)
+    for length in (3, 4, len(name))
+}
+# CST, IST, BST and the like each name several zones, and are left out.
+_ZONE_HOURS = {
+    **dict.fromkeys(("", "z", "ut", "utc", "utcg", "gmt", "wet"), 0),
+    **{"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9},
+    **{"est": -5, "edt": -4, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11},
+}
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d:[0-5]\d)?", re.ASCII)
+_NUMERIC_DATE = (
+    r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)(?!\d)"
+)
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_DATES = tuple(
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}(?![\d:])")
+    for date in (
+        r"(?P<year>\d{4})([-/. ])(?P<month>\d\d?|[a-z]{3,9})\2(?P<day>\d\d?)",
+        r"(?P<year>\d{4})-(?P<ordinal>\d{3})",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+        _NUMERIC_DATE,
+        rf"{_DAY}\.?[-/ ]?(?P<month>[a-z]{{3,9}})\.?,?[-/ ]?(?P<year>\d{{4}}|\d\d)",
+        rf"(?P<month>[a-z]{{3,9}})\.? {_DAY},? (?P<year>\d{{4}})",
+    )
+)
+_CLOCK = re.compile(
+    r"(?:(?:t|_|,? (?:at )?)"
+    r"(?P<hour>\d\d?(?=[:.]|\ ?[ap]\.?m)|\d\d)"
+    r"(?:(?::|\.(?=\d\d\.))?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?: ?(?:utc|gmt)?(?P<sign>[-+])(?P<zone_h>\d\d?)(?::?(?P<zone_min>[0-5]\d))?)?)?"
+    r" ?[(\[]?(?P<zone>[a-z][a-z/_ ]*)?[)\]]?"
+)
+
+
+def parse_time(text: str, order: DateOrder | None = None) -> float:
+    """UTC seconds since 1970. `order` settles a date such as 01/02/2024. Raises InputError."""
+    try:
+        time_s = _iso_time_s(text)
+        if time_s is None:
+            time_s = _spelled_time_s(" ".join(text.lower().split()).removeprefix("'"), order)
+        if not _FIRST_S <= time_s < _END_S:
+            raise InputError(f"is not between the years {_FIRST_YEAR} and {_LAST_YEAR}")
+    except InputError as error:
+        raise InputError(f"{quoted(text)} {error}" if text.strip() else "is empty") from None
+    return time_s
+
+
+def parse_utc_times(cells: Sequence[str]) -> FloatArray | None:
+    """A whole column at once, if all of it is plain ISO 8601 in UTC; otherwise None."""
+    joined = ("\n".join(cells) + "\n").replace("Z\n", "\n").replace("+00:00\n", "\n")
+    shapes = set(joined.translate(str.maketrans("123456789 ", "000000000T")).split("\n")[:-1])
+    if not all(re.fullmatch(r"0000-00-00T00:00(:00(\.0{1,9})?)?", shape) for shape in shapes):
+        return None
+    try:
+        time_s = np.array(joined.split("\n")[:-1], "datetime64[us]").astype(np.int64) / 1e6
+    except ValueError:
+        return None
+    is_usable = len(time_s) == len(cells) and np.all((time_s >= _FIRST_S) & (time_s < _END_S))
+    return time_s if is_usable else None
+
+
+def evident_date_order(cells: Iterable[str]) -> DateOrder | None:
+    """The order of day and month, as the first date with a day above 12 shows it."""
+    pattern = re.compile(_NUMERIC_DATE)
+    for cell in cells:
+        if (date := pattern.match(cell.strip())) and (order := _evident_order(date.groupdict())):
+            return order
+    return None
+
+
+def _evident_order(date: dict[str, str]) -> DateOrder | None:
+    if int(date["second"]) > 12:
+        return "mdy"
+    if date["mark"] == ".":
+        return "dmy"
+    # 24/05/11 may begin with its year.
+    return "dmy" if int(date["first"]) > 12 and len(date["year"]) == 4 else None
+
+
+def _iso_time_s(text: str) -> float | None:
+    if not _ISO.fullmatch(text):
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return None  # perhaps a leap second
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _spelled_time_s(text: str, order: DateOrder | None) -> float:
+    if len(text) <= _LONGEST:
+        if re.fullmatch(r"(19|20)\d{10}(\d\d)?z?", text):
+            text = f"{text[:8]}t{text[8:]}"
+        if re.fullmatch(r"\d+([.,]\d+)?", text) and not re.fullmatch(r"\d{8}", text):
+            return _counted_time_s(float(text.replace(",", ".")))
+        for pattern in _DATES:
+            if (date := pattern.match(text)) and (clock := _CLOCK.fullmatch(text, date.end())):
+                return _midnight_s(date.groupdict(), order) + _clock_s(clock) - _zone_s(clock)
+    raise InputError(f"is not a date and time; {_ADVICE}")
+
+
+def _counted_time_s(count: float) -> float:
+    if 2.4e6 < count < 2.5e6:
+        return round((count - _JULIAN_DATE_OF_1970) * DAY_S, 3)
+    for per_second in (1, 1000):
+        if 9e8 <= count / per_second < _END_S:
+            return count / per_second
+    raise InputError(f"is a count from an unknown start, as a spreadsheet's days are; {_ADVICE}")
+
+
+def _midnight_s(date: dict[str, str], order: DateOrder | None) -> float:
+    year = int(date["year"])
+    if len(date["year"]) == 2:
+        year += 1900 if year >= _FIRST_YEAR % 100 else 2000
+    if "ordinal" in date:
+        if not 1 <= int(date["ordinal"]) <= 365 + calendar.isleap(year):
+            raise InputError("is not a day of that year")
+        return _date_s(year, 1, 1) + (int(date["ordinal"]) - 1) * DAY_S
+    if "month" in date:
+        month = int(date["month"]) if date["month"].isdigit() else _MONTH_NUMBERS.get(date["month"])
+        if month is None:
+            raise InputError(f"has no English month's name; {_ADVICE}")
+        return _date_s(year, month, int(date["day"]))
+    first, second = int(date["first"]), int(date["second"])
+    order = order or _evident_order(date)
+    if order is None and (first != second or len(date["year"]) == 2):
+        raise InputError(f"is ambiguous: the day or the month may come first; {_ADVICE}")
+    return _date_s(year, first, second) if order == "mdy" else _date_s(year, second, first)
+
+
+def _date_s(year: int, month: int, day: int) -> float:
+    try:
+        return datetime(year, month, day, tzinfo=UTC).timestamp()
+    except ValueError:
+        raise InputError(f"is no date: {year} has no day {day} in month {month}") from None
+
+
+def _clock_s(clock: re.Match[str]) -> float:
+    hour, minute = int(clock["hour"] or 0), int(clock["minute"] or 0)
+    second = float((clock["second"] or "0").replace(",", "."))
+    is_valid = (hour < 24 and minute < 60 and second < 61) or (hour, minute, second) == (24, 0, 0)
+    if not is_valid or (clock["half"] and hour > 12):
+        raise InputError("is not a time of day")
+    if clock["half"]:
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
+    return hour * HOUR_S + minute * MINUTE_S + second
+
+
+def _zone_s(clock: re.Match[str]) -> float:
+    if clock["sign"]:
+        offset_s = int(clock["zone_h"]) * HOUR_S + int(clock["zone_min"] or 0) * MINUTE_S
+        if offset_s > 14 * HOUR_S:
+            raise InputError("has an offset from UTC that no place has")
+        return -offset_s if clock["sign"] == "-" else offset_s
+    zone = (clock["zone"] or "").strip()
+    if zone not in _ZONE_HOURS:
+        raise InputError("has an unknown or ambiguous zone; give UTC, or an offset such as +02:00")
+    return _ZONE_HOURS[zone] * HOUR_S
