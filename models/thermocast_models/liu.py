@@ -1,0 +1,60 @@
+"""Storm density from the merging electric field: Liu, Lühr, Doornbos and Ma (2010).
+
+Annales Geophysicae 28, 1633-1645, doi:10.5194/angeo-28-1633-2010.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thermocast_models.arrays import HOUR_S, FloatArray
+from thermocast_models.paper_range import wind_is_measured, within
+from thermocast_models.scene import Density, Scene
+
+HEIGHT_KM = 400.0
+HEIGHT_RANGE_KM = (360.0, 425.0)  # where CHAMP flew in the paper's years
+MAGNETIC_LAT_LIMIT_DEG = 60.0
+_KG_M3_PER_MV_M = 0.5e-12
+_FLUX_OF_NO_DENSITY_SFU = 60.0
+
+
+def density_kg_m3(em_mean_mv_m: ArrayLike, ambient_kg_m3: ArrayLike) -> FloatArray:
+    """Eq. 11, at 400 km. The field is eq. 8's mean of Kan and Lee's Em, `delay_s` earlier."""
+    density: FloatArray = _KG_M3_PER_MV_M * np.asarray(em_mean_mv_m) + np.asarray(ambient_kg_m3)
+    return density
+
+
+def ambient_kg_m3(
+    reference_kg_m3: ArrayLike, p107_sfu: ArrayLike, reference_p107_sfu: ArrayLike
+) -> FloatArray:
+    """Eq. 10: the density measured on a quiet day before the storm, brought to today's flux."""
+    today = np.asarray(p107_sfu) - _FLUX_OF_NO_DENSITY_SFU
+    then = np.asarray(reference_p107_sfu) - _FLUX_OF_NO_DENSITY_SFU
+    if not (np.all(today > 0) and np.all(then > 0)):
+        raise ValueError(f"P10.7 must be above {_FLUX_OF_NO_DENSITY_SFU:g} sfu")
+    ambient: FloatArray = np.asarray(reference_kg_m3) * today / then
+    return ambient
+
+
+def delay_s(magnetic_lat_deg: ArrayLike, magnetic_local_time_h: ArrayLike) -> FloatArray:
+    """Section 3.4. The paper's sectors leave an hour between them, which is split in two."""
+    hour = np.asarray(magnetic_local_time_h) % 24
+    is_low = np.abs(magnetic_lat_deg) <= 30
+    is_morning = (hour >= 4.5) & (hour < 9.5)
+    is_noon = (hour >= 9.5) & (hour < 16.5)
+    delay_h: FloatArray = np.select([is_low, is_morning, is_noon], [3.0, 1.5, 0.0], 4.5)
+    return HOUR_S * delay_h
+
+
+def evaluate(scene: Scene, measured_ambient_kg_m3: ArrayLike | None = None) -> Density:
+    """The ambient density is at 400 km. With none measured, it is the quiet background."""
+    points = scene.points
+    lag_s = delay_s(points.magnetic_lat_deg, points.magnetic_local_time_h)
+    quiet_kg_m3 = scene.at_height(HEIGHT_KM).quiet_kg_m3
+    ambient = quiet_kg_m3 if measured_ambient_kg_m3 is None else measured_ambient_kg_m3
+    at_400_km = density_kg_m3(scene.driver("em_kan_lee_mean_mv_m", lag_s), ambient)
+    in_range = (
+        within(points.alt_km, HEIGHT_RANGE_KM)
+        & (np.abs(points.magnetic_lat_deg) <= MAGNETIC_LAT_LIMIT_DEG)
+        & wind_is_measured(scene, lag_s)
+    )
+    return Density(at_400_km * scene.quiet_kg_m3 / quiet_kg_m3, in_range)
