@@ -1,0 +1,32 @@
+"""CelesTrak's SW-All.csv and SW-Last5Years.csv: observed F10.7 and Kp."""
+
+from thermocast.archive import cells
+from thermocast.feeds.channels import KP_SPAN_S
+from thermocast.feeds.sources.celestrak_indices import (
+    FLUX_COLUMN,
+    KP_COLUMNS,
+    TYPE_COLUMN,
+    observed,
+)
+from thermocast.files.table import column_name
+from thermocast_models.arrays import DAY_S
+from thermocast_models.observations import Observations, Series
+
+_SPELLINGS = {"time": ("date",)} | {
+    name: (column_name(name),) for name in (FLUX_COLUMN, TYPE_COLUMN, *KP_COLUMNS)
+}
+
+day = cells.iso_day
+
+
+def recognises(head: str) -> bool:
+    return cells.has_header(head, _SPELLINGS, "time", FLUX_COLUMN)
+
+
+def parse(text: str, source: str) -> Observations:
+    columns = cells.read_columns(text, source, _SPELLINGS, list(_SPELLINGS))
+    numbers = {name: columns.numbers(name) for name in (FLUX_COLUMN, *KP_COLUMNS)}
+    flux, kp = observed(columns.time_s // DAY_S * DAY_S, columns.words(TYPE_COLUMN), numbers)
+    return Observations(
+        f107_sfu=Series(DAY_S, flux.time_s, flux.value), kp=Series(KP_SPAN_S, kp.time_s, kp.value)
+    )

@@ -1,0 +1,96 @@
+"""The columns of a delimited file, in which a cell may be missing but never nonsense."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from thermocast.errors import InputError
+from thermocast.files.numbers import is_missing, parse_number
+from thermocast.files.positions import PositionReader
+from thermocast.files.table import Rows, Table, column_name
+from thermocast.files.times import evident_date_order
+from thermocast_models.arrays import MINUTE_S, FloatArray
+
+HEAD_CHARACTERS = 32_000
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_HEADER_WITHIN_LINES = 200
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Every row of a file, by column."""
+
+    rows: Rows
+    time_s: FloatArray
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.rows.cells
+
+    def words(self, key: str) -> list[str]:
+        return [cell.strip().upper() for cell in self.rows.cells[key]]
+
+    def numbers(self, key: str) -> FloatArray:
+        """NaN where a cell is empty."""
+        cells = self.rows.cells[key]
+        try:
+            return np.array([cell or "nan" for cell in cells], dtype=float)
+        except ValueError:
+            return np.array([self._number(key, index) for index in range(len(cells))])
+
+    def span_s(self, default_s: float = MINUTE_S) -> float:
+        """The commonest step between rows."""
+        steps_s, counts = np.unique(np.diff(np.unique(self.time_s.round())), return_counts=True)
+        return float(steps_s[counts.argmax()]) if len(steps_s) else default_s
+
+    def _number(self, key: str, index: int) -> float:
+        cell = self.rows.cells[key][index]
+        try:
+            return np.nan if is_missing(cell) else parse_number(cell)
+        except InputError as error:
+            raise self.rows.error(index, f"{key} {error}") from None
+
+
+def read_columns(
+    text: str, source: str, spellings: Mapping[str, Sequence[str]], required: Collection[str]
+) -> Columns:
+    table = Table(text, source, spellings, required)
+    lines: list[int] = []
+    cells: dict[str, list[str]] = {key: [] for key in table.headings}
+    for batch in table:
+        if batch.misshapen:
+            raise batch.misshapen[0]
+        lines += batch.lines
+        for key, column in batch.cells.items():
+            cells[key] += column
+    if not lines:
+        raise InputError(f"{source}: has a header, but no rows")
+    rows = Rows(source, lines, cells)
+    return Columns(rows, PositionReader({}, evident_date_order(cells["time"])).times(rows))
+
+
+@lru_cache(maxsize=1)
+def _names_in(head: str) -> str:
+    """The lines where a header may be, as names between underscores, for a quick look."""
+    lines = head.split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES]
+    return "_" + "_".join(column_name(line) for line in lines if not line[:1].isdigit()) + "_"
+
+
+def has_header(text: str, spellings: Mapping[str, Sequence[str]], *required: str) -> bool:
+    """Whether some line is a header with these columns."""
+    head = text[:HEAD_CHARACTERS]
+    names = _names_in(head)
+    if not all(any(f"_{name}_" in names for name in spellings[key]) for key in required):
+        return False
+    try:
+        Table(head, "", spellings, required)
+    except InputError as error:
+        return "two columns" in str(error)  # it is ours, and reading it will say what is wrong
+    return True
+
+
+def iso_day(line: str) -> str | None:
+    found = _ISO_DAY.search(line)
+    return found[0] if found else None

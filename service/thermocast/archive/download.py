@@ -1,0 +1,180 @@
+"""Fetches what a replay needs into a cache, which is an archive like any other."""
+
+import asyncio
+import json
+import logging
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from thermocast.archive import hapi_client
+from thermocast.archive.folder import FLUX_LOOK_BACK_S, LOOK_BACK_S
+from thermocast.archive.hapi_client import Dataset, Month
+from thermocast.config.settings import FeedSettings
+from thermocast.errors import InputError
+from thermocast.feeds.http import Client, FetchError
+from thermocast.feeds.ledger import UPDATE_S, Entry, Ledger
+from thermocast.feeds.sources import celestrak_indices
+from thermocast.progress import progress_bar
+from thermocast.times import iso_time
+from thermocast_models.arrays import DAY_S, MINUTE_S
+
+_SLOW_SERVER_FACTOR = 6  # a month of OMNI takes CDAWeb much longer than a feed takes SWPC
+_SETTLED_AFTER_S = 90 * DAY_S  # until then NASA may still fill a month's gaps
+_FIVE_YEARS_S = 5 * 365 * DAY_S
+
+log = logging.getLogger(__name__)
+
+
+async def download_period(
+    settings: FeedSettings,
+    start_s: float,
+    end_s: float,
+    cache_dir: Path,
+    now_s: Callable[[], float] = time.time,
+) -> Path:
+    """An archive folder for the period. What is cached already is not asked for again."""
+    if start_s > now_s():
+        raise InputError(f"{iso_time(start_s)} is in the future, so there is nothing to download")
+    end_s = min(end_s, now_s())
+    folder = cache_dir / ("omni" if settings.kyoto_dst else "omni-without-kyoto")
+    months = hapi_client.months(start_s - LOOK_BACK_S, end_s)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with progress_bar("Downloading OMNI, F10.7 and Kp", 2 * len(months) + 1) as show:
+            done = iter(range(1, 2 * len(months) + 2))
+            timeout_s = _SLOW_SERVER_FACTOR * settings.timeout_seconds
+            async with Client(settings.hapi_url, timeout_s) as client:
+                omni = _Omni(client, folder, end_s, now_s(), settings.kyoto_dst)
+                await omni.fetch(hapi_client.MINUTELY, months, lambda: show(next(done)))
+                try:
+                    await omni.fetch(hapi_client.HOURLY, months, lambda: show(next(done)))
+                except InputError as error:
+                    log.warning("%s. The one-minute data are used without it.", error)
+            async with Client(settings.celestrak_url, settings.timeout_seconds) as client:
+                await _fetch_indices(client, folder, start_s, end_s, now_s())
+    except OSError as error:
+        raise InputError(f"cannot keep downloads in {cache_dir}: {error.strerror}") from None
+    return folder
+
+
+class _Omni:
+    def __init__(
+        self, client: Client, folder: Path, end_s: float, now_s: float, kyoto_dst: bool
+    ) -> None:
+        self._client, self._folder, self._kyoto_dst = client, folder, kyoto_dst
+        self._end_s, self._now_s = end_s, now_s
+
+    async def fetch(self, dataset: Dataset, months: list[Month], step: Callable[[], None]) -> None:
+        offer = None
+        for month in months:
+            path = self._folder / f"{dataset.name}_{month.name}.csv"
+            if not self._is_cached(path, dataset, month):
+                try:
+                    offer = offer or await hapi_client.offer(self._client, dataset, self._kyoto_dst)
+                    content = await hapi_client.month_file(self._client, offer, month)
+                except (FetchError, ValueError) as error:
+                    raise InputError(
+                        f"cannot download {dataset.name} for {month.name} from "
+                        f"{self._client.host}: {error}"
+                    ) from None
+                if content:
+                    await asyncio.to_thread(_write, path, content)
+            step()
+
+    def _is_cached(self, path: Path, dataset: Dataset, month: Month) -> bool:
+        if not path.exists():
+            return False
+        fetched_s = path.stat().st_mtime
+        if fetched_s < month.end_s + _SETTLED_AFTER_S and fetched_s < self._now_s - DAY_S:
+            return False
+        needed_s = min(self._end_s, month.end_s) - dataset.span_s
+        return hapi_client.last_row_s(path.read_bytes()) >= needed_s
+
+
+async def _fetch_indices(
+    client: Client, folder: Path, start_s: float, end_s: float, now_s: float
+) -> None:
+    path = folder / "celestrak-indices.csv"
+    first_s, last_s = await asyncio.to_thread(_flux_period, path)
+    wanted_from_s = start_s - FLUX_LOOK_BACK_S
+    if first_s <= wanted_from_s and last_s >= end_s - DAY_S:
+        return
+    recent = min(wanted_from_s, first_s + DAY_S) > now_s - _FIVE_YEARS_S
+    query = celestrak_indices.FEED.path if recent else "SpaceData/SW-All.csv"
+    ledger = Ledger(_FileMemory(folder.parent / "celestrak-requests.json"), client.host, now_s)
+    ledger.follow_clock(now_s)
+    problem = ledger.hold(now_s)
+    if not problem and not ledger.is_due(query, now_s):
+        problem = "CelesTrak allows one download in two hours, and the last was more recent"
+    problem = problem or await _ask_celestrak(client, ledger, query, path, now_s)
+    if problem and first_s <= start_s <= last_s + 3 * DAY_S:
+        log.warning("F10.7 and Kp come from an earlier download: %s", problem)
+    elif problem:
+        raise InputError(f"cannot download F10.7 and Kp from {client.host}: {problem}")
+
+
+async def _ask_celestrak(
+    client: Client, ledger: Ledger, query: str, path: Path, now_s: float
+) -> str | None:
+    ledger.begin(query, now_s)
+    entry = Entry(attempt_s=now_s, wait_s=UPDATE_S)
+    try:
+        reply = await client.get(query)
+    except FetchError as error:
+        if not error.sent:
+            ledger.not_sent(query, str(error), retry_s=0.0)
+        else:
+            ledger.stop(query, entry, str(error), 15 * MINUTE_S, error.received_bytes)
+        return str(error)
+    if reply.status != 200:
+        ledger.stop(query, entry, reply.refusal(), UPDATE_S, len(reply.body))
+        return reply.refusal()
+    ledger.finish(query, entry, refused=False, received_bytes=len(reply.body))
+    try:
+        await asyncio.to_thread(celestrak_indices.parse, reply.body)
+    except ValueError as error:
+        return str(error)
+    await asyncio.to_thread(_write, path, reply.body)
+    return None
+
+
+def _flux_period(path: Path) -> tuple[float, float]:
+    try:
+        time_s = celestrak_indices.parse(path.read_bytes())[0].time_s
+    except (FileNotFoundError, ValueError):
+        return float("inf"), -float("inf")
+    return float(time_s[0]), float(time_s[-1])
+
+
+class _FileMemory:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def get(self, key: str) -> Any:
+        return self._all().get(key)
+
+    def put(self, key: str, value: Any) -> None:
+        _write(self._path, json.dumps(self._all() | {key: value}).encode())
+
+    def _all(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._path.read_bytes()))
+        except (FileNotFoundError, ValueError, TypeError):
+            return {}
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Whole or not at all. The archive reader passes over names that start with a dot."""
+    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as partial:
+        try:
+            partial.write(content)
+            partial.flush()
+            os.fsync(partial.fileno())
+        except OSError:
+            Path(partial.name).unlink()
+            raise
+    Path(partial.name).replace(path)

@@ -1,0 +1,110 @@
+"""Finds the files of an archive, and reads those that a period needs."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from thermocast.archive import celestrak
+from thermocast.archive.assemble import join
+from thermocast.archive.formats import FORMATS
+from thermocast.archive.index import Entry, glance
+from thermocast.errors import InputError
+from thermocast.files.problems import Problems
+from thermocast.files.text import read_text
+from thermocast.limits import MAX_FOLDER_FILES
+from thermocast.limits import MAX_MEASURED_BYTES as MAX_ARCHIVE_FILE_BYTES
+from thermocast.times import iso_time
+from thermocast_models.arrays import DAY_S
+from thermocast_models.observations import Observations
+
+LOOK_BACK_S = 40 * DAY_S
+FLUX_LOOK_BACK_S = 410 * DAY_S
+_LISTED_NOTES = 5
+
+log = logging.getLogger(__name__)
+
+
+class Archive:
+    """A folder, indexed once. `notes` names each file that was skipped, and why."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = Path(folder)
+        self._entries: list[Entry] = []
+        self._parsed: dict[Path, Observations] = {}
+        skipped = Problems()
+        for path in _files(self._folder):
+            try:
+                self._entries.append(glance(path))
+            except InputError as error:
+                skipped.add(error)
+        self._entries.sort(key=lambda entry: FORMATS.index(entry.format))
+        self.notes = skipped.listed()
+        for note in self.notes:
+            log.warning("skipped %s", note)
+
+    def observations(self, start_s: float, end_s: float) -> Observations:
+        """The period, and the past that its drivers need. InputError if nothing covers it."""
+        parts, flux_parts = [], []
+        for entry in self._entries:
+            has_flux = entry.format is celestrak
+            from_s = start_s - (FLUX_LOOK_BACK_S if has_flux else LOOK_BACK_S)
+            if entry.first_s <= end_s and entry.last_s >= from_s:
+                parts.append(self._parse(entry))
+                flux_parts.append(Observations(f107_sfu=parts[-1].f107_sfu))
+        flux = join(flux_parts, start_s - FLUX_LOOK_BACK_S, end_s).f107_sfu
+        found = replace(join(parts, start_s - LOOK_BACK_S, end_s), f107_sfu=flux)
+        if _newest_s(found) < start_s - DAY_S:
+            raise InputError(self._not_covered(start_s, end_s))
+        return found
+
+    def _parse(self, entry: Entry) -> Observations:
+        if entry.path not in self._parsed:
+            text = read_text(entry.path, MAX_ARCHIVE_FILE_BYTES)
+            self._parsed[entry.path] = entry.format.parse(text, str(entry.path))
+        return self._parsed[entry.path]
+
+    def _not_covered(self, start_s: float, end_s: float) -> str:
+        message = (
+            f"the archive {self._folder} has no solar wind, Dst, Kp or F10.7 "
+            f"from {iso_time(start_s)} to {iso_time(end_s)}"
+        )
+        if not self._entries:
+            message += ": it holds no usable file"
+        return "; skipped ".join([message, *self.notes[:_LISTED_NOTES]])
+
+
+def read_archive(folder: Path, start_s: float, end_s: float) -> Observations:
+    """The period, and the past that its drivers need, from a folder of providers' files."""
+    return Archive(folder).observations(start_s, end_s)
+
+
+def _files(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        cause = "is a file, not a folder" if folder.exists() else "does not exist"
+        raise InputError(f"the archive {folder} {cause}")
+    paths = []
+    for path in _walk(folder, set()):
+        paths.append(path)
+        if len(paths) > MAX_FOLDER_FILES:
+            raise InputError(f"{folder}: has more than the limit of {MAX_FOLDER_FILES:,} files")
+    return paths
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """Follows links to folders, each once, and passes over hidden names."""
+    seen.add(folder.resolve())
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    for path in paths:
+        if path.is_file():
+            yield path
+        elif path.is_dir() and path.resolve() not in seen:
+            yield from _walk(path, seen)
+
+
+def _newest_s(found: Observations) -> float:
+    every = (*found.wind, *found.sym_h_nt, found.kyoto_dst_nt, found.kp, found.f107_sfu)
+    return max((float(series.time_s[-1]) for series in every if len(series)), default=-float("inf"))

@@ -1,0 +1,72 @@
+"""A glance at a file: its format and roughly its period, without parsing it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from thermocast.archive.cells import HEAD_CHARACTERS
+from thermocast.archive.formats import Format, recognise
+from thermocast.feeds.table import tag_s
+from thermocast.files.text import open_file, open_text
+from thermocast.limits import MAX_MEASURED_BYTES as MAX_ARCHIVE_FILE_BYTES
+from thermocast_models.arrays import DAY_S
+
+_GLANCES = 32
+_FIRST_DATES = 10  # a title may hold a few before the first row does
+_GLANCE_CHARACTERS = 1000
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The period is never too short for a file in order of time, rising or falling."""
+
+    path: Path
+    format: Format
+    first_s: float
+    last_s: float
+
+
+def glance(path: Path) -> Entry:
+    """Raises InputError, with the reason, for a file that cannot be used."""
+    source = str(path)
+    with open_file(path, MAX_ARCHIVE_FILE_BYTES) as stream:
+        stored_head = stream.read(100)
+        stream.seek(0)
+        text = open_text(stream, source, MAX_ARCHIVE_FILE_BYTES)
+        head = text.read(HEAD_CHARACTERS).replace("\ufeff", "")
+        kind = recognise(head, source)
+        if head.encode().startswith(stored_head):  # plain text, in which one can seek
+
+            def piece(start: int) -> str:
+                stream.seek(start)
+                return stream.read(_GLANCE_CHARACTERS).decode(errors="replace")
+
+            lines = _scattered_lines(piece, path.stat().st_size)
+        else:
+            whole = head + text.read()
+            lines = _scattered_lines(
+                lambda start: whole[start : start + _GLANCE_CHARACTERS], len(whole)
+            )
+    return Entry(path, kind, *_period(kind, head, lines))
+
+
+def _scattered_lines(piece: Callable[[int], str], length: int) -> list[str]:
+    """Whole lines from all over a file, and its last ones."""
+    last = max(0, length - _GLANCE_CHARACTERS)
+    starts = np.linspace(0, last, _GLANCES).astype(int).tolist()
+    lines = [line for start in starts for line in piece(start).splitlines()[1:-1][:1]]
+    return lines + piece(last).splitlines()[1:]
+
+
+def _period(kind: Format, head: str, lines: list[str]) -> tuple[float, float]:
+    days = [day for day in map(kind.day, lines) if day]
+    if len(days) <= len(lines) / 2:
+        return -np.inf, np.inf  # dates spelled another way, say: only parsing can tell
+    days += islice(filter(None, map(kind.day, head.splitlines())), _FIRST_DATES)
+    days_s = np.array([tag_s(min(days)), tag_s(max(days))])
+    if np.isnan(days_s).any():
+        return -np.inf, np.inf
+    return days_s[0] - DAY_S, days_s[1] + 2 * DAY_S

@@ -1,0 +1,1 @@
+"""The live inputs: one small module for each feed, and one poller for them all."""

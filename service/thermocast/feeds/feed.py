@@ -1,0 +1,41 @@
+"""What a feed is, and how it can be doing."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from thermocast.messages import FeedState
+from thermocast.samples import Samples
+from thermocast_models.arrays import MINUTE_S
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feed:
+    """A URL, a cadence and a pure parser.
+
+    `parse` returns the usable samples, or raises ValueError with the reason why there are none.
+    `query` takes the time and that of the newest sample so far, if there is one.
+    """
+
+    name: str
+    provider: Literal["swpc", "usgs", "celestrak"] = "swpc"
+    path: str
+    query: Callable[[float, float | None], Mapping[str, str]] | None = None
+    parse: Callable[[bytes], list[Samples]]
+    cadence_s: float | None  # None: the configured `poll_seconds`
+    stale_after_s: float
+    horizon_s: float = 0.0  # how far a new forecast reaches
+    early_s: float = 5 * MINUTE_S  # how far a stamp may pass the clock: a running interval, skew
+    standby_for: tuple[str, ...] = ()  # polled only while one of these feeds is in trouble
+    from_kyoto: bool = False
+
+
+@dataclass(frozen=True)
+class FeedHealth:
+    """`age_s` is that of the newest usable time tag inside the data."""
+
+    state: FeedState
+    age_s: float | None
+    error: str | None
+    requests: int
+    failures: int

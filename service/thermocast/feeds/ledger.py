@@ -1,0 +1,155 @@
+"""CelesTrak's rules, kept on disk so that they hold across restarts.
+
+CelesTrak allows one download of a file for each two-hourly update, asks clients to stop on any
+reply but 200, and firewalls an address after 50 refusals in two hours or 100 MB in a day. The
+budgets here are smaller, since others may share the address.
+"""
+
+from typing import Any, Protocol
+
+import structlog
+from pydantic import BaseModel, ValidationError
+
+from thermocast.times import iso_time
+from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
+
+UPDATE_S = 2 * HOUR_S + 5 * MINUTE_S
+MAX_REQUESTS_PER_UPDATE = 100
+MAX_REFUSALS_PER_UPDATE = 20
+MAX_BYTES_PER_DAY = 50e6
+_FORGOTTEN_AFTER_S = 30 * DAY_S
+
+log = structlog.get_logger()
+
+
+class PollMemory(Protocol):
+    """JSON values by key. A value is durable when `put` returns."""
+
+    def get(self, key: str, /) -> Any: ...
+
+    def put(self, key: str, value: Any, /) -> None: ...
+
+
+class Entry(BaseModel):
+    """What became of one query. `members` are the wanted objects that its last reply held."""
+
+    attempt_s: float
+    wait_s: float
+    newest_s: float | None = None
+    error: str | None = None
+    members: list[int] = []
+
+
+class _Request(BaseModel):
+    time_s: float
+    refused: bool
+    received_bytes: int = 0
+
+
+class _Pause(BaseModel):
+    since_s: float
+    length_s: float
+    reason: str
+
+
+class _State(BaseModel):
+    version: int = 1
+    entries: dict[str, Entry] = {}
+    requests: list[_Request] = []
+    pause: _Pause | None = None
+
+
+class Ledger:
+    """Says whether a request may go, and records it before it does. One request at a time."""
+
+    def __init__(self, memory: PollMemory, host: str, now_s: float) -> None:
+        self._memory = memory
+        self._key = f"celestrak/{host}"
+        try:
+            self._state = _State.model_validate(memory.get(self._key) or {})
+        except ValidationError:
+            reason = "the record of earlier requests is unreadable"
+            log.warning("CelesTrak is left alone for one update", reason=reason)
+            self._state = _State(pause=_Pause(since_s=now_s, length_s=UPDATE_S, reason=reason))
+            self._save()
+
+    def entry(self, query: str) -> Entry | None:
+        return self._state.entries.get(query)
+
+    def is_due(self, query: str, now_s: float) -> bool:
+        entry = self.entry(query)
+        return entry is None or now_s >= entry.attempt_s + entry.wait_s
+
+    def hold(self, now_s: float) -> str | None:
+        """Why no request at all may go now, if that is so."""
+        pause = self._state.pause
+        if pause and now_s < pause.since_s + pause.length_s:
+            return f"{pause.reason}; no request until {iso_time(pause.since_s + pause.length_s)}"
+        today = [request for request in self._state.requests if request.time_s > now_s - DAY_S]
+        recent = [request for request in today if request.time_s > now_s - UPDATE_S]
+        if sum(request.refused for request in recent) >= MAX_REFUSALS_PER_UPDATE:
+            return f"waiting, after {MAX_REFUSALS_PER_UPDATE} refusals by CelesTrak in two hours"
+        if len(recent) >= MAX_REQUESTS_PER_UPDATE:
+            return f"waiting, after {MAX_REQUESTS_PER_UPDATE} requests to CelesTrak in two hours"
+        if sum(request.received_bytes for request in today) >= MAX_BYTES_PER_DAY:
+            return f"waiting, after {MAX_BYTES_PER_DAY / 1e6:.0f} MB from CelesTrak in a day"
+        return None
+
+    def follow_clock(self, now_s: float) -> None:
+        """After the clock is set back, waits run from now and not from a time still to come."""
+        state = self._state
+        before = state.model_copy(deep=True)
+        for entry in state.entries.values():
+            entry.attempt_s = min(entry.attempt_s, now_s)
+        for request in state.requests:
+            request.time_s = min(request.time_s, now_s)
+        if state.pause:
+            state.pause.since_s = min(state.pause.since_s, now_s)
+        if state != before:
+            self._save()
+
+    def begin(self, query: str, now_s: float) -> None:
+        """Counts the request as refused, which it stays if the process dies before `finish`."""
+        state = self._state
+        state.entries = {
+            name: entry
+            for name, entry in state.entries.items()
+            if entry.attempt_s > now_s - _FORGOTTEN_AFTER_S
+        }
+        entry = state.entries.setdefault(query, Entry(attempt_s=now_s, wait_s=UPDATE_S))
+        entry.attempt_s, entry.wait_s = now_s, UPDATE_S
+        state.requests = [request for request in state.requests if request.time_s > now_s - DAY_S]
+        state.requests.append(_Request(time_s=now_s, refused=True))
+        self._save()
+
+    def finish(self, query: str, entry: Entry, *, refused: bool, received_bytes: int) -> None:
+        """Records an answer that concerns this query alone."""
+        self._state.pause = None
+        self._record(query, entry, refused, received_bytes)
+
+    def stop(self, query: str, entry: Entry, reason: str, first_s: float, received: int) -> None:
+        """Records an answer after which every query waits: `first_s`, doubling up to a day."""
+        self._pause(entry.attempt_s, reason, first_s, DAY_S)
+        self._record(query, entry, True, received)
+
+    def not_sent(self, query: str, reason: str, retry_s: float) -> None:
+        """No connection was made, so CelesTrak saw nothing and the query is still due."""
+        entry = self._state.entries[query]
+        entry.wait_s = 0.0
+        self._state.requests.pop()
+        self._pause(entry.attempt_s, reason, retry_s, 30 * retry_s)
+        self._save()
+
+    def _pause(self, now_s: float, reason: str, first_s: float, longest_s: float) -> None:
+        last_s = self._state.pause.length_s if self._state.pause else 0.0
+        length_s = max(first_s, min(2 * last_s, longest_s))
+        self._state.pause = _Pause(since_s=now_s, length_s=length_s, reason=reason)
+
+    def _record(self, query: str, entry: Entry, refused: bool, received_bytes: int) -> None:
+        self._state.entries[query] = entry
+        self._state.requests[-1].refused = refused
+        self._state.requests[-1].received_bytes = received_bytes
+        self._save()
+
+    def _save(self) -> None:
+        self._memory.put(self._key, self._state.model_dump())

@@ -1,0 +1,155 @@
+"""Polls every feed at its own cadence. No feed that is slow or down delays another."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager, suppress
+
+import structlog
+
+from thermocast.config.settings import FeedSettings
+from thermocast.feeds.catalog import FEEDS
+from thermocast.feeds.celestrak import Celestrak
+from thermocast.feeds.feed import FeedHealth
+from thermocast.feeds.http import Client, FetchError, Reply
+from thermocast.feeds.ledger import Ledger, PollMemory
+from thermocast.feeds.reader import FeedReader
+from thermocast.samples import Samples
+from thermocast_models.arrays import HOUR_S, MINUTE_S
+from thermocast_models.elements import ElementSet
+
+__all__ = ["FeedHealth", "PollMemory", "Poller"]
+
+FIRST_ROUND_S = 4.0
+# The longest waits after failures, in units of `poll_seconds`.
+_WIND_BACK_OFF = 5
+_SLOW_BACK_OFF = 30
+
+log = structlog.get_logger()
+
+
+class Poller:
+    """The callbacks are plain functions, called from worker threads, possibly several at once."""
+
+    def __init__(
+        self,
+        settings: FeedSettings,
+        *,
+        catalogue_numbers: Iterable[int],
+        groups: Iterable[str],
+        memory: PollMemory,
+        on_samples: Callable[[list[Samples]], object],
+        on_elements: Callable[[str, list[ElementSet]], object],
+        now_s: Callable[[], float] = time.time,
+    ) -> None:
+        self.first_round_done = asyncio.Event()
+        self._settings = settings
+        self._now_s = now_s
+        self._clients = {
+            "swpc": Client(settings.swpc_url, settings.timeout_seconds),
+            "usgs": Client(settings.usgs_url, settings.timeout_seconds),
+            "celestrak": Client(settings.celestrak_url, settings.timeout_seconds),
+        }
+        readers = [
+            FeedReader(feed, on_samples, now_s)
+            for feed in FEEDS
+            if settings.kyoto_dst or not feed.from_kyoto
+        ]
+        self._readers = {
+            reader.feed.name: reader for reader in readers if reader.feed.provider != "celestrak"
+        }
+        self._celestrak = Celestrak(
+            Ledger(memory, self._clients["celestrak"].host, now_s()),
+            [reader for reader in readers if reader.feed.provider == "celestrak"],
+            catalogue_numbers=catalogue_numbers,
+            groups=groups,
+            on_elements=on_elements,
+            retry_s=settings.poll_seconds,
+            now_s=now_s,
+        )
+        self._tried = {name: asyncio.Event() for name in (*self._readers, "celestrak")}
+
+    async def run(self) -> None:
+        """Polls until it is cancelled."""
+        async with self._connected(), asyncio.TaskGroup() as tasks:
+            for reader in self._readers.values():
+                tasks.create_task(self._follow(reader), name=f"feed {reader.feed.name}")
+            tasks.create_task(self._follow_celestrak(), name="feed celestrak")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(FIRST_ROUND_S):
+                    for tried in self._tried.values():
+                        await tried.wait()
+            self.first_round_done.set()
+
+    async def poll_all_once(self, *, celestrak: bool = True) -> None:
+        """Tries each feed once, and CelesTrak, if asked, as far as its rules allow."""
+        readers = self._readers.values()
+        async with self._connected():
+            await asyncio.gather(
+                *(self._poll(reader) for reader in readers if not reader.feed.standby_for),
+                *([self._poll_celestrak()] if celestrak else []),
+            )
+            standbys = [reader for reader in readers if reader.feed.standby_for]
+            await asyncio.gather(*(self._poll(one) for one in standbys if self._is_needed(one)))
+        self.first_round_done.set()
+
+    def health(self) -> dict[str, FeedHealth]:
+        """By feed. A standby appears only while it is needed."""
+        return {
+            name: reader.status.health(self._now_s())
+            for name, reader in self._readers.items()
+            if self._is_needed(reader)
+        } | self._celestrak.health()
+
+    @asynccontextmanager
+    async def _connected(self) -> AsyncIterator[None]:
+        async with self._clients["swpc"], self._clients["usgs"], self._clients["celestrak"]:
+            yield
+
+    async def _follow(self, reader: FeedReader) -> None:
+        loop = asyncio.get_running_loop()
+        for name in reader.feed.standby_for:
+            await self._tried[name].wait()
+        while True:
+            started = loop.time()
+            wait_s = self._settings.poll_seconds
+            if self._is_needed(reader):
+                wait_s = self._wait_s(reader, await self._poll(reader))
+                if reader.status.error is None:
+                    wait_s -= loop.time() - started
+            self._tried[reader.feed.name].set()
+            await asyncio.sleep(wait_s)
+
+    async def _follow_celestrak(self) -> None:
+        while True:
+            await self._poll_celestrak()
+            self._tried["celestrak"].set()
+            await asyncio.sleep(min(self._settings.poll_seconds, MINUTE_S))
+
+    async def _poll(self, reader: FeedReader) -> Reply | FetchError:
+        return await reader.poll(self._clients[reader.feed.provider])
+
+    async def _poll_celestrak(self) -> None:
+        try:
+            await self._celestrak.poll_due(self._clients["celestrak"])
+        except Exception:
+            log.exception("a request to CelesTrak could not be recorded")
+
+    def _is_needed(self, reader: FeedReader) -> bool:
+        return not reader.feed.standby_for or any(
+            self._readers[name].status.health(self._now_s()).state in ("failing", "stale")
+            for name in reader.feed.standby_for
+        )
+
+    def _wait_s(self, reader: FeedReader, outcome: Reply | FetchError) -> float:
+        poll_s, cadence_s = self._settings.poll_seconds, reader.feed.cadence_s
+        failures = reader.status.failures_in_a_row
+        if not failures:
+            return cadence_s or poll_s
+        longest = _WIND_BACK_OFF if cadence_s is None else _SLOW_BACK_OFF
+        asked_s = 0.0
+        if isinstance(outcome, Reply):
+            asked_s = min(outcome.retry_after_s, HOUR_S)
+            if outcome.challenged or outcome.status in (403, 429):
+                failures, longest = failures + 1, _SLOW_BACK_OFF
+        return max(asked_s, poll_s * min(2.0 ** min(failures - 1, 10), longest))

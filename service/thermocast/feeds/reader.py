@@ -1,0 +1,75 @@
+"""Takes one feed from request to samples. A bad reply changes nothing but the feed's status."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+
+import structlog
+
+from thermocast.feeds.feed import Feed
+from thermocast.feeds.http import Client, FetchError, Reply
+from thermocast.feeds.status import Status
+from thermocast.samples import Samples
+
+log = structlog.get_logger()
+
+
+class FeedReader:
+    """One feed, with what is remembered between its polls."""
+
+    def __init__(
+        self, feed: Feed, on_samples: Callable[[list[Samples]], object], now_s: Callable[[], float]
+    ) -> None:
+        self.feed = feed
+        self.status = Status(feed.name, feed.stale_after_s)
+        self._on_samples = on_samples
+        self._now_s = now_s
+        self._validators: Mapping[str, str] = {}
+
+    async def poll(self, client: Client) -> Reply | FetchError:
+        """Asks once, and hands on what is usable. Returns what came of the request."""
+        feed, status = self.feed, self.status
+        query = feed.query(self._now_s(), status.newest_s) if feed.query else None
+        status.requests += 1
+        try:
+            reply = await client.get(feed.path, query, self._validators)
+        except FetchError as error:
+            status.failed(str(error))
+            return error
+        if reply.status == 304 and self._validators:
+            status.succeeded()
+        elif reply.status != 200:
+            status.failed(reply.refusal())
+        else:
+            await self._accept(reply)
+        return reply
+
+    async def _accept(self, reply: Reply) -> None:
+        self._validators = {}
+        try:
+            newest_s, early = await asyncio.to_thread(self._deliver, reply.body)
+        except ValueError as error:
+            self.status.failed(str(error))
+            return
+        except Exception as error:
+            log.exception("a reply could not be handled", feed=self.feed.name)
+            self.status.failed(f"the reply could not be handled ({type(error).__name__})")
+            return
+        self.status.newest_s = newest_s - self.feed.horizon_s
+        self.status.warning = f"{early} values from the future were dropped" if early else None
+        self.status.succeeded()
+        # If the clock was slow, the same file has to be read again when its time has come.
+        if not early and self.feed.query is None:
+            self._validators = reply.validators
+
+    def _deliver(self, body: bytes) -> tuple[float, int]:
+        latest_s = self._now_s() + self.feed.horizon_s + self.feed.early_s
+        batches, early = [], 0
+        for batch in self.feed.parse(body):
+            count = int(batch.time_s.searchsorted(latest_s, side="right"))
+            early += len(batch.time_s) - count
+            if count:
+                batches.append(Samples(batch.channel, batch.time_s[:count], batch.value[:count]))
+        if not batches:
+            raise ValueError("every value is dated in the future; check this machine's clock")
+        self._on_samples(batches)
+        return max(float(batch.time_s[-1]) for batch in batches), early

@@ -1,0 +1,1 @@
+"""One module for each feed. `feeds.catalog` lists them."""

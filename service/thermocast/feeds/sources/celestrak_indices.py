@@ -1,0 +1,60 @@
+"""CelesTrak's daily F10.7 and Kp: five years, enough for every running mean."""
+
+import csv
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from thermocast.feeds import table
+from thermocast.feeds.channels import (
+    CELESTRAK_FLUX,
+    CELESTRAK_KP,
+    FLUX_SFU,
+    KP_SPAN_S,
+    flux_stamp,
+    kp_in_thirds,
+)
+from thermocast.feeds.feed import Feed
+from thermocast.samples import Samples
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
+
+KP_COLUMNS = tuple(f"KP{interval}" for interval in range(1, 9))
+FLUX_COLUMN = "F10.7_OBS"  # never the centred means, which contain the future
+TYPE_COLUMN = "F10.7_DATA_TYPE"
+
+
+def observed(
+    day_s: FloatArray, data_type: Sequence[str], columns: Mapping[str, FloatArray]
+) -> tuple[Samples, Samples]:
+    """Flux and Kp, without the predicted rows. A flux of type INT was never measured."""
+    measured = np.array([kind == "OBS" for kind in data_type], dtype=bool)
+    past = np.array([kind in ("OBS", "INT") for kind in data_type], dtype=bool)
+    flux_sfu = FLUX_SFU.masked(columns[FLUX_COLUMN][measured])
+    kp = kp_in_thirds(np.column_stack([columns[name] for name in KP_COLUMNS])[past] / 10)
+    kp_s = day_s[past, None] + KP_SPAN_S * np.arange(1, 9)
+    return (
+        table.samples(CELESTRAK_FLUX, flux_stamp(day_s[measured]), flux_sfu),
+        table.samples(CELESTRAK_KP, kp_s.ravel(), kp.ravel()),
+    )
+
+
+def parse(body: bytes) -> list[Samples]:
+    try:
+        lines = list(csv.reader(body.decode("utf-8-sig", errors="replace").splitlines()))
+    except csv.Error:
+        raise ValueError("the reply is not CSV") from None
+    rows = table.records(lines, "DATE", TYPE_COLUMN, FLUX_COLUMN, *KP_COLUMNS)
+    columns = {name: table.numbers(rows, name) for name in (FLUX_COLUMN, *KP_COLUMNS)}
+    data_type = [row[TYPE_COLUMN] for row in rows]
+    return table.not_empty(observed(table.tags_s(rows, "DATE"), data_type, columns))
+
+
+FEED = Feed(
+    name="celestrak_indices",
+    provider="celestrak",
+    path="SpaceData/SW-Last5Years.csv",
+    parse=parse,
+    cadence_s=6 * HOUR_S,
+    stale_after_s=3 * DAY_S,
+    early_s=DAY_S,
+)

@@ -1,0 +1,54 @@
+"""CelesTrak's GP elements. As JSON, because its TLE output omits numbers above 99999."""
+
+import structlog
+
+from thermocast.files.elements import parse_elements
+from thermocast_models.arrays import DAY_S
+from thermocast_models.elements import ElementSet
+
+NAME = "elements"
+PATH = "NORAD/elements/gp.php"
+STALE_AFTER_S = 3 * DAY_S
+
+# Plain-text notices, which may come with any status.
+_NOT_UPDATED = b"GP data has not updated"
+_UNKNOWN = (b"No GP data found", b"Invalid query")
+
+log = structlog.get_logger()
+
+
+def parameters(query: str) -> dict[str, str]:
+    """The URL's parameters for a query such as CATNR=25544 or GROUP=planet."""
+    selector, _, value = query.partition("=")
+    return {selector: value, "FORMAT": "JSON"}
+
+
+def is_not_updated(body: bytes) -> bool:
+    return body[:100].lstrip().startswith(_NOT_UPDATED)
+
+
+def is_unknown(body: bytes) -> bool:
+    return body[:100].lstrip().startswith(_UNKNOWN)
+
+
+def notice(body: bytes) -> str | None:
+    """What CelesTrak said instead of sending elements, if it is one of its notices."""
+    if is_not_updated(body):
+        return "CelesTrak has sent this update to this address already, and will send the next"
+    if is_unknown(body):
+        return "CelesTrak knows no such object or group"
+    return None
+
+
+def parse(body: bytes, query: str) -> list[ElementSet]:
+    """The usable element sets. Raises ValueError if there is none."""
+    if said := notice(body):
+        raise ValueError(said)
+    try:
+        parsed = parse_elements(body, query)
+    except ValueError:
+        # Its message quotes the body, and an error page can echo the URL with its secrets.
+        raise ValueError("the reply holds no usable element set") from None
+    if parsed.problems:
+        log.warning("element sets skipped", count=len(parsed.problems), first=parsed.problems[0])
+    return parsed.sets

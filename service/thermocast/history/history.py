@@ -1,0 +1,166 @@
+"""The samples by channel, and the observations that follow from them."""
+
+import threading
+from collections.abc import Iterable
+
+import numpy as np
+
+from thermocast.feeds import channels
+from thermocast.history import wind
+from thermocast.history.retention import retention_s, used_for_s
+from thermocast.samples import Samples
+from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
+from thermocast_models.observations import Observations, Series
+
+_RECENT_WIND_S = 3 * HOUR_S  # older wind has passed Earth, and its source is no longer news
+_DST3_MAY_LAG_S = 30 * MINUTE_S
+_FLUX_MEAN_DAYS = 81
+_ENOUGH_FLUX_DAYS = 60
+_KINDS = {"bz_gsm_nt": "magnetic field", "speed_km_s": "speed", "density_cm3": "density"}
+
+
+class History:
+    """Safe to use from several threads. Arrays that it has handed out never change."""
+
+    def __init__(self, *, kyoto_dst: bool = True) -> None:
+        self._kyoto_dst = kyoto_dst
+        self._lock = threading.Lock()
+        self._stored: dict[str, Samples] = {}
+        self._pruned_at_s = -np.inf
+        self._merged = wind.merge({})
+        self._origins = wind.origins({})
+        self._merge_from_s = np.inf
+
+    def update(self, batches: Iterable[Samples]) -> list[Samples]:
+        """Takes new and revised samples, and returns those that changed anything."""
+        with self._lock:
+            changes = (self._overwrite(batch) for batch in batches)
+            return [change for change in changes if len(change.time_s)]
+
+    def prune(self, now_s: float) -> None:
+        """Forgets what is too old to be used, and refuses it from now on."""
+        with self._lock:
+            self._pruned_at_s = now_s
+            for name, samples in list(self._stored.items()):
+                first = samples.time_s.searchsorted(now_s - retention_s(name))
+                if first == len(samples.time_s):
+                    del self._stored[name]
+                    self._merge_from_s = -np.inf
+                elif first:
+                    self._stored[name] = Samples(
+                        name, samples.time_s[first:], samples.value[first:]
+                    )
+            oldest_s = now_s - retention_s(channels.L1)
+            self._merged = wind.merge({}).continued(self._merged, oldest_s)
+
+    def observations(self, now_s: float) -> Observations:
+        """What had been measured by `now_s`, and the latest forecasts."""
+        with self._lock:
+            merged = self._wind().wind().between(now_s - used_for_s(channels.L1), now_s)
+            return Observations(
+                wind=(merged,) if len(merged) else (),
+                usgs_dst_nt=self._usgs_dst(now_s),
+                kyoto_dst_nt=self._series(HOUR_S, now_s, channels.KYOTO_DST),
+                kp=self._series(channels.KP_SPAN_S, now_s, channels.SWPC_KP, channels.CELESTRAK_KP),
+                f107_sfu=self._series(DAY_S, now_s, channels.SWPC_FLUX, channels.CELESTRAK_FLUX),
+                kp_forecast=self._forecast(channels.KP_SPAN_S, now_s, channels.KP_FORECAST),
+                f107_forecast_sfu=self._forecast(DAY_S, now_s, channels.FLUX_FORECAST),
+            )
+
+    def wind_source(self, now_s: float) -> str:
+        """Where the newest wind comes from, such as "SOLAR1" or "SOLAR1 + ACE", or "none"."""
+        with self._lock:
+            origins = self._newest_origins(now_s, used_for_s(channels.L1)).values()
+        names = dict.fromkeys(origin.spacecraft or "SWPC merged" for origin in origins)
+        return " + ".join(names) or "none"
+
+    def reasons(self, now_s: float) -> list[str]:
+        """The substitutions in use, in words."""
+        with self._lock:
+            origins = self._newest_origins(now_s, _RECENT_WIND_S)
+            flux = self._series(DAY_S, now_s, channels.SWPC_FLUX, channels.CELESTRAK_FLUX)
+            celestrak = self._series(DAY_S, now_s, channels.CELESTRAK_FLUX)
+        substitutes: dict[str | None, list[str]] = {}
+        for quantity, origin in origins.items():
+            if not origin.active:
+                substitutes.setdefault(origin.spacecraft, []).append(_KINDS[quantity])
+        reasons = [
+            f"solar wind {' and '.join(kinds)} from "
+            + (f"{name}, which is not the active spacecraft" if name else "SWPC's propagated file")
+            for name, kinds in substitutes.items()
+        ]
+        days = len(flux.between(now_s - _FLUX_MEAN_DAYS * DAY_S, now_s))
+        if days and days < _ENOUGH_FLUX_DAYS:
+            source = "" if len(celestrak) else " from SWPC, for want of CelesTrak's"
+            reasons.append(f"the {_FLUX_MEAN_DAYS}-day mean of F10.7 rests on {days} days{source}")
+        return reasons
+
+    def _overwrite(self, batch: Samples) -> Samples:
+        name = batch.channel
+        wanted = batch.time_s >= self._pruned_at_s - retention_s(name)
+        if name == channels.KYOTO_DST and not self._kyoto_dst:
+            wanted[:] = False
+        new = channels.usable(name, batch.time_s[wanted], batch.value[wanted])
+        old = self._stored.get(name) or Samples(name, np.empty(0), np.empty(0))
+        place = old.time_s.searchsorted(new.time_s)
+        known = np.append(old.time_s, np.inf)[place] == new.time_s
+        changed = ~known | (np.append(old.value, np.nan)[place] != new.value)
+        if changed.any():
+            value = old.value.copy()
+            value[place[known]] = new.value[known]
+            self._stored[name] = Samples(
+                name,
+                np.insert(old.time_s, place[~known], new.time_s[~known]),
+                np.insert(value, place[~known], new.value[~known]),
+            )
+            if wind.is_wind(name):
+                self._merge_from_s = min(self._merge_from_s, new.time_s[changed][0])
+            elif name.startswith(channels.POSITION):
+                self._merge_from_s = -np.inf
+        return Samples(name, new.time_s[changed], new.value[changed])
+
+    def _wind(self) -> wind.MergedWind:
+        """Merges again only from the oldest change on: as a rule, the last minute or two."""
+        if self._merge_from_s < np.inf:
+            origins = wind.origins(self._stored)
+            from_s = self._merge_from_s if origins == self._origins else -np.inf
+            tail = wind.merge(self._stored, from_s - wind.SHORT_GAP_S)
+            self._merged = self._merged.continued(tail, from_s)
+            self._origins, self._merge_from_s = origins, np.inf
+        return self._merged
+
+    def _newest_origins(self, now_s: float, within_s: float) -> dict[str, wind.Origin]:
+        merged = self._wind()
+        first, end = merged.time_s.searchsorted([now_s - within_s, now_s], side="right")
+        newest = {}
+        for quantity in _KINDS:
+            origin = merged.origin[wind.QUANTITIES.index(quantity), first:end]
+            if len(origin := origin[origin >= 0]):
+                newest[quantity] = self._origins[origin[-1]]
+        return newest
+
+    def _series(self, span_s: float, now_s: float, *names: str) -> Series:
+        """Channels as one series, in which the one named last wins."""
+        parts = [self._stored[name] for name in names if name in self._stored]
+        if not parts:
+            return Series(span_s)
+        joined = parts[0]
+        if len(parts) > 1:
+            time_s = np.concatenate([part.time_s for part in parts])
+            joined = channels.usable("", time_s, np.concatenate([part.value for part in parts]))
+        series = Series(span_s, joined.time_s, joined.value)
+        return series.between(now_s - used_for_s(names[0]), now_s)
+
+    def _forecast(self, span_s: float, now_s: float, name: str) -> Series:
+        if (samples := self._stored.get(name)) is None:
+            return Series(span_s)
+        series = Series(span_s, samples.time_s, samples.value)
+        return series.between(now_s - used_for_s(name), np.inf)
+
+    def _usgs_dst(self, now_s: float) -> Series:
+        # The two have different baselines, so they are never mixed. Dst3 arrives sooner.
+        dst3 = self._series(MINUTE_S, now_s, channels.USGS_DST3)
+        dst4 = self._series(MINUTE_S, now_s, channels.USGS_DST4)
+        if len(dst4) and (not len(dst3) or dst3.time_s[-1] < dst4.time_s[-1] - _DST3_MAY_LAG_S):
+            return dst4
+        return dst3

@@ -1,0 +1,22 @@
+"""How long each channel is kept."""
+
+from thermocast.feeds.channels import CELESTRAK_FLUX, FLUX_FORECAST, KP_FORECAST, SWPC_FLUX
+from thermocast_models.arrays import DAY_S
+from thermocast_models.drivers import FLUX_MEMORY_S, MEMORY_S
+
+# Samples are kept a little longer than they are used, so the moment of pruning changes nothing.
+SPARE_S = DAY_S / 4
+
+
+def used_for_s(channel: str) -> float:
+    """The age up to which a sample takes part in the observations."""
+    if channel in (CELESTRAK_FLUX, SWPC_FLUX):
+        return FLUX_MEMORY_S + 2 * DAY_S
+    if channel in (KP_FORECAST, FLUX_FORECAST):
+        return DAY_S
+    return MEMORY_S + 2 * DAY_S  # plots and alerts look back two days
+
+
+def retention_s(channel: str) -> float:
+    """The age at which a sample may be forgotten."""
+    return used_for_s(channel) + SPARE_S
