@@ -1,6 +1,6 @@
 """The columns that place a row in time and space, shared by tracks and measured density."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from thermocast.files.problems import quoted
 from thermocast.files.table import Rows
 from thermocast.files.times import DateOrder, evident_date_order, parse_time, parse_utc_times
 from thermocast_models.arrays import BoolArray, FloatArray
+from thermocast_models.nrlmsise import LOWEST_KM
 
 
 def _with_units(names: str, *units: str) -> tuple[str, ...]:
@@ -27,8 +28,7 @@ POSITION_SPELLINGS: Mapping[str, tuple[str, ...]] = {
 }
 POSITION_COLUMNS = ("time", "lat_deg", "lon_deg", "alt_km")
 
-_LOWEST_ORBIT_KM = 80.0
-_HIGHEST_KM = 50_000.0  # above any drag, and below every orbit's height in metres
+HIGHEST_KM = 50_000.0  # above any drag, and below every orbit's height in metres
 
 
 @dataclass(frozen=True)
@@ -52,21 +52,17 @@ class PositionReader:
         """The times and positions of these rows."""
         if rows.misshapen:
             raise rows.misshapen[0]
-        return TrackChunk(self.times(rows), *self.place(rows))
+        return TrackChunk(self._times(rows), *self._place(rows))
 
-    def place(self, rows: Rows) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Latitude, longitude and height."""
+    def _place(self, rows: Rows) -> tuple[FloatArray, FloatArray, FloatArray]:
         lat_deg, lon_deg = number_column(rows, "lat_deg"), number_column(rows, "lon_deg")
         refuse_where(rows, "lat_deg", np.abs(lat_deg) > 90, "is not between -90 and 90")
         refuse_where(rows, "lon_deg", np.abs(lon_deg) > 360, "is not between -360 and 360")
         turned = np.round(lon_deg - 360 * np.sign(lon_deg), 10)
         return lat_deg, np.where(np.abs(lon_deg) > 180, turned, lon_deg), self._heights(rows)
 
-    def times(self, rows: Rows) -> FloatArray:
-        """The `time` column, joined to the `date` column if it holds only the time of day."""
-        cells = rows.cells["time"]
-        if "date" in rows.cells and ":" in cells[0].strip()[:3]:
-            cells = [f"{day} {clock}" for day, clock in zip(rows.cells["date"], cells, strict=True)]
+    def _times(self, rows: Rows) -> FloatArray:
+        cells = time_cells_of(rows)
         time_s = parse_utc_times(cells)
         if time_s is None:
             self._date_order = self._date_order or evident_date_order(cells)
@@ -83,16 +79,24 @@ class PositionReader:
         if self._in_metres:
             alt_km = np.round(alt_km / 1000, 10)
         too_high = "is too high for kilometres; if the column is in metres, call it alt_m"
-        refuse_where(rows, "alt_km", alt_km > _HIGHEST_KM, too_high)
+        refuse_where(rows, "alt_km", alt_km > HIGHEST_KM, too_high)
         refuse_where(rows, "alt_km", alt_km < 0, "is below the ground")
-        too_low = np.flatnonzero(alt_km < _LOWEST_ORBIT_KM)
+        too_low = np.flatnonzero(alt_km < LOWEST_KM)
         if len(too_low) and "," in "".join([*cells, *rows.cells["lat_deg"]]):
-            for index in too_low:
+            for index in too_low.tolist():
                 try:
                     refuse_if_thousands(cells[index])
                 except InputError as error:
                     raise rows.error(index, f"alt_km {error}") from None
         return alt_km
+
+
+def time_cells_of(rows: Rows) -> Sequence[str]:
+    """The `time` column, joined to the `date` column if it holds only the time of day."""
+    cells = rows.cells["time"]
+    if "date" in rows.cells and any(":" in cell.strip()[:3] for cell in cells[:10]):
+        return [f"{day} {clock}" for day, clock in zip(rows.cells["date"], cells, strict=True)]
+    return cells
 
 
 def number_column(rows: Rows, key: str) -> FloatArray:

@@ -1,0 +1,98 @@
+"""`thermocast density`: the density along a track, from an archive."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from thermocast.archive import Archive
+from thermocast.errors import InputError
+from thermocast.files.times import DateOrder
+from thermocast.files.tracks import parse_track, read_track
+from thermocast.progress import progress_bar
+from thermocast.track_density.passes import Question, TrackRun, track_run
+from thermocast_models.arrays import HOUR_S
+from thermocast_models.catalog import MODEL_NAMES
+
+_LONGEST_LEAD_H = 72
+
+
+def _check_lead(_context: click.Context, _option: click.Parameter, hours: float) -> float:
+    if not 0 <= hours <= _LONGEST_LEAD_H:  # click's FloatRange lets NaN through
+        raise click.BadParameter(f"{hours:g} is not between 0 and {_LONGEST_LEAD_H}")
+    return hours
+
+
+@click.command()
+@click.argument("track", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@click.option(
+    "--archive",
+    required=True,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of providers' files: solar wind, Dst or Sym-H, Kp and F10.7.",
+)
+@click.option(
+    "--model",
+    type=click.Choice(MODEL_NAMES, case_sensitive=False),
+    default="blend",
+    show_default=True,
+)
+@click.option(
+    "--lead-hours",
+    default=0.0,
+    metavar="H",
+    callback=_check_lead,
+    help=f"Use only what had been measured this long before each row (0 to {_LONGEST_LEAD_H}).",
+)
+@click.option(
+    "--no-kyoto", is_flag=True, help="Leave out Dst and Sym-H, which are not for commercial use."
+)
+@click.option(
+    "--date-order",
+    type=click.Choice(["dmy", "mdy"]),
+    help="How to read a date such as 01/02/2024: the day first, or the month.",
+)
+def density(
+    track: str,
+    archive: Path,
+    model: str,
+    lead_hours: float,
+    no_kyoto: bool,
+    date_order: DateOrder | None,
+) -> None:
+    """Print the density along a track, row for row.
+
+    TRACK is a CSV, gzipped or not, with the columns time, lat_deg, lon_deg and alt_km; - is
+    standard input. The output adds density_kg_m3, its 90% interval low_kg_m3 to high_kg_m3, and
+    in_range, which is false outside the model's range or the archive's period.
+    """
+    with track_run(Question(model, lead_hours * HOUR_S, use_kyoto=not no_kyoto)) as run:
+        _read(run, track, date_order)
+        with progress_bar(f"Evaluating {model}", run.rows) as show:
+            coverage = run.evaluate(Archive(archive), show)
+        if cause := coverage.why_nothing_is_covered():
+            raise InputError(f"{archive}: {cause}")
+        for warning in coverage.warnings():
+            click.echo(f"Warning: {warning}", err=True)
+        _write(run.csv_pieces())
+
+
+def _read(run: TrackRun, track: str, date_order: DateOrder | None) -> None:
+    if track == "-":
+        if sys.stdin.isatty():
+            click.echo("Reading the track from standard input; end it with Ctrl-D.", err=True)
+        run.take(parse_track(sys.stdin.buffer, "standard input", date_order))
+    else:
+        with progress_bar("Reading the track", Path(track).stat().st_size or None) as show:
+            run.take(read_track(Path(track), date_order, show))
+
+
+def _write(pieces: Iterable[str]) -> None:
+    try:
+        for piece in pieces:
+            click.echo(piece.encode(), nl=False)
+    except BrokenPipeError:
+        raise  # as after `| head`, which click ends quietly
+    except OSError as error:
+        raise InputError(f"the output is incomplete: {error.strerror}") from error

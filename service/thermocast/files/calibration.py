@@ -1,0 +1,145 @@
+"""The operator's own measurements of density or decay: a CSV or JSON file, or an MQTT message."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TypeAlias, TypeVar
+
+from thermocast.errors import InputError
+from thermocast.files.elements.fields import catalogue_number
+from thermocast.files.json_text import json_records
+from thermocast.files.measured import DENSITY_SPELLINGS, HIGHEST_DENSITY_KG_M3
+from thermocast.files.numbers import is_missing, parse_number, refuse_if_thousands
+from thermocast.files.positions import HIGHEST_KM, POSITION_SPELLINGS, time_cells_of
+from thermocast.files.problems import Problems, quoted
+from thermocast.files.table import Table
+from thermocast.files.text import decode_text, read_text
+from thermocast.files.times import DateOrder, evident_date_order, parse_time
+from thermocast.limits import MAX_CALIBRATION_BYTES, MAX_CALIBRATION_ROWS, MAX_INBOUND_MESSAGE_BYTES
+from thermocast_models.calibration import Measurement, MeasurementKind
+from thermocast_models.nrlmsise import LOWEST_KM
+
+_Value = TypeVar("_Value")
+_Outcome: TypeAlias = list[Measurement] | InputError
+
+_HIGHEST_DECAY_M_DAY = 1e6
+_HIGHEST_THOUSANDS = 100  # 125,000 m a day is a re-entry, so that cell means 125
+_KINDS: Mapping[str, tuple[MeasurementKind, float]] = {
+    "density_kg_m3": ("density", HIGHEST_DENSITY_KG_M3),
+    "orbit_mean_density_kg_m3": ("orbit_mean_density", HIGHEST_DENSITY_KG_M3),
+    "decay_m_day": ("decay", _HIGHEST_DECAY_M_DAY),
+}
+_POSITION = ("lat_deg", "lon_deg", "alt_km")
+_SPELLINGS = {
+    **POSITION_SPELLINGS,
+    "alt_km": tuple(name for name in POSITION_SPELLINGS["alt_km"] if not name.endswith("_m")),
+    "norad_id": ("norad_id", "norad_cat_id", "noradid", "norad"),
+    "density_kg_m3": DENSITY_SPELLINGS,
+    "orbit_mean_density_kg_m3": ("orbit_mean_density_kg_m3", "orbit_mean_density"),
+    "decay_m_day": ("decay_m_day", "decay_m_per_day"),
+}
+
+
+def read_calibration(path: Path) -> tuple[list[Measurement], list[str]]:
+    """A file's measurements, and a sentence for each row left out.
+
+    Raises InputError when there are rows and none is usable.
+    """
+    return parse_calibration(read_text(path, MAX_CALIBRATION_BYTES), str(path))
+
+
+def parse_calibration(text: str, source: str) -> tuple[list[Measurement], list[str]]:
+    """As `read_calibration`, from a file's text."""
+    is_json = re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', text)
+    return _collected(_from_json(text, source) if is_json else _from_table(text, source), source)
+
+
+def parse_calibration_message(norad_id: int, payload: bytes) -> tuple[list[Measurement], list[str]]:
+    """The same from a JSON object, or a list of them, sent on one satellite's topic."""
+    source = f"the calibration message for {norad_id}"
+    text = decode_text(payload, source, MAX_INBOUND_MESSAGE_BYTES)
+    return _collected(_from_json(text, source, norad_id), source)
+
+
+def _from_json(text: str, source: str, topic_id: int | None = None) -> Iterator[_Outcome]:
+    for place, record in json_records(text, source):
+        try:
+            measurements = _measurements({"norad_id": topic_id} | record, None, decimal_comma=False)
+            if topic_id not in (None, measurements[0].norad_id):
+                raise InputError(f"norad_id is {measurements[0].norad_id}, unlike the topic's")
+            yield measurements
+        except InputError as error:
+            yield InputError(f"{place}: {error}")
+
+
+def _from_table(text: str, source: str) -> Iterator[_Outcome]:
+    table = Table(text, source, _SPELLINGS, ("time", "norad_id"))
+    if not table.headings.keys() & _KINDS:
+        raise InputError(f"{source}: the header needs one of the columns {', '.join(_KINDS)}")
+    date_order = None
+    for rows in table:
+        yield from rows.misshapen
+        times = time_cells_of(rows)
+        date_order = date_order or evident_date_order(times)
+        for index, (_, record) in enumerate(rows.records()):
+            record["time"] = times[index]
+            try:
+                yield _measurements(record, date_order, decimal_comma=table.delimiter == ";")
+            except InputError as error:
+                yield rows.error(index, error)
+
+
+def _measurements(
+    record: Mapping[str, object], date_order: DateOrder | None, *, decimal_comma: bool
+) -> list[Measurement]:
+    def field(key: str, parse: Callable[[str], _Value]) -> _Value:
+        if record.get(key) is None:
+            raise InputError(f"{key} is missing")
+        try:
+            return parse(str(record[key]))
+        except InputError as error:
+            raise InputError(f"{key} {error}") from None
+
+    def number(text: str) -> float:
+        if ("." if decimal_comma else ",") in text and parse_number(text) < _HIGHEST_THOUSANDS:
+            refuse_if_thousands(text)
+        return parse_number(text)
+
+    norad_id = field("norad_id", catalogue_number)
+    time_s = field("time", lambda text: parse_time(text, date_order))
+    position = None
+    if not all(is_missing(record.get(key)) for key in _POSITION):
+        lat_deg, lon_deg = (field(key, parse_number) for key in ("lat_deg", "lon_deg"))
+        position = _position(lat_deg, lon_deg, field("alt_km", parse_number))
+    measurements = []
+    for key, (kind, highest) in _KINDS.items():
+        if not is_missing(record.get(key)):
+            if not 0 < (value := field(key, number)) <= highest:
+                raise InputError(f"{key} {quoted(record[key])} is not between 0 and {highest:g}")
+            at = position if kind == "density" else None
+            measurements.append(Measurement(norad_id, time_s, kind, value, at))
+    if not measurements:
+        raise InputError(f"has none of {', '.join(_KINDS)}")
+    return measurements
+
+
+def _position(lat_deg: float, lon_deg: float, alt_km: float) -> tuple[float, float, float]:
+    if abs(lat_deg) > 90 or abs(lon_deg) > 360:
+        raise InputError(f"lat_deg {lat_deg:g} and lon_deg {lon_deg:g} are no place on Earth")
+    if not LOWEST_KM <= alt_km <= HIGHEST_KM:
+        raise InputError(f"alt_km {alt_km:g} is no orbit's height in kilometres; is it in metres?")
+    return lat_deg, round((lon_deg + 180) % 360 - 180, 10), alt_km
+
+
+def _collected(outcomes: Iterable[_Outcome], source: str) -> tuple[list[Measurement], list[str]]:
+    measurements, problems = [], Problems()
+    for count, outcome in enumerate(outcomes, 1):
+        if count > MAX_CALIBRATION_ROWS:
+            raise InputError(f"{source}: has more than the limit of {MAX_CALIBRATION_ROWS:,} rows")
+        if isinstance(outcome, InputError):
+            problems.add(outcome)
+        else:
+            measurements += outcome
+    if problems.count and not measurements:
+        raise InputError(problems.summary())
+    return measurements, problems.listed()

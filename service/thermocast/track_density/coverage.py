@@ -1,0 +1,88 @@
+"""Which rows of a track the archive has measurements for, and what to say about the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocast.times import iso_time
+from thermocast_models.arrays import BoolArray, FloatArray
+from thermocast_models.drivers import Drivers
+from thermocast_models.nrlmsise import LOWEST_KM
+from thermocast_models.points import Points
+
+_NO_FLUX = "the archive has no F10.7, so a stand-in is used and in_range is false"
+_NO_ACTIVITY = "the archive has no solar wind, Dst or Kp, so no storm is seen and in_range is false"
+_ONLY_KP = "the archive has Kp but no solar wind or Dst, so in_range is false"
+_NO_KP = "the archive has no Kp, so it is estimated and in_range is false"
+_NO_WIND = "the archive has no solar wind, so it is estimated from the indices"
+_NO_DST = "the archive has no Dst or Sym-H, so it is estimated from the solar wind"
+_TOO_LOW = f"below {LOWEST_KM:g} km no model answers, so the density is left empty"
+
+
+@dataclass
+class _Tally:
+    rows: int = 0
+    first_s: float = np.inf
+    last_s: float = -np.inf
+
+    def add(self, time_s: FloatArray) -> None:
+        self.rows += len(time_s)
+        self.first_s = float(time_s.min(initial=self.first_s))
+        self.last_s = float(time_s.max(initial=self.last_s))
+
+    def period(self) -> str:
+        first, last = iso_time(self.first_s), iso_time(self.last_s)
+        return first if first == last else f"{first} to {last}"
+
+
+class Coverage:
+    """Judges the rows batch by batch, and keeps the count."""
+
+    def __init__(self, model: str, lead_s: float, *, dst_expected: bool) -> None:
+        self._model, self._lead_s, self._dst_expected = model, lead_s, dst_expected
+        self._all = _Tally()
+        self._shortfalls: dict[str, _Tally] = {}
+        self._covered_rows = 0
+
+    def judge(self, points: Points, drivers: Drivers) -> BoolArray:
+        """Whether each row rests on measurements of what the model needs."""
+        known_s = points.time_s - self._lead_s
+        flux = np.isfinite(drivers.measured("f107_sfu", known_s))
+        wind, dst, kp = (
+            drivers.at(f"{name}_present", known_s) >= 0.5 for name in ("wind", "ring_current", "kp")
+        )
+        activity = wind | dst | kp
+        shortfalls = {_NO_FLUX: ~flux, _NO_ACTIVITY: ~activity, _TOO_LOW: points.alt_km < LOWEST_KM}
+        if self._model == "msis":
+            driven = kp
+            shortfalls[_NO_KP] = activity & ~kp
+        else:
+            driven = wind | dst
+            shortfalls[_ONLY_KP] = kp & ~driven
+            shortfalls[_NO_WIND] = dst & ~wind
+            shortfalls[_NO_DST] = wind & ~dst & self._dst_expected
+        self._all.add(points.time_s)
+        self._covered_rows += int(np.count_nonzero(flux & activity))
+        for shortfall, applies in shortfalls.items():
+            if applies.any():
+                self._shortfalls.setdefault(shortfall, _Tally()).add(points.time_s[applies])
+        is_backed: BoolArray = flux & driven & ~shortfalls[_TOO_LOW]
+        return is_backed
+
+    def why_nothing_is_covered(self) -> str | None:
+        """None, if at least one row is."""
+        if self._covered_rows:
+            return None
+        lacks = {
+            _NO_FLUX: "F10.7 (as in CelesTrak's SW-All.csv)",
+            _NO_ACTIVITY: "solar wind, Dst or Kp (as in OMNI)",
+        }
+        absent = " and no ".join(text for key, text in lacks.items() if key in self._shortfalls)
+        return f"does not cover the track ({self._all.period()}): it has no {absent} for that time"
+
+    def warnings(self) -> list[str]:
+        """A sentence for each way in which some rows fell short."""
+        return [
+            f"{tally.rows:,} of {self._all.rows:,} rows ({tally.period()}): {shortfall}"
+            for shortfall, tally in self._shortfalls.items()
+        ]

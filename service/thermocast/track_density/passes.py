@@ -1,0 +1,126 @@
+"""Three passes: file the rows by period, evaluate period by period, and put them back in order.
+
+So the archive is read once whatever the order of time, and a bad row is found before any output.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from thermocast.archive import Archive
+from thermocast.files.csv_out import number_cells, significant, time_cells
+from thermocast.files.tracks import TrackChunk
+from thermocast.track_density.coverage import Coverage
+from thermocast.track_density.spool import Records, Spool, open_spool
+from thermocast_models import catalog
+from thermocast_models.arrays import DAY_S
+from thermocast_models.drivers import Drivers, compute_drivers
+from thermocast_models.interval import interval_factors
+from thermocast_models.nrlmsise import LOWEST_KM
+from thermocast_models.observations import Series
+from thermocast_models.points import Points
+from thermocast_models.scene import Scene
+
+_PLACE = ("lat_deg", "lon_deg", "alt_km")
+_DENSITIES = ("density_kg_m3", "low_kg_m3", "high_kg_m3")
+_ROW = np.dtype([("row", np.int64), *((name, float) for name in ("time_s", *_PLACE))])
+_ANSWER = np.dtype([*_ROW.descr, *((name, float) for name in _DENSITIES), ("in_range", bool)])
+
+_PERIOD_S = 360 * DAY_S
+_BATCH_ROWS = 16_384
+_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked about every row."""
+
+    model: str
+    lead_s: float
+    use_kyoto: bool
+
+
+class TrackRun:
+    """One track on its way through: `take`, then `evaluate`, then `csv_pieces`."""
+
+    def __init__(self, question: Question, by_period: Spool, by_row: Spool) -> None:
+        self.rows = 0
+        self._question, self._by_period, self._by_row = question, by_period, by_row
+        self._spans_s: dict[int, tuple[float, float]] = {}
+
+    def take(self, chunks: Iterable[TrackChunk]) -> None:
+        """Reads the whole track."""
+        for chunk in chunks:
+            records = np.empty(len(chunk.time_s), _ROW)
+            records["row"] = self.rows + np.arange(len(records))
+            for name in ("time_s", *_PLACE):
+                records[name] = getattr(chunk, name)
+            periods = (chunk.time_s // _PERIOD_S).astype(np.int64)
+            self._by_period.add(periods, records)
+            self.rows += len(records)
+            for period in np.unique(periods).tolist():
+                time_s = chunk.time_s[periods == period]
+                first_s, last_s = self._spans_s.get(period, (np.inf, -np.inf))
+                self._spans_s[period] = time_s.min(initial=first_s), time_s.max(initial=last_s)
+
+    def evaluate(self, archive: Archive, on_progress: Callable[[float], None]) -> Coverage:
+        """Answers every row. `on_progress` gets the number done."""
+        question = self._question
+        coverage = Coverage(question.model, question.lead_s, dst_expected=question.use_kyoto)
+        done = 0
+        for period in self._by_period.stored_keys():
+            drivers = self._drivers(archive, *self._spans_s[period])
+            for records in self._by_period.batches(period, _BATCH_ROWS):
+                answers = self._answers(records, drivers, coverage)
+                self._by_row.add(answers["row"] // _BATCH_ROWS, answers)
+                done += len(records)
+                on_progress(done)
+        return coverage
+
+    def csv_pieces(self) -> Iterator[str]:
+        """The header, and then the rows in the track's own order."""
+        yield ",".join(("time", *_PLACE, *_DENSITIES, "in_range")) + "\n"
+        for key in self._by_row.stored_keys():
+            (answers,) = self._by_row.batches(key, _BATCH_ROWS)
+            answers = answers[np.argsort(answers["row"])]
+            columns = (
+                time_cells(answers["time_s"]),
+                *(number_cells(answers[name]) for name in _PLACE),
+                *(number_cells(significant(answers[name], _DIGITS)) for name in _DENSITIES),
+                ["true\n" if flag else "false\n" for flag in answers["in_range"].tolist()],
+            )
+            yield "".join(map(",".join, zip(*columns, strict=True)))
+
+    def _drivers(self, archive: Archive, first_s: float, last_s: float) -> Drivers:
+        start_s, end_s = first_s - self._question.lead_s, last_s
+        # An archive's predictions were not issued at the track's times, so they are not used.
+        measured = replace(
+            archive.observations(start_s, end_s), kp_forecast=Series(), f107_forecast_sfu=Series()
+        )
+        usable = measured if self._question.use_kyoto else measured.without_kyoto()
+        return compute_drivers(usable, start_s, end_s)
+
+    def _answers(self, records: Records, drivers: Drivers, coverage: Coverage) -> Records:
+        model, lead_s = self._question.model, self._question.lead_s
+        points = Points(records["time_s"], *(records[name] for name in _PLACE))
+        result = catalog.evaluate(model, Scene(points, drivers, lead_s))
+        low, high = interval_factors(
+            model, drivers, points.time_s, points.alt_km, lead_s, orbit_mean=False
+        )
+        density_kg_m3 = np.where(points.alt_km >= LOWEST_KM, result.density_kg_m3, np.nan)
+        answers = np.empty(len(records), _ANSWER)
+        for name in ("row", "time_s", *_PLACE):
+            answers[name] = records[name]
+        for name, factor in zip(_DENSITIES, (1.0, low, high), strict=True):
+            answers[name] = density_kg_m3 * factor
+        answers["in_range"] = result.in_range & coverage.judge(points, drivers)
+        return answers
+
+
+@contextmanager
+def track_run(question: Question) -> Iterator[TrackRun]:
+    """A run, with its temporary files."""
+    with open_spool(_ROW) as by_period, open_spool(_ANSWER) as by_row:
+        yield TrackRun(question, by_period, by_row)
