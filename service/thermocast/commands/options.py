@@ -1,0 +1,32 @@
+"""Options that `run`, `demo` and `replay` share."""
+
+import math
+from pathlib import Path
+
+import click
+
+config_option = click.option(
+    "--config",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    envvar="THERMOCAST_CONFIG",
+    help="The configuration, in TOML. THERMOCAST_* variables override it.",
+)
+stay_option = click.option(
+    "--stay", is_flag=True, help="Keep the dashboard and the broker up at the end, until stopped."
+)
+
+
+class PositiveNumber(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """A finite number above 0. click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(
+        self, value: str | float, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        """The number, or a usage error."""
+        number: float = click.FLOAT(value, param, ctx)
+        if not 0 < number < math.inf:
+            self.fail(f"{value} is not a number above 0", param, ctx)
+        return number

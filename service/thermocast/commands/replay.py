@@ -1,0 +1,146 @@
+"""`thermocast replay`."""
+
+import asyncio
+import os
+from functools import partial
+from pathlib import Path
+
+import click
+
+from thermocast.archive import read_archive
+from thermocast.archive.download import download_period
+from thermocast.commands.options import PositiveNumber, config_option, stay_option
+from thermocast.config.load import load_settings
+from thermocast.config.settings import SatelliteSettings, Settings
+from thermocast.daemon.lifetime import run_until_stopped
+from thermocast.daemon.playback import Recording
+from thermocast.daemon.showing import show_recording
+from thermocast.daemon.stand_ins import past_fleet
+from thermocast.engine.snapshot import Inputs
+from thermocast.errors import InputError
+from thermocast.files.times import parse_time
+from thermocast.logs import configure_logs
+from thermocast.report import Recorder
+from thermocast.store import Store
+from thermocast.times import iso_time
+from thermocast_models.arrays import MINUTE_S
+
+
+@click.command()
+@click.argument("start")
+@click.argument("end")
+@config_option
+@click.option(
+    "--archive",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="A folder of providers' files. Without it the period is downloaded, and cached.",
+)
+@click.option(
+    "--satellites",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="PATH",
+    help="Element histories, as a file or a folder, besides the configured ones. Repeatable.",
+)
+@click.option(
+    "--speed",
+    type=PositiveNumber(),
+    help="Seconds of the period for each second of the clock.  [default: full speed]",
+)
+@click.option(
+    "--step-minutes",
+    type=PositiveNumber(),
+    default=10,
+    show_default=True,
+    help="The time between two nowcasts.",
+)
+@click.option(
+    "--report",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE.html",
+    help="Write a page on what the period did to the fleet, with its numbers as CSV beside it.",
+)
+@click.option(
+    "--resume", is_flag=True, help="Keep the state on disk, and go on from where it stopped."
+)
+@stay_option
+def replay(
+    start: str,
+    end: str,
+    config: Path | None,
+    archive: Path | None,
+    satellites: tuple[Path, ...],
+    speed: float | None,
+    step_minutes: float,
+    report: Path | None,
+    resume: bool,
+    stay: bool,
+) -> None:
+    """Run the service on the past, from START to END in UTC, such as 2024-05-09 2024-05-14.
+
+    Each step sees only what had been measured by then. It publishes under a prefix of its own.
+    """
+    configure_logs("warning")
+    settings = _with_satellites(load_settings(config), satellites)
+    start_s, end_s = _period_s(start, end)
+    _check_report(report, resume)
+    step_s = float(max(round(step_minutes * MINUTE_S), 1))
+    name = f"{iso_time(start_s)}_{iso_time(end_s)}_{step_s:.0f}".replace(":", "")
+    with Store.open(settings.state_dir / "replay" / name if resume else None) as store:
+        fleet = past_fleet(settings, store, start_s, end_s)
+        inputs = _inputs(settings, archive, start_s, end_s)
+        recording = Recording("replay", inputs, start_s, end_s, step_s, speed)
+        click.echo(f"thermocast replay: {iso_time(start_s)} to {iso_time(end_s)}")
+        if "satellites" not in settings.model_fields_set:
+            click.echo("The satellites are constructed examples; --satellites PATH gives yours.")
+        click.echo()
+        show = partial(show_recording, settings, recording, store, fleet, stay=stay)
+        if report is None:
+            run_until_stopped(show())
+        else:
+            recorder = Recorder()
+            run_until_stopped(show(on_step=recorder.add, on_end=partial(_write, recorder, report)))
+
+
+def _with_satellites(settings: Settings, paths: tuple[Path, ...]) -> Settings:
+    if not paths:
+        return settings
+    configured = settings.satellites if "satellites" in settings.model_fields_set else ()
+    entries = (*(SatelliteSettings(file=path) for path in paths), *configured)
+    return settings.model_copy(update={"satellites": entries})
+
+
+def _period_s(start: str, end: str) -> tuple[float, float]:
+    try:
+        start_s, end_s = parse_time(start), parse_time(end)
+    except ValueError as error:
+        raise InputError(f"START and END must be dates or times: {error}") from error
+    if end_s <= start_s:
+        raise InputError(f"END, {iso_time(end_s)}, must be later than START, {iso_time(start_s)}")
+    return start_s, end_s
+
+
+def _check_report(report: Path | None, resume: bool) -> None:
+    """Before the work, so that it is not lost for want of a place to write."""
+    if report is None:
+        return
+    if resume:
+        raise InputError("--report needs the whole period, so it cannot be used with --resume")
+    if not report.parent.is_dir() or not os.access(report.parent, os.W_OK):
+        raise InputError(f"cannot write {report}: {report.parent} is not a writable folder")
+
+
+def _inputs(settings: Settings, archive: Path | None, start_s: float, end_s: float) -> Inputs:
+    if archive is None:
+        cache = settings.state_dir / "archive"
+        archive = asyncio.run(download_period(settings.feeds, start_s, end_s, cache))
+    observations = read_archive(archive, start_s, end_s)
+    if not settings.feeds.kyoto_dst:
+        observations = observations.without_kyoto()
+    return Inputs(observations, wind_source="archive")
+
+
+def _write(recorder: Recorder, report: Path) -> None:
+    for path in recorder.write(report):
+        click.echo(f"Wrote {path}")

@@ -1,0 +1,1 @@
+"""The running service: its clock, its sources and its lifetime."""

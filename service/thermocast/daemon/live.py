@@ -1,0 +1,154 @@
+"""The service on the live feeds and the wall clock."""
+
+import asyncio
+import math
+import time
+from contextlib import suppress
+
+import structlog
+
+from thermocast import __version__
+from thermocast.config.settings import Settings
+from thermocast.daemon.fleet_source import FleetSource
+from thermocast.daemon.schedule import next_step
+from thermocast.daemon.service import Service, open_service
+from thermocast.engine.snapshot import Inputs, Snapshot
+from thermocast.feeds.poller import Poller
+from thermocast.history import History
+from thermocast.mqtt.topics import Topics
+from thermocast.samples import Samples
+from thermocast.store import Store
+from thermocast_models.arrays import DAY_S, HOUR_S
+from thermocast_models.elements import ElementSet
+
+log = structlog.get_logger()
+
+_MAX_EARLY_S = 7 * DAY_S
+_ESTIMATES_PER_STEP = 200
+_PRUNE_EVERY_S = HOUR_S
+
+
+async def run_live(settings: Settings) -> None:
+    """Runs until it is cancelled."""
+    with Store.open(settings.state_dir) as store:
+        fleet = FleetSource(settings, store, _MAX_EARLY_S)
+        async with open_service(settings, "live", time.time, store, fleet) as service:
+            log.info(
+                "started",
+                version=__version__,
+                broker=service.link.address,
+                topics=Topics(settings, "live").full("#"),
+                dashboard=service.http_url,
+            )
+            await _Live(service).run()
+
+
+class _Live:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._loop = asyncio.get_running_loop()
+        self._history = History(kyoto_dst=service.settings.feeds.kyoto_dst)
+        self._history.prune(time.time())
+        self._history.update(service.store.load_samples())
+        self._news = asyncio.Event()
+        self._stepped = asyncio.Event()
+        settings = service.settings
+        numbers = {entry.norad_id for entry in settings.satellites if entry.norad_id is not None}
+        self._poller = Poller(
+            settings.feeds,
+            catalogue_numbers=sorted(filter(service.fleet.is_ours, numbers)),
+            groups=sorted({entry.group for entry in settings.satellites if entry.group}),
+            memory=service.store,
+            on_samples=self._take_samples,
+            on_elements=self._take_elements,
+        )
+        service.board.feed_health = self._poller.health
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._poller.run())
+            tasks.create_task(self._keep_stepping())
+            tasks.create_task(self._keep_forecasting())
+            tasks.create_task(self._keep_pruning())
+
+    def _take_samples(self, batches: list[Samples]) -> None:
+        changed = self._history.update(batches)
+        if changed:
+            self._loop.call_soon_threadsafe(self._news.set)
+            self._service.store.save_samples(changed)
+
+    def _take_elements(self, query: str, sets: list[ElementSet]) -> None:
+        self._service.fleet.receive(query, sets)
+        self._loop.call_soon_threadsafe(self._news.set)
+
+    def _inputs_at(self, time_s: float) -> Inputs:
+        history = self._history
+        observations = history.observations(time_s)
+        return Inputs(observations, history.wind_source(time_s), tuple(history.reasons(time_s)))
+
+    async def _keep_stepping(self) -> None:
+        await self._poller.first_round_done.wait()
+        if all(feed.age_s is None for feed in self._poller.health().values()):
+            log.error(
+                "no feed is reachable",
+                advice="still trying; `thermocast check` says why, "
+                "and `thermocast demo` shows the service without a network",
+            )
+        steps = self._service.board.steps
+        while True:
+            self._news.clear()
+            started_s = self._loop.time()
+            await self._step()
+            plan = next_step(started_s, self._loop.time(), self._service.settings.interval_seconds)
+            if plan.skipped:
+                steps.skipped += plan.skipped
+                log.warning("step overran", skipped_intervals=plan.skipped)
+            await asyncio.sleep(plan.earliest_s - self._loop.time())
+            with suppress(TimeoutError):
+                async with asyncio.timeout_at(plan.due_s):
+                    await self._news.wait()
+
+    async def _step(self) -> None:
+        board = self._service.board
+        before = board.snapshot.quality["state"] if board.snapshot else None
+        try:
+            await self._service.step(self._inputs_at, float(math.floor(time.time())))
+        except Exception:  # the next data may be fine, and /healthz fails if they never are
+            board.steps.failed += 1
+            log.exception("step failed")
+            return
+        self._stepped.set()
+        if board.snapshot and board.snapshot.quality["state"] != before:
+            log.info("nowcast", satellites=len(board.snapshot.roster), **board.snapshot.quality)
+
+    async def _keep_forecasting(self) -> None:
+        service = self._service
+        while True:
+            await self._stepped.wait()
+            await service.link.drain(service.settings.interval_seconds / 4)  # nowcasts go first
+            self._stepped.clear()
+            snapshot = service.board.snapshot
+            try:
+                if snapshot and self._forecast_is_due(snapshot):
+                    await service.forecast(snapshot)
+                if snapshot:
+                    await service.estimate_ballistics(snapshot, _ESTIMATES_PER_STEP)
+            except Exception:  # the nowcasts go on without it
+                service.board.steps.failed += 1
+                log.exception("forecast failed")
+
+    def _forecast_is_due(self, snapshot: Snapshot) -> bool:
+        last = self._service.board.forecasts
+        return (
+            last is None
+            or not 0 <= snapshot.time_s - last.time_s < self._service.forecast_period_s()
+            or last.roster.satellites is not snapshot.roster.satellites
+            or last.quality["state"] != snapshot.quality["state"]
+        )
+
+    async def _keep_pruning(self) -> None:
+        while True:
+            await self._stepped.wait()
+            await asyncio.to_thread(self._history.prune, time.time())
+            await asyncio.to_thread(self._service.store.prune, time.time())
+            await asyncio.sleep(_PRUNE_EVERY_S)

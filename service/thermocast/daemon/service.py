@@ -1,0 +1,167 @@
+"""What live, replay and demo have in common: compute, store, then publish."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+
+import structlog
+
+from thermocast.config.settings import Settings
+from thermocast.daemon.fleet_source import FleetSource
+from thermocast.daemon.measurement_source import MeasurementSource
+from thermocast.engine.alerts import AlertTracker, AlertUpdate
+from thermocast.engine.ballistics import BallisticEstimates
+from thermocast.engine.corrections import Calibrator
+from thermocast.engine.forecast import make_forecasts
+from thermocast.engine.nowcast import take_snapshot
+from thermocast.engine.snapshot import Inputs, Snapshot
+from thermocast.messages import AlertMessage, Mode
+from thermocast.mqtt import Link, open_link
+from thermocast.store import Store
+from thermocast.views.board import SERVICE_PATHS, Board, satellite_path
+from thermocast.views.nowcast import NowcastView
+from thermocast.web import serve_http
+
+log = structlog.get_logger()
+
+FORECAST_SECONDS_PER_SATELLITE = 0.06  # keeps the forecast a small share of a large fleet's work
+_ESTIMATES_KEY = "ballistic_estimates"
+_LOGGED_ALERTS = 20
+
+
+class Service:
+    """Steps must not overlap one another, nor forecasts; a forecast may overlap a step."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        board: Board,
+        store: Store,
+        link: Link,
+        fleet: FleetSource,
+        measurements: MeasurementSource,
+        http_url: str,
+    ) -> None:
+        self.settings = settings
+        self.board = board
+        self.store = store
+        self.link = link
+        self.fleet = fleet
+        self.http_url = http_url
+        self._measurements = measurements
+        self._tracker = AlertTracker(settings, store.load_alert_states())
+        self._estimates = BallisticEstimates(settings.model, store.get(_ESTIMATES_KEY) or {})
+        self._calibrator = Calibrator(settings)
+        self._announced_ids: set[int] | None = None
+        self._judging = asyncio.Lock()
+
+    async def step(
+        self, inputs_at: Callable[[float], Inputs], time_s: float, *, judge: bool = True
+    ) -> tuple[Snapshot, list[AlertMessage]]:
+        """Computes and publishes the nowcast. Without `judge`, no alert level changes."""
+        started_s = time.monotonic()
+        async with self._judging:
+            view, update = await asyncio.to_thread(self._compute, inputs_at, time_s, judge)
+            self._publish_alerts(view, update)
+        ids = view.snapshot.roster.row_of
+        if ids.keys() != self._announced_ids:
+            arrivals = ids.keys() - (self._announced_ids or set())
+            self._announced_ids = set(ids)
+            self.link.set_fleet(set(ids))
+            self.link.announce([satellite_path(number, "alert") for number in arrivals])
+        self.link.announce([satellite_path(number, "density") for number in ids])
+        self.link.announce(["status", *SERVICE_PATHS])
+        steps = self.board.steps
+        steps.completed += 1
+        steps.duration_s, steps.finished_s = time.monotonic() - started_s, time.time()
+        return view.snapshot, update.events
+
+    def forecast_period_s(self) -> float:
+        """How often the forecast is renewed."""
+        count = len(self.board.snapshot.orbits) if self.board.snapshot else 0
+        return max(self.settings.output.forecast_seconds, count * FORECAST_SECONDS_PER_SATELLITE)
+
+    async def forecast(self, snapshot: Snapshot, *, judge: bool = True) -> list[AlertMessage]:
+        """Publishes the forecast from a snapshot, and returns the alerts that it gives rise to."""
+        self.board.forecasts = await asyncio.to_thread(make_forecasts, snapshot)
+        events: list[AlertMessage] = []
+        async with self._judging:
+            if judge and self.board.nowcasts is not None:
+                view = self.board.nowcasts
+                update = await asyncio.to_thread(self._judge, view.snapshot)
+                self._publish_alerts(view, update)
+                events = update.events
+        self.link.announce(
+            [satellite_path(number, "forecast") for number in snapshot.roster.row_of]
+        )
+        return events
+
+    async def estimate_ballistics(self, snapshot: Snapshot, most: int | None = None) -> None:
+        """Renews the estimates of up to `most` satellites whose history has grown."""
+
+        def estimate() -> None:
+            if self._estimates.refresh(snapshot, most):
+                self.store.put(_ESTIMATES_KEY, self._estimates.stored_form())
+
+        await asyncio.to_thread(estimate)
+
+    def _compute(
+        self, inputs_at: Callable[[float], Inputs], time_s: float, judge: bool
+    ) -> tuple[NowcastView, AlertUpdate]:
+        inputs = inputs_at(time_s)
+        roster = self.fleet.fleet().at(time_s)
+        ballistics = self._estimates.ballistics(roster, inputs.observations, time_s)
+        snapshot = take_snapshot(
+            inputs,
+            roster,
+            time_s,
+            mode=self.board.mode,
+            model=self.settings.model,
+            model_detail=self.settings.output.model_detail,
+            ballistics=ballistics,
+            corrections=self._calibrator.corrections(
+                self._measurements.measurements(), inputs.observations, roster, ballistics, time_s
+            ),
+        )
+        if judge:
+            return NowcastView(snapshot), self._judge(snapshot)
+        return NowcastView(snapshot), AlertUpdate(self._tracker.present(snapshot), [], {})
+
+    def _judge(self, snapshot: Snapshot) -> AlertUpdate:
+        update = self._tracker.update(snapshot, self.board.forecasts)
+        if update.states or update.events:
+            # Stored before it is sent, so that a restart neither loses nor renames a change.
+            self.store.commit_alerts(update.states, update.events)
+        return update
+
+    def _publish_alerts(self, view: NowcastView, update: AlertUpdate) -> None:
+        self.board.show(view, update.alerts, update.events)
+        if not update.events:
+            return
+        self.link.alerts_ready()
+        about = [event["satellite"] for event in update.events]
+        self.link.announce([satellite_path(s["id"], "alert") if s else "alert" for s in about])
+        self.link.announce(["fleet"])
+        for event in update.events[:_LOGGED_ALERTS]:
+            log.info("alert", alert_level=event["level"], id=event["id"], summary=event["summary"])
+        if len(update.events) > _LOGGED_ALERTS:
+            log.info("more alerts", count=len(update.events) - _LOGGED_ALERTS)
+
+
+@asynccontextmanager
+async def open_service(
+    settings: Settings, mode: Mode, now_s: Callable[[], float], store: Store, fleet: FleetSource
+) -> AsyncIterator[Service]:
+    """Opens the HTTP server and the broker link, and closes them on the way out."""
+    board = Board(mode, now_s)
+    measurements = MeasurementSource(settings.calibration, store)
+    board.problems = lambda: [*store.problems(), *fleet.problems(), *measurements.problems()]
+    on_calibration = measurements.receive if settings.calibration.mqtt else None
+    async with AsyncExitStack() as stack:
+        http_url = await stack.enter_async_context(serve_http(settings, board))
+        link = await stack.enter_async_context(
+            open_link(settings, mode, store, board, on_calibration)
+        )
+        board.broker_stats = lambda: link.stats
+        yield Service(settings, board, store, link, fleet, measurements, http_url)

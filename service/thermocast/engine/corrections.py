@@ -1,0 +1,91 @@
+"""Sets the operator's measurements against the model, to correct each satellite's level."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from thermocast.config.settings import Settings
+from thermocast.engine.field import Atmosphere
+from thermocast.engine.fleet import Roster, Satellite
+from thermocast.engine.snapshot import Ballistics
+from thermocast.engine.tracks import orbit_means_at, orbits_at
+from thermocast_models.arrays import HOUR_S, FloatArray
+from thermocast_models.calibration import KEPT_MEMORIES, NOISE, Correction, Measurement, correction
+from thermocast_models.drivers import compute_drivers
+from thermocast_models.observations import Observations
+from thermocast_models.orbit_sampling import HIGHEST_KM, LOWEST_KM
+from thermocast_models.points import Points
+
+
+class Calibrator:
+    """Remembers the modelled value of each measurement, so that it is computed once."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._model = settings.model
+        self._memory_s = settings.calibration.memory_hours * HOUR_S
+        self._modelled: dict[Measurement, float] = {}
+
+    def corrections(
+        self,
+        measurements: Sequence[Measurement],
+        observations: Observations,
+        roster: Roster,
+        ballistics: Ballistics,
+        time_s: float,
+    ) -> dict[int, Correction]:
+        """By catalogue number, for the satellites that have recent measurements."""
+        since_s = time_s - KEPT_MEMORIES * self._memory_s
+        by_row: defaultdict[int, list[Measurement]] = defaultdict(list)
+        for each in dict.fromkeys(m for m in measurements if since_s < m.time_s <= time_s):
+            row = roster.row_of.get(each.norad_id)
+            if row is not None and roster.elements[row] is not None:
+                by_row[row].append(each)
+        atmosphere = None
+        for row, taken in by_row.items():
+            if new := [each for each in taken if each not in self._modelled]:
+                atmosphere = atmosphere or Atmosphere(
+                    self._model, compute_drivers(observations, since_s, time_s)
+                )
+                values = _modelled_values(atmosphere, roster.satellites[row], new)
+                self._modelled.update(zip(new, values.tolist(), strict=True))
+        self._modelled = {each: self._modelled[each] for row in by_row for each in by_row[row]}
+        return {
+            roster.satellites[row].id: self._correction(taken, ballistics.value_m2_kg[row], time_s)
+            for row, taken in by_row.items()
+        }
+
+    def _correction(
+        self, taken: list[Measurement], ballistic_m2_kg: float, time_s: float
+    ) -> Correction:
+        scale = np.array([ballistic_m2_kg if each.kind == "decay" else 1.0 for each in taken])
+        return correction(
+            np.array([each.time_s for each in taken]),
+            np.array([each.value / self._modelled[each] for each in taken]) / scale,
+            time_s,
+            self._memory_s,
+            np.array([NOISE[each.kind] for each in taken]),
+        )
+
+
+def _modelled_values(
+    atmosphere: Atmosphere, satellite: Satellite, taken: list[Measurement]
+) -> FloatArray:
+    """NaN where the model has nothing to set against it. Decay is for 1 m²/kg."""
+    times_s = np.array([each.time_s for each in taken])
+    kinds = np.array([each.kind for each in taken])
+    values = np.full(len(taken), np.nan)
+    whole = np.flatnonzero(kinds != "density")
+    if len(whole):
+        means = orbit_means_at(satellite, times_s[whole], atmosphere.drivers, atmosphere.model)
+        is_decay = kinds[whole] == "decay"
+        values[whole] = np.where(is_decay, means.decay_per_ballistic, means.density_kg_m3)
+    local = np.flatnonzero(kinds == "density")
+    if len(local):
+        orbits = orbits_at(satellite, times_s[local])
+        propagated = zip(orbits.lat_deg, orbits.lon_deg, orbits.alt_km, strict=True)
+        places = np.array([taken[i].position or p for i, p in zip(local, propagated, strict=True)])
+        in_air = (places[:, 2] >= LOWEST_KM) & (places[:, 2] <= HIGHEST_KM)
+        points = Points(times_s[local[in_air]], *places[in_air].T)
+        values[local[in_air]] = atmosphere.density_and_quiet(points)[0]
+    return values

@@ -1,0 +1,127 @@
+"""From a snapshot to the next 72 hours: density, and what it does to each orbit."""
+
+import numpy as np
+from thermocast_models.interval import interval_factors
+
+from thermocast.engine.field import Atmosphere
+from thermocast.engine.nowcast import by_row
+from thermocast.engine.orbit_means import FORECAST_POINTS, fleet_means
+from thermocast.engine.snapshot import IN_ORBIT, Ballistics, Forecasts, Snapshot
+from thermocast_models import forecast
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
+from thermocast_models.drag import drag_effects, time_to_floor_s
+from thermocast_models.height_profile import HeightProfile
+
+LEADS_S = HOUR_S * np.array([0, 1, 2, *range(3, 24, 3), *range(24, 73, 6)], dtype=np.float64)
+
+# Drift builds up from the elements' epoch, so it needs the drag since then too.
+_PAST_S = HOUR_S * np.array([-24.0, -12.0, -5.0])
+_ALL_S = np.concatenate([_PAST_S, LEADS_S])
+_AHEAD = slice(len(_PAST_S), None)
+_SIGMAS_IN_90_PERCENT = 1.645
+# Of ln(Cd A / m), by source. A configured value is taken at its word; an estimate brings its own.
+_BALLISTIC_LOG_SIGMA = np.array([0.0, np.nan, 0.4, 1.0])
+
+
+def make_forecasts(snapshot: Snapshot) -> Forecasts:
+    """The forecast of the whole fleet."""
+    orbits, in_air = snapshot.orbits, snapshot.nowcasts.state == IN_ORBIT
+    atmosphere = Atmosphere(snapshot.model, snapshot.drivers)
+    means = fleet_means(atmosphere, orbits, _ALL_S.tolist(), FORECAST_POINTS)
+    factor = _correction_factors(snapshot)[in_air]
+    spread = _density_spread(snapshot, means.alt_km)
+    mean_kg_m3 = means.density_kg_m3 * factor
+    decay_m_day = means.decay_per_ballistic * factor * snapshot.ballistics.value_m2_kg[in_air, None]
+    ballistic_spread = _ballistic_spread(snapshot.ballistics)[in_air, None]
+    decay_spread = np.sign(spread) * np.hypot(spread, ballistic_spread)
+
+    globe = snapshot.global_means
+    profile = HeightProfile.from_densities(globe.alt_km, globe.density_kg_m3)
+    age_s = np.maximum(snapshot.time_s - snapshot.roster.epoch_s[in_air], 0.0)
+    central, low, high = (
+        drag_effects(
+            orbits, _ALL_S, rate, orbits.elements_decay_m_day, elements_age_s=age_s, profile=profile
+        )
+        for rate in (decay_m_day, *(decay_m_day * np.exp(decay_spread)))
+    )
+    aloft = central.decay_m_day > 0
+    # The density that it meets rises with its decay as it sinks.
+    mean_kg_m3 = np.where(aloft, mean_kg_m3 * central.decay_m_day / decay_m_day, np.nan)
+
+    def rows(values: FloatArray) -> FloatArray:
+        return by_row(in_air, values[:, _AHEAD])
+
+    def bounds(name: str) -> FloatArray:
+        # The highest case may have re-entered, after which its rate is that of its last point.
+        top = getattr(high, name)
+        top = np.where(high.decay_m_day > 0, top, np.maximum.accumulate(top, axis=1))
+        return rows(np.stack([getattr(low, name), np.maximum(top, getattr(central, name))], -1))
+
+    return Forecasts(
+        time_s=snapshot.time_s,
+        mode=snapshot.mode,
+        model=snapshot.model,
+        quality=snapshot.quality,
+        roster=snapshot.roster,
+        ballistics=snapshot.ballistics,
+        lead_s=LEADS_S,
+        basis=tuple(forecast.basis(snapshot.drivers, snapshot.time_s, lead) for lead in LEADS_S),
+        mean_kg_m3=rows(mean_kg_m3),
+        mean_bounds_kg_m3=rows(np.moveaxis(mean_kg_m3 * np.exp(spread), 0, -1)),
+        enhancement=rows(means.enhancement),
+        decay_m_day=rows(central.decay_m_day),
+        decay_bounds_m_day=bounds("decay_m_day"),
+        altitude_loss_m=rows(central.altitude_loss_m),
+        altitude_loss_bounds_m=bounds("altitude_loss_m"),
+        drift_km=rows(central.drift_km),
+        drift_bounds_km=bounds("drift_km"),
+        delta_v_m_s=rows(central.delta_v_m_s),
+        floor_time_s=by_row(in_air, _floor_time_s(snapshot, decay_m_day[:, _AHEAD], profile)),
+    )
+
+
+def _correction_factors(snapshot: Snapshot) -> FloatArray:
+    factor = np.ones((len(snapshot.roster), len(_ALL_S)))
+    for norad_id, correction in snapshot.corrections.items():
+        factor[snapshot.roster.row_of[norad_id]] = correction.factor_ahead(_ALL_S)
+    return factor
+
+
+def _density_spread(snapshot: Snapshot, alt_km: FloatArray) -> FloatArray:
+    """The logarithms of the interval's factors, as (2, orbit, lead)."""
+    factors = [
+        interval_factors(
+            snapshot.model,
+            snapshot.drivers,
+            snapshot.time_s + lead_s,
+            alt_km[:, column],
+            max(lead_s, 0.0),
+            orbit_mean=True,
+        )
+        for column, lead_s in enumerate(_ALL_S.tolist())
+    ]
+    return np.log(np.stack(factors, axis=-1))
+
+
+def _ballistic_spread(ballistics: Ballistics) -> FloatArray:
+    by_source = _BALLISTIC_LOG_SIGMA[ballistics.source]
+    estimated = ballistics.sigma_m2_kg / ballistics.value_m2_kg
+    return _SIGMAS_IN_90_PERCENT * np.where(np.isnan(by_source), estimated, by_source)
+
+
+def _floor_time_s(
+    snapshot: Snapshot, decay_m_day: FloatArray, profile: HeightProfile
+) -> FloatArray:
+    floors = [satellite.entry.floor_km or np.nan for satellite in snapshot.roster.satellites]
+    floor_km = np.array(floors, dtype=np.float64)[snapshot.nowcasts.state == IN_ORBIT]
+    # The median, so that a storm on the last day is not carried on for years.
+    later_m_day = np.median(decay_m_day[:, LEADS_S >= DAY_S], axis=1)
+    left_s = time_to_floor_s(
+        snapshot.orbits,
+        LEADS_S,
+        decay_m_day,
+        floor_km,
+        later_decay_m_day=later_m_day,
+        profile=profile,
+    )
+    return np.where(np.isnan(floor_km), np.nan, snapshot.time_s + left_s)

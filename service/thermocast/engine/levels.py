@@ -1,0 +1,50 @@
+"""Alert levels with hysteresis, for any number of values at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermocast_models.arrays import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class LevelState:
+    """Each value's level, 0 to 3, and since when it has stayed below that level (else NaN)."""
+
+    level: IntArray
+    below_since_s: FloatArray
+
+    @classmethod
+    def nominal(cls, shape: int | tuple[int, ...]) -> "LevelState":
+        """The state before any alert."""
+        return cls(np.zeros(shape, dtype=np.int64), np.full(shape, np.nan))
+
+
+def level_reached(value: FloatArray, thresholds: FloatArray) -> IntArray:
+    """The highest level whose threshold, on the last axis, is met. NaN meets and is met by none."""
+    reached: IntArray = ((value[..., None] >= thresholds) * np.arange(1, 4)).max(axis=-1)
+    return reached
+
+
+def advance(
+    state: LevelState,
+    time_s: float,
+    value: FloatArray,
+    thresholds: FloatArray,
+    *,
+    hysteresis: FloatArray | float,
+    hold_s: FloatArray | float,
+    trusted: bool = True,
+) -> LevelState:
+    """The state after seeing `value`.
+
+    A level rises at once. It falls when the value has stayed more than the fraction `hysteresis`
+    below the level's threshold for `hold_s`. A value that is NaN or not `trusted` lowers nothing,
+    and starts the wait again.
+    """
+    raised = np.maximum(state.level, level_reached(value, thresholds))
+    held = level_reached(value / (1.0 - hysteresis), thresholds)
+    below = (held < raised) & ~np.isnan(value) & trusted
+    since_s = np.where(below, np.fmin(state.below_since_s, time_s), np.nan)
+    falls = time_s - since_s >= hold_s
+    return LevelState(np.where(falls, held, raised), np.where(falls, np.nan, since_s))

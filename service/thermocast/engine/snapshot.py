@@ -1,0 +1,115 @@
+"""What one step computes. Every output is a view of these, and nothing changes them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from thermocast.engine.fleet import Roster
+from thermocast.messages import BallisticSource, Mode, OrbitState, Quality
+from thermocast_models.arrays import FloatArray, IntArray
+from thermocast_models.calibration import Correction
+from thermocast_models.drivers import Conditions, Drivers
+from thermocast_models.observations import Observations
+from thermocast_models.orbits import Orbits
+from thermocast_models.scene import Density
+
+ORBIT_STATES: tuple[OrbitState, ...] = ("in_orbit", "decayed", "above_atmosphere", "no_elements")
+IN_ORBIT, DECAYED, ABOVE_ATMOSPHERE, NO_ELEMENTS = range(4)
+BALLISTIC_SOURCES: tuple[BallisticSource, ...] = ("configured", "estimated", "bstar", "assumed")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The measurements known at a time, and what their source has to say about them."""
+
+    observations: Observations
+    wind_source: str
+    reasons: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Ballistics:
+    """Cd A / m by roster row. `source` indexes BALLISTIC_SOURCES; an unknown sigma is NaN."""
+
+    value_m2_kg: FloatArray
+    sigma_m2_kg: FloatArray
+    source: IntArray
+
+
+@dataclass(frozen=True)
+class Nowcasts:
+    """The fleet by roster row. `state` indexes ORBIT_STATES; a value that does not exist is NaN."""
+
+    state: IntArray
+    lat_deg: FloatArray
+    lon_deg: FloatArray
+    alt_km: FloatArray
+    mean_alt_km: FloatArray
+    density_kg_m3: FloatArray
+    mean_kg_m3: FloatArray
+    low_kg_m3: FloatArray
+    high_kg_m3: FloatArray
+    enhancement: FloatArray
+    decay_m_day: FloatArray
+    models: Mapping[str, Density]
+
+
+@dataclass(frozen=True)
+class GlobalMeans:
+    """Means over the globe, by height."""
+
+    alt_km: FloatArray
+    density_kg_m3: FloatArray
+    enhancement: FloatArray
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The atmosphere and the fleet at one time.
+
+    `orbits` holds only the satellites that are in the atmosphere. `corrections` goes by catalogue
+    number.
+    """
+
+    time_s: float
+    mode: Mode
+    model: str
+    inputs: Inputs
+    drivers: Drivers
+    conditions: Conditions
+    quality: Quality
+    joule_heating_gw: float | None
+    global_means: GlobalMeans
+    roster: Roster
+    orbits: Orbits
+    ballistics: Ballistics
+    corrections: Mapping[int, Correction]
+    nowcasts: Nowcasts
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Arrays of (roster row, lead), all NaN for a satellite that is not in the atmosphere.
+
+    The last axis of a `bounds` array holds the low and the high end of the 90% interval.
+    `floor_time_s` is NaN with no floor configured, and infinite when it is out of reach.
+    """
+
+    time_s: float
+    mode: Mode
+    model: str
+    quality: Quality
+    roster: Roster
+    ballistics: Ballistics
+    lead_s: FloatArray
+    basis: tuple[str, ...]
+    mean_kg_m3: FloatArray
+    mean_bounds_kg_m3: FloatArray
+    enhancement: FloatArray
+    decay_m_day: FloatArray
+    decay_bounds_m_day: FloatArray
+    altitude_loss_m: FloatArray
+    altitude_loss_bounds_m: FloatArray
+    drift_km: FloatArray
+    drift_bounds_km: FloatArray
+    delta_v_m_s: FloatArray
+    floor_time_s: FloatArray

@@ -1,0 +1,91 @@
+"""The message on `satellites/<id>/forecast`."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from thermocast.engine.snapshot import BALLISTIC_SOURCES, Forecasts
+from thermocast.messages import Floor, ForecastMessage, ForecastPoint
+from thermocast.times import iso_time
+from thermocast.views.numbers import significant
+from thermocast.views.quality import satellite_quality, with_reason
+from thermocast_models.arrays import HOUR_S
+
+_valid_time = lru_cache(maxsize=64)(iso_time)  # the same few times, for every satellite
+
+
+def forecast_message(forecasts: Forecasts, row: int) -> ForecastMessage:
+    """The points end where the satellite re-enters. One above the atmosphere has none."""
+    satellite = forecasts.roster.satellites[row]
+    quality = satellite_quality(forecasts.quality, forecasts.roster, row, forecasts.time_s)
+    points = _points(forecasts, row)
+    if not points:
+        quality = with_reason(quality, "ok", "it has no known orbit in the atmosphere")
+    elif len(points) < len(forecasts.lead_s):
+        quality = with_reason(quality, "ok", "it is expected to re-enter after the last point")
+    if points and BALLISTIC_SOURCES[forecasts.ballistics.source[row]] in ("bstar", "assumed"):
+        quality = with_reason(quality, "ok", "the ballistic coefficient is a rough one")
+    return {
+        "time": _valid_time(forecasts.time_s),
+        "mode": forecasts.mode,
+        "satellite": {"id": satellite.id, "name": satellite.name},
+        "model": forecasts.model,
+        "points": points,
+        "floor": _floor(forecasts, row),
+        "quality": quality,
+    }
+
+
+def _points(forecasts: Forecasts, row: int) -> list[ForecastPoint]:
+    table = np.column_stack(
+        [
+            forecasts.mean_kg_m3[row],
+            forecasts.mean_bounds_kg_m3[row],
+            forecasts.enhancement[row],
+            forecasts.decay_m_day[row],
+            forecasts.decay_bounds_m_day[row],
+            forecasts.altitude_loss_m[row],
+            forecasts.altitude_loss_bounds_m[row],
+            forecasts.drift_km[row],
+            forecasts.drift_bounds_km[row],
+            forecasts.delta_v_m_s[row],
+        ]
+    )
+    count = int(np.isfinite(table).all(axis=1).cumprod().sum())
+    return [
+        {
+            "time": _valid_time(forecasts.time_s + lead_s),
+            "lead_hours": lead_s / HOUR_S,
+            "basis": basis,
+            "density_kg_m3": numbers[0],
+            "low_kg_m3": numbers[1],
+            "high_kg_m3": numbers[2],
+            "enhancement": numbers[3],
+            "decay_m_day": numbers[4],
+            "decay_interval_m_day": {"low": numbers[5], "high": numbers[6]},
+            "altitude_loss_m": numbers[7],
+            "altitude_loss_interval_m": {"low": numbers[8], "high": numbers[9]},
+            "drift_km": numbers[10],
+            "drift_interval_km": {"low": numbers[11], "high": numbers[12]},
+            "delta_v_m_s": numbers[13],
+        }
+        for numbers, lead_s, basis in zip(
+            significant(table[:count]).tolist(),
+            forecasts.lead_s.tolist(),
+            forecasts.basis,
+            strict=False,
+        )
+    ]
+
+
+def _floor(forecasts: Forecasts, row: int) -> Floor | None:
+    floor_km = forecasts.roster.satellites[row].entry.floor_km
+    time_s = float(forecasts.floor_time_s[row])
+    if floor_km is None or math.isnan(time_s):
+        return None
+    return {
+        "floor_km": floor_km,
+        "time": iso_time(time_s) if math.isfinite(time_s) else None,
+        "extrapolated": bool(time_s > forecasts.time_s + forecasts.lead_s[-1]),
+    }

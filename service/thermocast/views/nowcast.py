@@ -1,0 +1,107 @@
+"""The message on `satellites/<id>/density`."""
+
+import math
+
+import numpy as np
+
+from thermocast.engine.snapshot import (
+    ABOVE_ATMOSPHERE,
+    BALLISTIC_SOURCES,
+    DECAYED,
+    IN_ORBIT,
+    ORBIT_STATES,
+    Snapshot,
+)
+from thermocast.messages import Calibration, DensityMessage, Quality
+from thermocast.times import iso_time
+from thermocast.views.numbers import known, significant
+from thermocast.views.quality import satellite_quality, with_reason
+
+
+class NowcastView:
+    """Rounds a snapshot's numbers once for the whole fleet, so that each message is cheap."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self._time = iso_time(snapshot.time_s)
+        now, ballistics = snapshot.nowcasts, snapshot.ballistics
+        position = np.round([now.lat_deg, now.lon_deg, now.alt_km], 3)
+        air = [now.density_kg_m3, now.mean_kg_m3, now.low_kg_m3, now.high_kg_m3, now.enhancement]
+        drag = [now.decay_m_day, ballistics.value_m2_kg, ballistics.sigma_m2_kg]
+        models = [density.density_kg_m3 for density in now.models.values()]
+        self._numbers = np.vstack([position, significant([*air, *drag, *models])]).T.copy()
+        in_range = [density.in_range for density in now.models.values()]
+        self._in_range = np.reshape(in_range, (len(in_range), len(now.state))).T
+
+    def message(self, row: int) -> DensityMessage:
+        """The nowcast of one satellite."""
+        snapshot = self.snapshot
+        satellite, elements = snapshot.roster.satellites[row], snapshot.roster.elements[row]
+        state = int(snapshot.nowcasts.state[row])
+        numbers = self._numbers[row].tolist()
+        lat, lon, alt, density, mean, low, high, enhancement, decay, ballistic, sigma = numbers[:11]
+        message: DensityMessage = {
+            "time": self._time,
+            "mode": snapshot.mode,
+            "satellite": {"id": satellite.id, "name": satellite.name},
+            "state": ORBIT_STATES[state],
+            "elements_epoch": iso_time(elements.epoch_s) if elements else None,
+            "position": None
+            if math.isnan(alt)
+            else {"lat_deg": lat, "lon_deg": lon, "alt_km": alt},
+            "model": snapshot.model,
+            "density_kg_m3": known(density),
+            "orbit_mean": None,
+            "models": {},
+            "drag": None,
+            "quality": self._quality(row, state),
+        }
+        if state != IN_ORBIT:
+            return message
+        message["orbit_mean"] = {
+            "density_kg_m3": mean,
+            "low_kg_m3": low,
+            "high_kg_m3": high,
+            "enhancement": enhancement,
+        }
+        message["drag"] = {
+            "decay_m_day": decay,
+            "ballistic_m2_kg": ballistic,
+            "ballistic_source": BALLISTIC_SOURCES[snapshot.ballistics.source[row]],
+            "ballistic_sigma_m2_kg": known(sigma),
+        }
+        if not math.isnan(density):
+            message["models"] = {
+                name: {"density_kg_m3": value, "in_range": in_range}
+                for name, value, in_range in zip(
+                    snapshot.nowcasts.models,
+                    numbers[11:],
+                    self._in_range[row].tolist(),
+                    strict=True,
+                )
+            }
+        if satellite.id in snapshot.corrections:
+            message["calibration"] = self._calibration(satellite.id)
+        return message
+
+    def _calibration(self, norad_id: int) -> Calibration:
+        correction = self.snapshot.corrections[norad_id]
+        return {
+            "factor": round(correction.factor, 4),
+            "measurements": correction.used,
+            "refused": correction.refused,
+            "newest_time": None if correction.newest_s is None else iso_time(correction.newest_s),
+        }
+
+    def _quality(self, row: int, state: int) -> Quality:
+        snapshot = self.snapshot
+        quality = satellite_quality(snapshot.quality, snapshot.roster, row, snapshot.time_s)
+        if state == IN_ORBIT:
+            return quality
+        if state == ABOVE_ATMOSPHERE:
+            return with_reason(quality, "ok", "its whole orbit lies above the atmosphere")
+        if state == DECAYED:
+            return with_reason(quality, "ok", "by its elements, it has re-entered")
+        if snapshot.roster.elements[row] is None:
+            return with_reason(quality, "stale", "no element set is known for this time")
+        return with_reason(quality, "stale", "SGP4 cannot carry its elements to this time")

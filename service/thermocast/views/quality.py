@@ -1,0 +1,29 @@
+"""What a satellite's own elements add to the quality of the inputs."""
+
+from thermocast.engine.fleet import Roster
+from thermocast.messages import Quality, QualityState
+from thermocast_models.arrays import DAY_S
+
+OLD_ELEMENTS_DAYS = 7
+_WORSENING: tuple[QualityState, ...] = ("ok", "degraded", "stale")
+
+
+def with_reason(quality: Quality, state: QualityState, reason: str) -> Quality:
+    """With one more reason, and the worse of the two states."""
+    worse = max(quality["state"], state, key=_WORSENING.index)
+    return {"state": worse, "reasons": [*quality["reasons"], reason]}
+
+
+def satellite_quality(quality: Quality, roster: Roster, row: int, time_s: float) -> Quality:
+    """The inputs' quality, lowered for elements that are constructed, old or early."""
+    elements = roster.elements[row]
+    if elements is None:
+        return quality
+    if roster.satellites[row].constructed:
+        return with_reason(quality, "ok", "the orbit is constructed, and is no real satellite's")
+    age_days = (time_s - elements.epoch_s) / DAY_S
+    if age_days >= OLD_ELEMENTS_DAYS:
+        return with_reason(quality, "degraded", f"its elements are {age_days:.0f} days old")
+    if age_days < 0:
+        return with_reason(quality, "ok", "its only elements are for a later time")
+    return quality
