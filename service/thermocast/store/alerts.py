@@ -1,0 +1,64 @@
+"""Alert states, and the changes of level that the broker has yet to take."""
+
+import sqlite3
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from thermocast import limits
+from thermocast.messages import AlertMessage
+from thermocast.store.values import decode, encode
+
+
+class UnsentAlert(NamedTuple):
+    """A change of level, ready to publish. `sequence` grows in the order of the changes."""
+
+    sequence: int
+    id: str
+    payload: bytes
+
+
+def save_states(connection: sqlite3.Connection, states: Mapping[str, object]) -> None:
+    connection.executemany(
+        "REPLACE INTO alert_states VALUES (?, ?)",
+        [(key, encode(state)) for key, state in states.items() if state is not None],
+    )
+    connection.executemany(
+        "DELETE FROM alert_states WHERE key = ?",
+        [(key,) for key, state in states.items() if state is None],
+    )
+
+
+def load_states(connection: sqlite3.Connection) -> dict[str, Any]:
+    return {key: decode(state) for key, state in connection.execute("SELECT * FROM alert_states")}
+
+
+def enqueue(connection: sqlite3.Connection, events: Sequence[AlertMessage], after: int) -> int:
+    """Number the events from `after` on. Returns how many old ones had to make room."""
+    connection.executemany(
+        "INSERT OR IGNORE INTO unsent_alerts VALUES (?, ?, ?)",
+        [(number, event["id"], encode(event)) for number, event in enumerate(events, after + 1)],
+    )
+    return connection.execute(
+        "DELETE FROM unsent_alerts WHERE sequence <= ?",
+        (after + len(events) - limits.MAX_UNSENT_ALERTS,),
+    ).rowcount
+
+
+def unsent(connection: sqlite3.Connection, limit: int, after: int) -> list[UnsentAlert]:
+    rows = connection.execute(
+        "SELECT * FROM unsent_alerts WHERE sequence > ? ORDER BY sequence LIMIT ?", (after, limit)
+    )
+    return [UnsentAlert(*row) for row in rows]
+
+
+def forget(connection: sqlite3.Connection, ids: Iterable[str]) -> None:
+    connection.executemany("DELETE FROM unsent_alerts WHERE id = ?", [(each,) for each in ids])
+
+
+def count_unsent(connection: sqlite3.Connection, after: int) -> int:
+    rows = connection.execute("SELECT count(*) FROM unsent_alerts WHERE sequence > ?", (after,))
+    return int(rows.fetchone()[0])
+
+
+def last_sequence(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("SELECT max(sequence) FROM unsent_alerts").fetchone()[0] or 0)

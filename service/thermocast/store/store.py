@@ -1,0 +1,133 @@
+"""The store's front door."""
+
+import sqlite3
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from thermocast.messages import AlertMessage
+from thermocast.samples import Samples
+from thermocast.store import alerts, elements, measurements, samples
+from thermocast.store.database import Database
+from thermocast.store.values import decode, encode
+from thermocast_models.calibration import Measurement
+from thermocast_models.elements import ElementSet
+
+
+class Store:
+    """Each method is one transaction, durable when it returns, and safe from any thread.
+
+    Trouble with the disk raises nothing: the store goes on in memory, and `problems` says so.
+    Every method but that one may wait for the disk, so keep them off the event loop.
+    """
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        # Counted here, so that the numbers go on growing when a damaged file is replaced.
+        self._sequence = database.run(alerts.last_sequence)
+        self._alerts_lost = 0
+
+    @classmethod
+    def open(cls, state_dir: Path | None) -> Self:
+        """Open the store in `state_dir`, or one in memory.
+
+        Raises InputError if another process holds the folder, or a newer thermocast wrote it.
+        """
+        return cls(Database(state_dir))
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def problems(self) -> list[str]:
+        """What an operator should know, in words."""
+        found = [self._database.damage, self._database.disk_problem]
+        if self._alerts_lost:
+            found.append(f"the {self._alerts_lost} oldest unsent alerts were dropped to make room")
+        return [problem for problem in found if problem]
+
+    def get(self, key: str) -> Any:
+        """The JSON value that was `put` under `key`, or None."""
+
+        def read(connection: sqlite3.Connection) -> Any:
+            row = connection.execute("SELECT json FROM memory WHERE key = ?", (key,)).fetchone()
+            return None if row is None else decode(row[0])
+
+        return self._database.run(read)
+
+    def put(self, key: str, value: object) -> None:
+        self._database.run(lambda connection: _put(connection, key, value))
+
+    def save_samples(self, batches: Sequence[Samples]) -> None:
+        self._database.run(lambda connection: samples.save(connection, batches))
+
+    def load_samples(self) -> list[Samples]:
+        """One batch for each channel, in order of time."""
+        return self._database.run(samples.load)
+
+    def save_elements(self, query: str, sets: Sequence[ElementSet]) -> None:
+        """Take a query's present reply. Of what was stored, only these objects' past remains."""
+        self._database.run(lambda connection: elements.save(connection, query, sets))
+
+    def load_elements(self) -> dict[str, list[ElementSet]]:
+        """For each query, its objects' histories, by catalogue number and then epoch."""
+        return self._database.run(elements.load)
+
+    def save_measurements(self, measured: Sequence[Measurement]) -> None:
+        self._database.run(lambda connection: measurements.save(connection, measured))
+
+    def load_measurements(self) -> list[Measurement]:
+        return self._database.run(measurements.load)
+
+    def prune(self, now_s: float) -> None:
+        """Drop what is too old or too much. SQLite reuses the space, which bounds the file."""
+
+        def prune_all(connection: sqlite3.Connection) -> None:
+            samples.prune(connection, now_s)
+            elements.prune(connection, now_s)
+            measurements.prune(connection, now_s)
+
+        self._database.run(prune_all)
+
+    def commit_alerts(
+        self,
+        states: Mapping[str, object],
+        events: Sequence[AlertMessage],
+        values: Mapping[str, object] | None = None,
+    ) -> None:
+        """Save changed states (None deletes one), the events they led to, and `values` to `put`.
+
+        All or none of it survives a kill, so no change of level is lost or raised twice.
+        """
+
+        def commit(connection: sqlite3.Connection) -> int:
+            alerts.save_states(connection, states)
+            for key, value in (values or {}).items():
+                _put(connection, key, value)
+            lost = alerts.enqueue(connection, events, after=self._sequence)
+            self._sequence += len(events)
+            return lost
+
+        self._alerts_lost += self._database.run(commit)
+
+    def load_alert_states(self) -> dict[str, Any]:
+        return self._database.run(alerts.load_states)
+
+    def unsent_alerts(self, limit: int, after: int = 0) -> list[alerts.UnsentAlert]:
+        """The oldest events not marked sent whose sequence number is above `after`."""
+        return self._database.run(lambda connection: alerts.unsent(connection, limit, after))
+
+    def count_unsent_alerts(self, after: int = 0) -> int:
+        return self._database.run(lambda connection: alerts.count_unsent(connection, after))
+
+    def mark_sent(self, ids: Sequence[str]) -> None:
+        self._database.run(lambda connection: alerts.forget(connection, ids))
+
+
+def _put(connection: sqlite3.Connection, key: str, value: object) -> None:
+    connection.execute("REPLACE INTO memory VALUES (?, ?)", (key, encode(value)))
