@@ -1,0 +1,211 @@
+"""Turns a stream of our messages into a few lines for a person, whatever the size of the fleet."""
+
+import heapq
+import statistics
+from collections import Counter, OrderedDict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import orjson
+
+from thermocast.messages import LEVELS
+
+MAX_LINES = 10  # of one kind in one digest
+_MOST_AFFECTED = 5
+_REMEMBERED_IDS = 100_000
+_NAME_WIDTH = 24
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
+
+
+class Line(NamedTuple):
+    """`level` is an alert level, for colour; the text names it too."""
+
+    text: str
+    level: str = "nominal"
+
+
+@dataclass(frozen=True, slots=True)
+class _Nowcast:
+    time: str
+    text: str
+    enhancement: float | None
+    quality: str
+
+
+class Digest:
+    """Collects the messages under one prefix until `take_lines` is called."""
+
+    def __init__(self, only: frozenset[int] = frozenset()) -> None:
+        self._only = only
+        self._nowcasts: dict[int, _Nowcast] = {}
+        self._levels: dict[int, str] = {}
+        self._changed: set[int] = set()
+        self._alerts: list[Line] = []
+        self._seen_ids: OrderedDict[str, None] = OrderedDict()
+        self._notes: dict[str, Line] = {}
+        self._shown: dict[str, object] = {}
+        self._unreadable = 0
+
+    def add(self, path: str, payload: bytes) -> None:
+        try:
+            self._add(path, orjson.loads(payload) if payload else None)
+        except _MALFORMED:
+            self._unreadable += 1
+
+    def take_lines(self) -> list[Line]:
+        """What is new since the last call."""
+        lines = [*self._notes.values(), *self._alert_lines(), *self._nowcast_lines()]
+        if self._unreadable:
+            lines.append(Line(f"skipped {self._unreadable} message(s) that are not thermocast's"))
+        self._notes, self._alerts, self._changed, self._unreadable = {}, [], set(), 0
+        return lines
+
+    def _add(self, path: str, message: Any) -> None:
+        match path.split("/"):
+            case ["satellites", number, leaf]:
+                self._add_satellite(int(number), leaf, message)
+            case _ if message is None:
+                pass
+            case ["alerts"]:
+                self._add_alert(message)
+            case ["status"]:
+                self._add_status("service", message)
+            case ["instances", name, "status"]:
+                self._add_status(f"instance {name}", message)
+            case [*_, "alert"] if message["level"] != "nominal":
+                self._add_alert(message)
+            case [*_, "space-weather"]:
+                self._note("weather", f"{_time(message)}  {_weather(message)}")
+            case [*_, "global"] if not self._nowcasts:
+                self._shown["global"] = f"{_time(message)}  {_global_mean(message)}"
+
+    def _add_satellite(self, norad_id: int, leaf: str, message: Any) -> None:
+        if self._only and norad_id not in self._only:
+            return
+        if message is None:
+            (self._nowcasts if leaf == "density" else self._levels).pop(norad_id, None)
+        elif leaf == "density":
+            self._nowcasts[norad_id] = _read_nowcast(norad_id, message)
+            self._changed.add(norad_id)
+        elif leaf == "alert":
+            self._levels[norad_id] = _level(message)
+            if message["level"] != "nominal":  # it may have been raised before we came
+                self._add_alert(message)
+
+    def _add_alert(self, message: Any) -> None:
+        satellite = message["satellite"]
+        if self._only and satellite and satellite["id"] not in self._only:
+            return
+        if message["id"] in self._seen_ids:
+            return
+        level = _level(message)
+        subject = f"{satellite['id']} {satellite['name']}" if satellite else "inputs"
+        change = f"{message['previous_level']} -> " if message["previous_level"] else ""
+        text = f"{_time(message)}  ALERT {change}{level.upper()}  {subject}: {message['summary']}"
+        self._alerts.append(Line(text, level))
+        self._seen_ids[message["id"]] = None
+        if len(self._seen_ids) > _REMEMBERED_IDS:
+            self._seen_ids.popitem(last=False)
+
+    def _add_status(self, who: str, message: Any) -> None:
+        parts = [f"{who} {message['state']}", *message["problems"]]
+        parts += [
+            f"{name} {feed['state']}"
+            for name, feed in message["feeds"].items()
+            if feed["state"] in ("stale", "failing")
+        ]
+        self._note(who, "; ".join(parts), "nominal" if message["state"] == "online" else "warning")
+
+    def _note(self, key: str, text: str, level: str = "nominal") -> None:
+        if self._shown.get(key) != text:
+            self._shown[key] = text
+            self._notes[key] = Line(text, level)
+
+    def _alert_lines(self) -> list[Line]:
+        if len(self._alerts) <= MAX_LINES:
+            return self._alerts
+        by_severity = sorted(self._alerts, key=lambda line: -LEVELS.index(line.level))
+        rest = Counter(line.level for line in by_severity[MAX_LINES:])
+        more = f"and {rest.total():,} more alerts: {_count_levels(rest)}"
+        return [*by_severity[:MAX_LINES], Line(more)]
+
+    def _nowcast_lines(self) -> list[Line]:
+        global_mean = self._shown.pop("global", None)
+        if not self._nowcasts:
+            return [Line(str(global_mean))] if global_mean else []
+        changed = sorted(self._changed & self._nowcasts.keys())
+        if not changed or len(self._nowcasts) <= max(MAX_LINES, len(self._only)):
+            return [self._satellite_line(norad_id) for norad_id in changed]
+        worst = heapq.nlargest(
+            _MOST_AFFECTED, self._nowcasts, key=lambda n: self._nowcasts[n].enhancement or 0.0
+        )
+        return [self._fleet_line(), *map(self._satellite_line, worst)]
+
+    def _satellite_line(self, norad_id: int) -> Line:
+        nowcast, level = self._nowcasts[norad_id], self._levels.get(norad_id, "nominal")
+        remarks = [level.upper() if level != "nominal" else "", nowcast.quality]
+        return Line("  ".join(filter(None, [nowcast.time, nowcast.text, *remarks])), level)
+
+    def _fleet_line(self) -> Line:
+        nowcasts = self._nowcasts.values()
+        levels = Counter(self._levels.get(norad_id, "nominal") for norad_id in self._nowcasts)
+        ratios = [each.enhancement for each in nowcasts if each.enhancement is not None]
+        median = f"; median x{statistics.median(ratios):.2f}" if ratios else ""
+        return Line(
+            f"{max(each.time for each in nowcasts)}  {len(nowcasts):,} satellites:"
+            f" {_count_levels(levels)}{median}. Most affected:"
+        )
+
+
+def _read_nowcast(norad_id: int, message: Any) -> _Nowcast:
+    name = message["satellite"]["name"][:_NAME_WIDTH]
+    text = f"{norad_id:>6} {name:<{_NAME_WIDTH}}"
+    mean, drag = message["orbit_mean"], message["drag"]
+    if mean is None:
+        text += f" {message['state'].replace('_', ' ')}"
+    else:
+        text += f" {message['position']['alt_km']:5.0f} km  {mean['density_kg_m3']:.2e} kg/m3"
+        text += f"  x{mean['enhancement']:.2f}"
+    if drag is not None:
+        text += f"  {drag['decay_m_day']:6.0f} m/day"
+    quality = message["quality"]["state"]
+    return _Nowcast(
+        _time(message),
+        text,
+        mean["enhancement"] if mean else None,
+        "" if quality == "ok" else f"({quality})",
+    )
+
+
+def _weather(message: Any) -> str:
+    wind = message["wind"] or {}
+    readings = [
+        ("wind {:.0f} km/s", wind.get("speed_km_s")),
+        ("Bz {:+.1f} nT", wind.get("bz_gsm_nt")),
+        ("Em {:.1f} mV/m", message["em"]["kan_lee_mean_mv_m"]),
+        ("Dst {:.0f} nT", message["ring_current"]["dst_nt"]),
+        ("F10.7 {:.0f}", message["f107_sfu"]),
+    ]
+    text = ", ".join(form.format(value) for form, value in readings if value is not None)
+    text = text or "no space weather measured"
+    quality = message["quality"]
+    if quality["state"] != "ok":
+        text += f" ({quality['state']}: {'; '.join(quality['reasons'])})"
+    return text
+
+
+def _global_mean(message: Any) -> str:
+    heights = (f"{each['alt_km']:.0f} km x{each['enhancement']:.2f}" for each in message["heights"])
+    return f"global mean: {', '.join(heights)}"
+
+
+def _count_levels(counts: Counter[str]) -> str:
+    return ", ".join(f"{counts[level]:,} {level}" for level in reversed(LEVELS) if counts[level])
+
+
+def _level(message: Any) -> str:
+    return LEVELS[LEVELS.index(message["level"])]
+
+
+def _time(message: Any) -> str:
+    return f"{message['time'][:16].replace('T', ' ')}Z"

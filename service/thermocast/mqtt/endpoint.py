@@ -1,0 +1,77 @@
+"""Where the broker is and how to prove who we are. No error here repeats a secret."""
+
+import ssl
+from dataclasses import dataclass, field
+from typing import NoReturn
+from urllib.parse import urlsplit
+
+from thermocast.config.addresses import split_listen
+from thermocast.config.settings import MqttSettings
+from thermocast.errors import InputError
+
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_LOOPBACK_FOR_ANY = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """All that a client needs to connect."""
+
+    host: str
+    port: int
+    timeout_s: float
+    username: str | None = field(default=None, repr=False)
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    @property
+    def address(self) -> str:
+        """The URL without credentials."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def read_endpoint(settings: MqttSettings) -> Endpoint:
+    """The configured broker, or else the embedded one. Reads the password and certificate files."""
+    password = settings.resolved_password()
+    if settings.url is None:
+        host, port = split_listen(settings.embedded_listen)
+        username = settings.username or ("thermocast" if password else None)
+        host = _LOOPBACK_FOR_ANY.get(host, host)
+        return Endpoint(host, port, settings.timeout_seconds, username, password)
+    url = urlsplit(settings.url)
+    port = url.port or _DEFAULT_PORTS[url.scheme]
+    tls = _tls_context(settings) if url.scheme == "mqtts" else None
+    return Endpoint(
+        url.hostname or "", port, settings.timeout_seconds, settings.username, password, tls
+    )
+
+
+def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    """Verifies the broker's certificate and name, against `ca_file` or the system's authorities."""
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise InputError(f"mqtt.ca_file: {settings.ca_file}: {_cause(error)}") from None
+    if settings.cert_file is not None:
+        try:
+            context.load_cert_chain(settings.cert_file, settings.key_file, _refuse_encrypted_key)
+        except OSError as error:
+            raise InputError(
+                f"mqtt.cert_file and mqtt.key_file: {settings.cert_file} and"
+                f" {settings.key_file or 'the key in it'}: {_cause(error)}"
+            ) from None
+    return context
+
+
+def _refuse_encrypted_key() -> NoReturn:
+    # OpenSSL would otherwise ask on the terminal, and a service has none.
+    raise InputError("mqtt.key_file is encrypted; give the key without a passphrase")
+
+
+def _cause(error: OSError) -> str:
+    if not isinstance(error, ssl.SSLError):
+        return error.strerror or "cannot be read"
+    if error.reason == "KEY_VALUES_MISMATCH":
+        return "the key does not belong to the certificate"
+    return "not in PEM format"
