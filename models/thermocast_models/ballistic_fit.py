@@ -10,6 +10,7 @@ from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray
 _MODEL_ERROR = ((0.10, 1 * DAY_S), (0.08, 20 * DAY_S))
 _LEAST_NOISE_M = 0.3
 _SETTLING_S = 12 * HOUR_S  # element sets are fitted to past tracking, and smear a burn
+_GENTLE_S = 1.5 * DAY_S
 _BREAK_NOISES = 5.0
 _BREAK_SHARE = 1.0  # of the expected loss: the elements lag a storm by as much
 _LEAST_SIGNAL = 4.0
@@ -41,8 +42,7 @@ def fit_decay(epoch_s: FloatArray, axis_m: FloatArray, unit_loss_m: FloatArray) 
             return None
         residual_m = loss_m - slope * unit_m
         noise_m = max(1.48 * float(np.median(np.abs(residual_m))), _LEAST_NOISE_M)
-        broken = np.abs(residual_m) > _BREAK_NOISES * noise_m + _BREAK_SHARE * slope * unit_m
-        free = ~_with_settling(epoch_s, broken)
+        free = ~_with_settling(epoch_s, _breaks(epoch_s, residual_m, slope * unit_m, noise_m))
         if free.sum() < 3 or width_s[free].sum() < width_s.sum() / 3:
             return None
         kept = np.ix_(free, free)
@@ -77,6 +77,18 @@ def _typical_slope(epoch_s: FloatArray, axis_m: FloatArray, unit_loss_m: FloatAr
     return float(
         np.median((axis_m[first] - axis_m[last]) / (unit_loss_m[last] - unit_loss_m[first]))
     )
+
+
+def _breaks(
+    epoch_s: FloatArray, residual_m: FloatArray, expected_m: FloatArray, noise_m: float
+) -> BoolArray:
+    """The steps that hold a burn, and those that hold thrust too gentle to show in one step."""
+    allowed_m = _BREAK_NOISES * noise_m
+    burns = np.abs(residual_m) > allowed_m + _BREAK_SHARE * expected_m
+    middle_s = (epoch_s[1:] + epoch_s[:-1]) / 2
+    near = (np.abs(middle_s[:, np.newaxis] - middle_s) < _GENTLE_S / 2) & ~burns
+    gentle = np.abs(near @ residual_m) > allowed_m + _BREAK_SHARE * (near @ expected_m)
+    return np.asarray(burns | gentle)
 
 
 def _with_settling(epoch_s: FloatArray, broken: BoolArray) -> BoolArray:

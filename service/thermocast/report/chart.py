@@ -1,0 +1,102 @@
+"""Charts against time, as inline SVG. Their colours are classes of the page's style sheet."""
+
+from html import escape
+
+import numpy as np
+
+from thermocast.report.axes import Axis, time_axis
+from thermocast_models.arrays import BoolArray, FloatArray, IntArray
+
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 960, 96, 28, 10, 26
+_LANE_HEIGHT = 20
+_LANE_LABEL_LENGTH = 12
+
+
+class Chart:
+    """Layers are drawn in the order in which they are added. A NaN breaks a line."""
+
+    def __init__(self, title: str, time_s: FloatArray, axis: Axis, height: int = 200) -> None:
+        self._title, self._axis, self._height = title, axis, height
+        self._time_axis = time_axis(time_s[0], time_s[-1])
+        self._x = self._x_of(time_s)
+        self._layers: list[str] = []
+        self._legend: dict[str, str] = {}
+
+    @classmethod
+    def of_lanes(cls, title: str, time_s: FloatArray, names: list[str]) -> "Chart":
+        """With one lane for each name, the first on top."""
+        ticks = {len(names) - lane - 0.5: _shortened(name) for lane, name in enumerate(names)}
+        return cls(title, time_s, Axis(0, len(names), ticks), _LANE_HEIGHT * len(names))
+
+    def line(self, values: FloatArray, style: str, label: str) -> None:
+        y = self._y_of(values)
+        path = "".join(f"M{_points(self._x[run], y[run])}h0" for run in _runs(np.isfinite(y)))
+        self._add(f"line {style}", path, label)
+
+    def band(self, low: FloatArray, high: FloatArray, style: str, label: str) -> None:
+        bottom, top = self._y_of(low), self._y_of(high)
+        path = "".join(
+            f"M{_points(self._x[run], top[run])} {_points(self._x[run][::-1], bottom[run][::-1])}Z"
+            for run in _runs(np.isfinite(bottom + top))
+        )
+        self._add(f"band {style}", path, label)
+
+    def lane(self, lane: int, active: BoolArray, style: str, label: str) -> None:
+        """A bar from each step at which `active` holds to the next step."""
+        ends = np.append(self._x[1:], self._x[-1] + 1)
+        top = _TOP + lane * _LANE_HEIGHT + 2
+        path = "".join(
+            f"M{self._x[run[0]]:.1f},{top}H{ends[run[-1]]:.1f}v{_LANE_HEIGHT - 4}"
+            f"H{self._x[run[0]]:.1f}Z"
+            for run in _runs(active)
+        )
+        self._add(f"band {style}", path, label)
+
+    def html(self) -> str:
+        """A figure with its title and legend."""
+        foot, marks = _TOP + self._height, []
+        for value, label in self._axis.ticks.items():
+            y = float(self._y_of(value))
+            marks.append(f'<path class="grid" d="M{_LEFT},{y:.1f}H{_WIDTH - _RIGHT}"/>')
+            marks.append(f'<text class="y" x="{_LEFT - 6}" y="{y + 4:.1f}">{escape(label)}</text>')
+        for value, label in self._time_axis.ticks.items():
+            x = float(self._x_of(value))
+            marks.append(f'<path class="grid" d="M{x:.1f},{_TOP}V{foot + 4}"/>')
+            marks.append(f'<text class="x" x="{x:.1f}" y="{foot + 18}">{label}</text>')
+        legend = "".join(
+            f'<li><i class="{style}"></i><bdi>{escape(label)}</bdi></li>'
+            for style, label in self._legend.items()
+        )
+        title = escape(self._title)
+        return (
+            f'<figure><figcaption>{title}</figcaption><div class="scroll">'
+            f'<svg role="img" aria-label="{title}" viewBox="0 0 {_WIDTH} {foot + _BOTTOM}">'
+            f'{"".join(marks + self._layers)}</svg></div><ul class="legend">{legend}</ul></figure>'
+        )
+
+    def _add(self, style: str, path: str, label: str) -> None:
+        if path:
+            self._layers.append(
+                f'<path class="{style}" d="{path}"><title>{escape(label)}</title></path>'
+            )
+            self._legend[style] = label
+
+    def _x_of(self, time_s: FloatArray | float) -> FloatArray:
+        return _LEFT + self._time_axis.share(time_s) * (_WIDTH - _LEFT - _RIGHT)
+
+    def _y_of(self, value: FloatArray | float) -> FloatArray:
+        return _TOP + (1 - self._axis.share(value)) * self._height
+
+
+def _runs(flags: BoolArray) -> list[IntArray]:
+    indices = np.flatnonzero(flags)
+    return np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1) if len(indices) else []
+
+
+def _points(x: FloatArray, y: FloatArray) -> str:
+    return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x.tolist(), y.tolist(), strict=True))
+
+
+def _shortened(name: str) -> str:
+    """Keeps the end, where the members of a fleet differ."""
+    return name if len(name) <= _LANE_LABEL_LENGTH else f"{name[:6]}…{name[-5:]}"

@@ -1,0 +1,164 @@
+"""The report's page. It has no script and loads nothing."""
+
+import math
+from collections.abc import Iterable, Mapping
+from html import escape
+from importlib import resources
+from itertools import islice
+from urllib.parse import quote
+
+import numpy as np
+
+from thermocast import __version__
+from thermocast.engine.snapshot import BALLISTIC_SOURCES
+from thermocast.messages import LEVELS
+from thermocast.report.figures import Figures
+from thermocast.report.record import Record
+from thermocast.report.tables import Cell, Rows, alert_rows, satellite_rows
+from thermocast.times import iso_time
+
+MOST_SATELLITE_ROWS = 50
+MOST_ALERT_ROWS = 100
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_MODES = {
+    "live": "Recorded live.",
+    "replay": "A replay of a past period, not the present.",
+    "demo": "A constructed storm. None of these data are real.",
+}
+# By CSV column: the heading, and the format of a number.
+_SATELLITE_COLUMNS = {
+    "name": ("Satellite", ""),
+    "norad_id": ("Number", "d"),
+    "first_mean_alt_km": ("Height, km", ",.0f"),
+    "peak_density_kg_m3": ("Peak density, kg/m³", ".2e"),
+    "peak_enhancement": ("Peak enhancement", ".2f"),
+    "peak_decay_m_day": ("Peak decay, m/day", ",.1f"),
+    "altitude_loss_m": ("Loss, m", ",.1f"),
+    "quiet_day_loss_m": ("Loss if quiet, m", ",.1f"),
+    "ballistic_m2_kg": ("Cd A / m, m²/kg", ".4f"),
+    "ballistic_source": ("From", ""),
+    "highest_level": ("Highest alert", ""),
+    "last_state": ("At the end", ""),
+}
+_ALERT_COLUMNS = {"time": ("Time", ""), "level": ("Level", ""), "summary": ("Alert", "")}
+
+
+def render_page(record: Record, csv_names: Mapping[str, str]) -> str:
+    """The whole document. `csv_names` are the tables' files, which lie beside it."""
+    steps = record.steps
+    period = f"{iso_time(steps[0].time_s)} to {iso_time(steps[-1].time_s)}" if steps else "no steps"
+    title = f"thermocast {record.mode} report"
+    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+    body = (
+        _sections(record, csv_names) if steps else ["<p>The run ended before its first step.</p>"]
+    )
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<link rel="icon" href="data:,"><title>{title}, {period}</title>',
+            f"<style>{style}</style></head><body><h1>{title}</h1>",
+            f'<p>{period}. <strong class="mode">{_MODES[record.mode]}</strong></p>',
+            *body,
+            f"<footer>thermocast {__version__}. Times are UTC.</footer></body></html>\n",
+        ]
+    )
+
+
+def _sections(record: Record, csv_names: Mapping[str, str]) -> list[str]:
+    count, followed = len(record.totals.ids), len(record.followed)
+    contents = {
+        "satellites": "totals and peaks for every satellite",
+        "series": "each step of "
+        + ("every satellite" if followed == count else f"{followed} satellites, from low to high"),
+        "fleet": "the fleet's spread and alert levels at each step",
+        "alerts": "every change of level",
+    }
+    files = (
+        f'<a href="./{quote(name, errors="replace")}">{escape(name)}</a>: {contents[table]}.'
+        for table, name in csv_names.items()
+    )
+    return [
+        _headline(record),
+        *(chart.html() for chart in Figures(record).all()),
+        "<h2>Satellites, by altitude lost</h2>",
+        _table(satellite_rows(record), _SATELLITE_COLUMNS, count, MOST_SATELLITE_ROWS),
+        "<h2>Alerts</h2>",
+        _table(alert_rows(record), _ALERT_COLUMNS, record.alert_count, MOST_ALERT_ROWS),
+        "<h2>What these numbers rest on</h2>",
+        _list(escape(note) for note in _notes(record)),
+        "<h2>The same numbers as CSV</h2>",
+        _list(files),
+    ]
+
+
+def _headline(record: Record) -> str:
+    table = record.totals.table
+    flew = table[~np.isnan(table["loss_m"])]
+    figures = {"Satellites": f"{len(table):,}"}
+    if len(flew):
+        peak = flew[np.argmax(flew["peak_enhancement"])]
+        figures[f"Peak enhancement, {iso_time(peak['peak_time_s'])}"] = (
+            f"{peak['peak_enhancement']:.2f}×"
+        )
+        loss = "Median loss" if len(flew) > 1 else "Loss"
+        figures[f"{loss} of altitude"] = f"{np.median(flew['loss_m']):,.0f} m"
+        figures[f"{loss} had it stayed quiet"] = f"{np.median(flew['quiet_loss_m']):,.0f} m"
+        figures["Highest alert"] = LEVELS[table["highest_level"].max()]
+    items = (f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in figures.items())
+    return f"<dl>{''.join(items)}</dl>"
+
+
+def _notes(record: Record) -> Iterable[str]:
+    yield (
+        f"Densities are those of the model {record.model}. Loss is the sum of the modelled decay "
+        "of the semi-major axis: it is not measured, and leaves out manoeuvres."
+    )
+    table = record.totals.table
+    rough_sources = [BALLISTIC_SOURCES.index("bstar"), BALLISTIC_SOURCES.index("assumed")]
+    if rough := np.sum(np.isin(table["ballistic_source"], rough_sources) & (table["loss_m"] >= 0)):
+        yield (
+            f"For {rough:,} of {len(table):,} satellites Cd A / m came from B* or was assumed, "
+            "so their loss may be wrong by a factor of several."
+        )
+    total = record.steps_by_quality.total()
+    states = (f"{state} in {count:,}" for state, count in record.steps_by_quality.most_common())
+    yield f"Of {total:,} steps, the inputs were {', '.join(states)}."
+    for reason, time_s in record.reasons.items():
+        yield f"First at {iso_time(time_s)}: {reason}"
+    if record.stride > 1:
+        yield f"Plots and series keep one step in {record.stride}. Totals and peaks use them all."
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>"
+
+
+def _table(rows: Rows, columns: Mapping[str, tuple[str, str]], count: int, most: int) -> str:
+    if not count:
+        return "<p>None.</p>"
+    header = next(rows)
+    kinds = {name: "number" if spec else name for name, (_, spec) in columns.items()}
+    lines = [
+        "".join(f'<th class="{kinds[name]}">{title}</th>' for name, (title, _) in columns.items())
+    ]
+    for row in islice(rows, most):
+        cells = (
+            (name, _cell(name, row[header.index(name)], spec))
+            for name, (_, spec) in columns.items()
+        )
+        lines.append("".join(f'<td class="{kinds[name]}">{cell}</td>' for name, cell in cells))
+    more = f"<p>The first {most} of {count:,}. The CSV has them all.</p>" if count > most else ""
+    body = "\n".join(f"<tr>{line}</tr>" for line in lines)
+    return f'{more}<div class="scroll"><table>{body}</table></div>'
+
+
+def _cell(column: str, value: Cell, spec: str) -> str:
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "–"
+    text = escape(format(value, spec))
+    if column.endswith("level"):
+        return f'<i class="band {text}"></i>{text}'
+    return text.replace("_", " ") if column == "last_state" else f"<bdi>{text}</bdi>"

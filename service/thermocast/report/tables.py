@@ -1,0 +1,96 @@
+"""The report's numbers as rows, for the CSV files and for the page."""
+
+import csv
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import TextIO
+
+from thermocast.engine.snapshot import BALLISTIC_SOURCES, ORBIT_STATES
+from thermocast.files.csv_out import safe_cell
+from thermocast.messages import LEVELS
+from thermocast.report.record import COLUMNS, PERCENTILES, SPREAD_COLUMNS, Record
+from thermocast.times import iso_time
+
+Cell = str | int | float | None
+Rows = Iterator[list[Cell]]  # the first row is the header
+
+
+def series_rows(record: Record) -> Rows:
+    """Each followed satellite at each step."""
+    yield ["time", "mode", "norad_id", "name", *COLUMNS, "level", "quality"]
+    ids, names = record.totals.ids, record.totals.names
+    for step in record.steps:
+        time = iso_time(step.time_s)
+        satellites = zip(
+            record.followed, step.followed.T.tolist(), step.followed_levels, strict=False
+        )
+        for row, values, level in satellites:
+            yield [time, record.mode, ids[row], names[row], *values, LEVELS[level], step.quality]
+
+
+def fleet_rows(record: Record) -> Rows:
+    """The spread over the whole fleet at each step, and how many satellites were at each level."""
+    spread = [f"{rank}_{column}" for column in SPREAD_COLUMNS for rank in PERCENTILES]
+    yield ["time", "mode", "dst_nt", *spread, *LEVELS, "quality"]
+    for step in record.steps:
+        numbers = [step.dst_nt, *step.spread.ravel().tolist(), *step.level_counts.tolist()]
+        yield [iso_time(step.time_s), record.mode, *numbers, step.quality]
+
+
+def satellite_rows(record: Record) -> Rows:
+    """Every satellite's totals, from the greatest loss down."""
+    numbers = {
+        "first_mean_alt_km": "first_alt_km",
+        "peak_density_kg_m3": "peak_density_kg_m3",
+        "peak_enhancement": "peak_enhancement",
+        "peak_decay_m_day": "peak_decay_m_day",
+        "altitude_loss_m": "loss_m",
+        "quiet_day_loss_m": "quiet_loss_m",
+        "ballistic_m2_kg": "ballistic_m2_kg",
+        "alerts_raised": "alerts_raised",
+    }
+    words = ("ballistic_source", "peak_time", "highest_level", "last_state")
+    yield ["mode", "norad_id", "name", *numbers, *words]
+    totals = record.totals
+    for index in totals.by_loss():
+        row = totals.table[index]
+        flew = not math.isnan(row["peak_time_s"])
+        yield [
+            record.mode,
+            totals.ids[index],
+            totals.names[index],
+            *(row[name].item() for name in numbers.values()),
+            BALLISTIC_SOURCES[row["ballistic_source"]] if flew else None,
+            iso_time(row["peak_time_s"]) if flew else None,
+            LEVELS[row["highest_level"]],
+            ORBIT_STATES[row["state"]],
+        ]
+
+
+def alert_rows(record: Record) -> Rows:
+    """Every change of level. One about the inputs has no satellite."""
+    details = ("previous_level", "level", "rule", "value", "threshold", "expected_time", "summary")
+    yield ["time", "mode", "norad_id", "name", *details]
+    for alert in record.alerts():
+        about = alert["satellite"]
+        who: list[Cell] = [about["id"], about["name"]] if about else [None, None]
+        yield [alert["time"], alert["mode"], *who, *(alert[key] for key in details)]  # type: ignore[literal-required]
+
+
+TABLES: dict[str, Callable[[Record], Rows]] = {
+    "satellites": satellite_rows,
+    "series": series_rows,
+    "fleet": fleet_rows,
+    "alerts": alert_rows,
+}
+
+
+def write_csv(file: TextIO, rows: Iterable[list[Cell]]) -> None:
+    """An unknown number is an empty cell, and no text can pass for a spreadsheet's formula."""
+    csv.writer(file).writerows([_csv_cell(cell) for cell in row] for row in rows)
+
+
+def _csv_cell(cell: Cell) -> Cell:
+    if isinstance(cell, float):
+        return f"{cell:.6g}" if math.isfinite(cell) else None
+    return safe_cell(cell) if isinstance(cell, str) else cell

@@ -1,0 +1,89 @@
+"""Each satellite's running totals and peaks, from every step."""
+
+import numpy as np
+
+from thermocast.engine.fleet import Satellite
+from thermocast.engine.snapshot import NO_ELEMENTS, Snapshot
+from thermocast_models.arrays import DAY_S, IntArray
+
+_START = {
+    "first_alt_km": np.nan,
+    "peak_density_kg_m3": np.nan,
+    "peak_enhancement": np.nan,
+    "peak_time_s": np.nan,
+    "peak_decay_m_day": np.nan,
+    "loss_m": np.nan,
+    "quiet_loss_m": np.nan,
+    "decay_m_day": np.nan,
+    "quiet_decay_m_day": np.nan,
+    "ballistic_m2_kg": np.nan,
+    "ballistic_source": 0,
+    "state": NO_ELEMENTS,
+    "level": 0,
+    "highest_level": 0,
+    "alerts_raised": 0,
+}
+_ROW = np.array(tuple(_START.values()), [(name, type(start)) for name, start in _START.items()])
+
+
+class Totals:
+    """One row of `table` for every satellite that has been seen. NaN: never in the atmosphere."""
+
+    def __init__(self) -> None:
+        self.ids: list[int] = []
+        self.names: list[str] = []
+        self.table = np.full(0, _ROW)
+        self._row_of: dict[int, int] = {}
+        self._fleet: tuple[Satellite, ...] = ()
+        self._fleet_rows = np.zeros(0, dtype=np.int64)
+
+    def rows(self, fleet: tuple[Satellite, ...]) -> IntArray:
+        """The rows of these satellites, added if they are new."""
+        if fleet is not self._fleet:
+            for satellite in fleet:
+                if satellite.id not in self._row_of:
+                    self._row_of[satellite.id] = len(self.ids)
+                    self.ids.append(satellite.id)
+                    self.names.append(satellite.name)
+            self.table = np.append(self.table, np.full(len(self.ids) - len(self.table), _ROW))
+            self._fleet = fleet
+            self._fleet_rows = np.array([self._row_of[each.id] for each in fleet], dtype=np.int64)
+        return self._fleet_rows
+
+    def add(self, snapshot: Snapshot, elapsed_s: float) -> None:
+        """Takes in a step that came `elapsed_s` after the one before."""
+        rows, now = self.rows(snapshot.roster.satellites), snapshot.nowcasts
+        part = self.table[rows]
+        for total, rate, decay_m_day in (
+            ("loss_m", "decay_m_day", now.decay_m_day),
+            ("quiet_loss_m", "quiet_decay_m_day", now.decay_m_day / now.enhancement),
+        ):
+            step_m = np.nan_to_num((part[rate] + decay_m_day) / 2 * elapsed_s / DAY_S)
+            part[total] = np.where(
+                np.isnan(decay_m_day), part[total], np.fmax(part[total], 0) + step_m
+            )
+            part[rate] = decay_m_day
+            self.table[rate] = np.nan  # so that no loss is counted across an absence
+        flying = ~np.isnan(now.enhancement)
+        part["peak_time_s"][flying & ~(now.enhancement <= part["peak_enhancement"])] = (
+            snapshot.time_s
+        )
+        part["peak_enhancement"] = np.fmax(part["peak_enhancement"], now.enhancement)
+        part["peak_density_kg_m3"] = np.fmax(part["peak_density_kg_m3"], now.mean_kg_m3)
+        part["peak_decay_m_day"] = np.fmax(part["peak_decay_m_day"], now.decay_m_day)
+        first = np.isnan(part["first_alt_km"])
+        part["first_alt_km"][first] = now.mean_alt_km[first]
+        part["ballistic_m2_kg"][flying] = snapshot.ballistics.value_m2_kg[flying]
+        part["ballistic_source"][flying] = snapshot.ballistics.source[flying]
+        part["state"] = now.state
+        self.table[rows] = part
+
+    def set_level(self, norad_id: int, level: int) -> None:
+        """Takes in a change of alert level."""
+        row = self.table[self._row_of[norad_id]]
+        row["alerts_raised"] += level > row["level"]
+        row["level"], row["highest_level"] = level, max(level, row["highest_level"])
+
+    def by_loss(self) -> list[int]:
+        """The rows, from the greatest loss down."""
+        return list(np.argsort(-self.table["loss_m"], kind="stable").tolist())

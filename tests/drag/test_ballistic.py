@@ -1,0 +1,135 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support.orbits import EPOCH_S, element_set
+from thermocast_models.arrays import DAY_S, HOUR_S
+from thermocast_models.ballistic import estimate_ballistic, from_bstar
+from thermocast_models.earth import MU_KM3_S2, RADIUS_KM
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+BALLISTIC_M2_KG = 0.01
+DAYS = np.arange(0, 13.9, 0.3)
+
+
+def weather(time_s):
+    """A storm on day 8, and no dependence on place, so that the true decay has a closed form."""
+    return 2e-12 * (1 + 2 * np.exp(-(((time_s - EPOCH_S) / DAY_S - 8) ** 2)))
+
+
+def density_at(points):
+    return weather(points.time_s)
+
+
+@cache
+def unit_loss_m():
+    """da/dt = B ρ sqrt(μ a) on a polar orbit, where the air's rotation adds only 0.1%."""
+    days = np.arange(0, 14, 1 / 240)
+    rate_m_s = weather(EPOCH_S + days * DAY_S) * 1e6 * np.sqrt(MU_KM3_S2 * (RADIUS_KM + 450))
+    return np.interp(DAYS, days, np.cumsum(rate_m_s) * 0.1 * HOUR_S)
+
+
+def history(gain_m=0.0, *, noise_m=2.0, ballistic_m2_kg=BALLISTIC_M2_KG, seed=0):
+    loss_m = ballistic_m2_kg * unit_loss_m() - gain_m
+    loss_m += np.random.default_rng(seed).normal(0, noise_m, len(DAYS))
+    return [
+        element_set(450 - loss / 1000, epoch_s=EPOCH_S + day * DAY_S, inclination_deg=90.0)
+        for day, loss in zip(DAYS, loss_m, strict=True)
+    ]
+
+
+def estimated(sets):
+    return estimate_ballistic(sets, density_at)
+
+
+def test_free_fall_gives_the_true_coefficient():
+    estimate = estimated(history())
+    assert estimate.ballistic_m2_kg == pytest.approx(BALLISTIC_M2_KG, rel=0.01)
+    assert (estimate.element_sets, estimate.manoeuvres) == (len(DAYS), 0)
+
+
+def test_order_and_repeated_epochs_change_nothing():
+    sets = history()
+    assert estimated(sets[::-1] + sets + sets[5:9]) == estimated(sets)
+
+
+def test_only_the_window_counts():
+    old = [
+        replace(each, epoch_s=each.epoch_s - 20 * DAY_S) for each in history(ballistic_m2_kg=0.05)
+    ]
+    assert estimated(old + history()) == estimated(history())
+
+
+@pytest.mark.parametrize(
+    ("gain_m", "manoeuvres"),
+    [
+        (2000.0 * (DAYS > 5), 1),
+        (-400.0 * (DAYS > 10), 1),
+        (300.0 * (DAYS // 3.5), 3),
+        (np.interp(DAYS, [3, 5], [0, 3000]), 1),
+        (5000.0 * (np.arange(len(DAYS)) == 20), 1),
+    ],
+    ids=["reboost", "lowering", "station keeping", "two days of thrust", "one bad set"],
+)
+def test_manoeuvres_are_left_out(gain_m, manoeuvres):
+    estimate = estimated(history(gain_m))
+    assert estimate.ballistic_m2_kg == pytest.approx(BALLISTIC_M2_KG, rel=0.02)
+    assert estimate.manoeuvres == manoeuvres
+    assert estimate.span_s < DAYS[-1] * DAY_S
+
+
+def test_thrust_too_gentle_to_show_in_one_step_is_left_out():
+    estimate = estimated(history(np.interp(DAYS, [2, 5], [0, -700]), noise_m=8))
+    assert estimate.ballistic_m2_kg == pytest.approx(BALLISTIC_M2_KG, rel=0.05)
+    assert estimate.manoeuvres == 1
+
+
+@pytest.mark.parametrize(
+    "sets",
+    [
+        [],
+        history()[:4],
+        history()[:1] * 30,
+        history(500.0 * DAYS),
+        history(-1000.0 * DAYS),
+        history(ballistic_m2_kg=0.0),
+        history(ballistic_m2_kg=3e-4, noise_m=100),
+        [element_set(35786, epoch_s=EPOCH_S + day * DAY_S) for day in DAYS],
+    ],
+    ids=["none", "few", "one epoch", "raising", "lowering", "held", "noise", "no air"],
+)
+def test_there_is_no_estimate_without_a_clear_free_fall(sets):
+    assert estimated(sets) is None
+
+
+@pytest.mark.parametrize("density", [0.0, np.nan])
+def test_there_is_no_estimate_without_density(density):
+    assert estimate_ballistic(history(), lambda points: np.full(len(points), density)) is None
+
+
+def test_the_uncertainty_covers_the_noise_and_grows_with_it():
+    noisy = [estimated(history(noise_m=150, seed=seed)) for seed in range(30)]
+    misses = [
+        abs(each.ballistic_m2_kg - BALLISTIC_M2_KG) / each.sigma_m2_kg for each in noisy if each
+    ]
+    assert len(misses) > 20
+    assert np.mean(np.array(misses) < 2) > 0.9
+    assert (
+        np.median([each.sigma_m2_kg for each in noisy if each]) > estimated(history()).sigma_m2_kg
+    )
+
+
+def test_bstar_is_converted_unless_it_cannot_be_drag():
+    assert from_bstar(5e-4) == pytest.approx(2 * 5e-4 / (2.461e-5 * 6378.135), rel=1e-4)
+    assert [from_bstar(each) for each in (0.0, -1e-4, 0.9, np.nan)] == [None] * 4
+
+
+@given(st.lists(st.tuples(st.floats(0, 20), st.floats(-50, 2500)), max_size=30))
+def test_any_history_gives_a_usable_estimate_or_none(rows):
+    estimate = estimated([element_set(km, epoch_s=EPOCH_S + day * DAY_S) for day, km in rows])
+    assert estimate is None or 0 < estimate.sigma_m2_kg < estimate.ballistic_m2_kg
