@@ -9,9 +9,9 @@ import numpy as np
 
 from thermocast.errors import InputError
 from thermocast.files.numbers import is_missing, parse_number
-from thermocast.files.positions import PositionReader
+from thermocast.files.positions import time_cells_of
 from thermocast.files.table import Rows, Table, column_name
-from thermocast.files.times import evident_date_order
+from thermocast.files.times import evident_date_order, parse_time, parse_utc_times
 from thermocast_models.arrays import MINUTE_S, FloatArray
 
 HEAD_CHARACTERS = 32_000
@@ -68,7 +68,20 @@ def read_columns(
     if not lines:
         raise InputError(f"{source}: has a header, but no rows")
     rows = Rows(source, lines, cells)
-    return Columns(rows, PositionReader({}, evident_date_order(cells["time"])).times(rows))
+    return Columns(rows, _times_s(rows))
+
+
+def _times_s(rows: Rows) -> FloatArray:
+    cells = time_cells_of(rows)
+    time_s = parse_utc_times(cells)
+    if time_s is None:
+        order, time_s = evident_date_order(cells), np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            try:
+                time_s[index] = parse_time(cell, order)
+            except InputError as error:
+                raise rows.error(index, f"time {error}") from None
+    return time_s
 
 
 @lru_cache(maxsize=1)

@@ -12,8 +12,7 @@ from thermocast.archive.index import Entry, glance
 from thermocast.errors import InputError
 from thermocast.files.problems import Problems
 from thermocast.files.text import read_text
-from thermocast.limits import MAX_FOLDER_FILES
-from thermocast.limits import MAX_MEASURED_BYTES as MAX_ARCHIVE_FILE_BYTES
+from thermocast.limits import MAX_ARCHIVE_FILE_BYTES, MAX_FOLDER_FILES
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S
 from thermocast_models.observations import Observations

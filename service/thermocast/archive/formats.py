@@ -6,7 +6,7 @@ from thermocast.archive import celestrak, driver_csv, iaga, omni, omni2, wdc
 from thermocast.archive.cells import HEAD_CHARACTERS
 from thermocast.errors import InputError
 from thermocast.files.text import decode_text
-from thermocast.limits import MAX_MEASURED_BYTES as MAX_ARCHIVE_FILE_BYTES
+from thermocast.limits import MAX_ARCHIVE_FILE_BYTES
 from thermocast_models.observations import Observations
 
 

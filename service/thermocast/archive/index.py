@@ -11,7 +11,7 @@ from thermocast.archive.cells import HEAD_CHARACTERS
 from thermocast.archive.formats import Format, recognise
 from thermocast.feeds.table import tag_s
 from thermocast.files.text import open_file, open_text
-from thermocast.limits import MAX_MEASURED_BYTES as MAX_ARCHIVE_FILE_BYTES
+from thermocast.limits import MAX_ARCHIVE_FILE_BYTES
 from thermocast_models.arrays import DAY_S
 
 _GLANCES = 32
