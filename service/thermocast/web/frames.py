@@ -10,6 +10,8 @@ from typing import Generic, TypeVar
 from thermocast.engine.alerts import Alerts
 from thermocast.engine.snapshot import Forecasts, Snapshot
 from thermocast.views.board import Board
+from thermocast.web.health import NOT_READY
+from thermocast.web.replies import RefusalError
 
 _MAX_RESULTS = 128
 
@@ -25,8 +27,11 @@ class Frame:
     forecasts: Forecasts | None
 
 
-class NotReadyError(Exception):
+class NotReadyError(RefusalError):
     """No step has finished yet."""
+
+    def __init__(self) -> None:
+        super().__init__(503, NOT_READY)
 
 
 class FrameCache(Generic[Result]):

@@ -4,6 +4,8 @@ import time
 
 from thermocast.views.board import Board
 
+NOT_READY = "The first nowcast is not ready yet."
+
 _STALL_INTERVALS = 5
 _MIN_STALL_S = 60.0
 
@@ -18,16 +20,16 @@ class Health:
 
     def stall(self) -> str | None:
         """In words, that stepping has stalled; None if it has not."""
-        if self._board.mode != "live":  # a replay or a demo may pause, and comes to an end
-            return None
         finished_s = self._board.steps.finished_s
         silent_s = time.time() - (self._started_s if finished_s is None else finished_s)
         if silent_s <= self.stall_limit_s:
             return None
-        return f"No step has finished for {silent_s:.0f} s; the limit is {self.stall_limit_s:.0f} s."
+        return (
+            f"No step has finished for {silent_s:.0f} s; the limit is {self.stall_limit_s:.0f} s."
+        )
 
     def unreadiness(self) -> str | None:
         """In words, why there is no current nowcast; None if there is one."""
         if self._board.snapshot is None:
-            return "The first nowcast is not ready yet."
+            return NOT_READY
         return self.stall()

@@ -25,6 +25,14 @@ COMMON_HEADERS = {
 }
 
 
+class RefusalError(Exception):
+    """Ends a request with an error reply."""
+
+    def __init__(self, status: int, cause: str) -> None:
+        super().__init__(cause)
+        self.status = status
+
+
 @dataclass(frozen=True)
 class Body:
     """A reply that is made once, off the event loop, and sent many times."""

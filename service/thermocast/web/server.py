@@ -16,11 +16,13 @@ from thermocast.config.settings import Settings
 from thermocast.errors import InputError
 from thermocast.views.board import Board
 from thermocast.web.api import Api
+from thermocast.web.assets import Assets
 from thermocast.web.clients import ClientGate
-from thermocast.web.frames import FrameCache, NotReadyError
+from thermocast.web.dashboard import Dashboard
+from thermocast.web.frames import FrameCache
 from thermocast.web.health import Health
 from thermocast.web.metrics import Metrics
-from thermocast.web.replies import COMMON_HEADERS, Body, error_reply, json_reply
+from thermocast.web.replies import COMMON_HEADERS, Body, RefusalError, error_reply, json_reply
 
 _SHUTDOWN_S = 1.0
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -44,6 +46,8 @@ async def serve_http(settings: Settings, board: Board) -> AsyncIterator[str]:
         app.router.add_get("/healthz", _probe(health.stall))
         app.router.add_get("/readyz", _probe(health.unreadiness))
         app.router.add_get("/metrics", metrics.scrape)
+        app.add_routes(Assets().routes())
+        app.add_routes(Dashboard(settings, board, health, bodies).routes())
         app.add_routes(Api(board, bodies).routes())
 
         runner = web.AppRunner(
@@ -92,8 +96,8 @@ def _middleware(gate: ClientGate) -> Middleware:
         with gate.serving(request.transport):
             try:
                 return await handler(request)
-            except NotReadyError:
-                return error_reply(503, "The first nowcast is not ready yet.")
+            except RefusalError as refusal:
+                return error_reply(refusal.status, str(refusal))
             except web.HTTPMethodNotAllowed as refusal:
                 reply = error_reply(405, "The service is read-only: use GET or HEAD.")
                 reply.headers["Allow"] = refusal.headers["Allow"]

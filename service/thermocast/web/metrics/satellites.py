@@ -59,9 +59,7 @@ def add_fleet(out: Exposition, snapshot: Snapshot) -> None:
     out.gauges(
         "fleet_satellites", "Satellites by state.", _counts("state", ORBIT_STATES, now.state)
     )
-    out.gauges(
-        "fleet_enhancement_ratio", "Enhancement across the fleet.", _spread(now.enhancement)
-    )
+    out.gauges("fleet_enhancement_ratio", "Enhancement across the fleet.", _spread(now.enhancement))
     out.gauges(
         "fleet_decay_meters_per_second",
         "Loss of semi-major axis across the fleet.",

@@ -1,0 +1,113 @@
+"""The routes of the dashboard's data."""
+
+from collections.abc import Callable, Sequence
+
+from aiohttp import web
+
+from thermocast.config.settings import Settings
+from thermocast.views.board import Board
+from thermocast.web.dashboard import maps, series
+from thermocast.web.dashboard.satellites import fleet_table, satellite_detail
+from thermocast.web.dashboard.summary import summary
+from thermocast.web.frames import Frame, FrameCache
+from thermocast.web.health import Health
+from thermocast.web.replies import Body, RefusalError, json_reply
+
+
+class Dashboard:
+    """The page polls `pulse`, and asks for the rest only when its `revision` changes."""
+
+    def __init__(
+        self, settings: Settings, board: Board, health: Health, bodies: FrameCache[Body]
+    ) -> None:
+        self._settings = settings
+        self._board = board
+        self._health = health
+        self._bodies = bodies
+
+    def routes(self) -> list[web.RouteDef]:
+        """All of them answer GET and HEAD."""
+        handlers = {
+            "pulse": self._pulse,
+            "alerts": self._alerts,
+            "summary": self._summary,
+            "drivers": self._drivers,
+            "map": self._map,
+            "fleet": self._fleet,
+            "satellites/{id:[0-9]{1,9}}": self._satellite,
+        }
+        return [web.get(f"/api/v1/dashboard/{path}", each) for path, each in handlers.items()]
+
+    async def _pulse(self, _: web.Request) -> web.Response:
+        board, link = self._board, self._board.broker_stats()
+        forecast_s = None if board.forecasts is None else board.forecasts.time_s
+        revision = None
+        if board.snapshot is not None:
+            revision = f"{board.steps.completed}/{board.snapshot.time_s}/{forecast_s}"
+        broker = link and {
+            "connected": link.connected,
+            "unsent_alerts": link.unsent_alerts,
+            "error": link.error,
+        }
+        return json_reply(
+            {
+                "revision": revision,
+                "instance": self._settings.instance,
+                "status": board.status(),
+                "stall": self._health.stall(),
+                "broker": broker,
+                "steps": {
+                    "completed": board.steps.completed,
+                    "skipped": board.steps.skipped,
+                    "failed": board.steps.failed,
+                    "duration_s": round(board.steps.duration_s, 3),
+                },
+            }
+        )
+
+    async def _alerts(self, _: web.Request) -> web.Response:
+        total = self._board.steps.alert_changes.total()
+        return json_reply({"total": total, "alerts": list(reversed(self._board.recent_alerts))})
+
+    async def _summary(self, request: web.Request) -> web.Response:
+        return await self._cached(request, None, summary)
+
+    async def _drivers(self, request: web.Request) -> web.Response:
+        days = _choice(request, "days", series.DRIVER_DAYS, series.HISTORY_DAYS)
+        return await self._cached(request, days, lambda f: series.driver_series(f.snapshot, days))
+
+    async def _map(self, request: web.Request) -> web.Response:
+        alt_km = _choice(request, "alt_km", maps.HEIGHTS_KM, maps.USUAL_HEIGHT_KM)
+        return await self._cached(
+            request, alt_km, lambda frame: maps.enhancement_map(frame.snapshot, alt_km)
+        )
+
+    async def _fleet(self, request: web.Request) -> web.Response:
+        return await self._cached(request, None, fleet_table)
+
+    async def _satellite(self, request: web.Request) -> web.Response:
+        norad_id = int(request.match_info["id"])
+        snapshot = self._board.snapshot
+        if snapshot is not None and norad_id not in snapshot.roster.row_of:
+            raise RefusalError(404, f"Satellite {norad_id} is not in the fleet.")
+        # Nothing may be awaited before `_cached` takes its frame, or the two could differ.
+        nowcast = self._board.message(f"satellites/{norad_id}/density")
+        return await self._cached(
+            request, None, lambda frame: {"nowcast": nowcast, **satellite_detail(frame, norad_id)}
+        )
+
+    async def _cached(
+        self, request: web.Request, variant: int | None, compute: Callable[[Frame], object]
+    ) -> web.Response:
+        key = request.path, variant
+        body = await self._bodies.get(key, lambda frame: Body.of_json(compute(frame)))
+        return body.reply(request)
+
+
+def _choice(request: web.Request, name: str, allowed: Sequence[int], default: int) -> int:
+    """A few fixed choices, so that the work for each snapshot is bounded."""
+    spellings = [str(value) for value in allowed]
+    text = request.query.get(name, str(default))
+    if text not in spellings:
+        raise RefusalError(400, f"{name} must be one of {', '.join(spellings)}.")
+    return int(text)

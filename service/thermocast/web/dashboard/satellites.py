@@ -1,0 +1,45 @@
+"""The fleet as a table, and one satellite in detail."""
+
+import numpy as np
+
+from thermocast.engine.snapshot import ORBIT_STATES
+from thermocast.messages import LEVELS
+from thermocast.views.forecast import forecast_message
+from thermocast.views.numbers import significant
+from thermocast.web.dashboard.series import satellite_history
+from thermocast.web.frames import Frame
+
+
+def fleet_table(frame: Frame) -> dict[str, object]:
+    """By column, which is compact and needs no loop. `level` and `state` index their names."""
+    roster, now = frame.snapshot.roster, frame.snapshot.nowcasts
+    columns = {
+        "id": roster.ids,
+        "level": frame.alerts.level,
+        "state": now.state,
+        "lat_deg": np.round(now.lat_deg, 1),
+        "lon_deg": np.round(now.lon_deg, 1),
+        "mean_alt_km": np.round(now.mean_alt_km, 1),
+        "mean_kg_m3": significant(now.mean_kg_m3),
+        "enhancement": significant(now.enhancement),
+        "decay_m_day": significant(now.decay_m_day),
+    }
+    return {
+        "levels": LEVELS,
+        "states": ORBIT_STATES,
+        "name": [satellite.name for satellite in roster.satellites],
+        **{name: np.ascontiguousarray(column) for name, column in columns.items()},
+    }
+
+
+def satellite_detail(frame: Frame, norad_id: int) -> dict[str, object]:
+    """Its alert, its past and its forecast."""
+    row, forecasts = frame.snapshot.roster.row_of[norad_id], frame.forecasts
+    forecast = None
+    if forecasts is not None and norad_id in forecasts.roster.row_of:
+        forecast = forecast_message(forecasts, forecasts.roster.row_of[norad_id])
+    return {
+        "alert": frame.alerts.message(row),
+        "history": satellite_history(frame.snapshot, row),
+        "forecast": forecast,
+    }

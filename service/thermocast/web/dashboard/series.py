@@ -1,0 +1,73 @@
+"""The past days: of the drivers, and of one satellite."""
+
+import numpy as np
+
+from thermocast.engine.snapshot import Snapshot
+from thermocast.engine.tracks import orbit_means_at
+from thermocast.views.numbers import significant
+from thermocast_models.arrays import DAY_S, MINUTE_S, FloatArray
+from thermocast_models.drivers import compute_drivers
+from thermocast_models.interval import interval_factors
+
+HISTORY_DAYS = 3
+_DRIVER_STEPS_S = {1: 2 * MINUTE_S, HISTORY_DAYS: 5 * MINUTE_S, 7: 10 * MINUTE_S}
+DRIVER_DAYS = tuple(_DRIVER_STEPS_S)
+
+_HISTORY_STEP_S = 30 * MINUTE_S
+_PLOTTED_DRIVERS = (
+    "by_gsm_nt",
+    "bz_gsm_nt",
+    "speed_km_s",
+    "density_cm3",
+    "em_kan_lee_mv_m",
+    "em_kan_lee_mean_mv_m",
+    "sym_h_nt",
+)
+_STORM_WITNESSES = ("wind_present", "ring_current_present", "kp_present")
+
+
+def driver_series(snapshot: Snapshot, days: int) -> dict[str, object]:
+    """The drivers at Earth. What was not measured is null, so the plot shows a gap."""
+    times_s = _times_until(snapshot.time_s, days, _DRIVER_STEPS_S[days])
+    drivers = compute_drivers(snapshot.inputs.observations, times_s[0], snapshot.time_s)
+    columns = {name: np.round(drivers.measured(name, times_s), 2) for name in _PLOTTED_DRIVERS}
+    return {"days": days, "time_s": times_s, **columns}
+
+
+def satellite_history(snapshot: Snapshot, row: int) -> dict[str, object] | None:
+    """Orbit means, computed anew with today's calibration and ballistic coefficient.
+
+    They are null where no driver was measured, since the model would only assume a quiet day.
+    """
+    if snapshot.roster.elements[row] is None:
+        return None
+    satellite = snapshot.roster.satellites[row]
+    times_s = _times_until(snapshot.time_s, HISTORY_DAYS, _HISTORY_STEP_S)
+    drivers = compute_drivers(snapshot.inputs.observations, times_s[0], snapshot.time_s)
+    means = orbit_means_at(satellite, times_s, drivers, snapshot.model)
+    witnessed = sum(drivers.at(name, times_s) for name in _STORM_WITNESSES) > 0
+    shown = witnessed & np.isfinite(means.density_kg_m3)
+    if not shown.any():
+        return None
+    bounds = np.full((2, len(times_s)), np.nan)
+    bounds[:, shown] = interval_factors(
+        snapshot.model, drivers, times_s[shown], means.alt_km[shown], orbit_mean=True
+    )
+    correction = snapshot.corrections.get(satellite.id)
+    factor = np.where(shown, 1.0 if correction is None else correction.factor, np.nan)
+    density_kg_m3 = means.density_kg_m3 * factor
+    decay_m_day = means.decay_per_ballistic * factor * snapshot.ballistics.value_m2_kg[row]
+    return {
+        "time_s": times_s,
+        "density_kg_m3": significant(density_kg_m3),
+        "low_kg_m3": significant(density_kg_m3 * bounds[0]),
+        "high_kg_m3": significant(density_kg_m3 * bounds[1]),
+        "enhancement": significant(np.where(shown, means.enhancement, np.nan)),
+        "decay_m_day": significant(decay_m_day),
+    }
+
+
+def _times_until(end_s: float, days: int, step_s: float) -> FloatArray:
+    """Whole multiples of the step, so that the past holds still as time goes on; then the end."""
+    first = np.ceil((end_s - days * DAY_S) / step_s)
+    return np.append(np.arange(first, np.ceil(end_s / step_s)) * step_s, end_s)

@@ -1,0 +1,57 @@
+"""The answers at the top of the page: is there a storm, who is affected, and what comes next."""
+
+from typing import Literal
+
+import numpy as np
+
+from thermocast.engine.snapshot import Forecasts
+from thermocast.views.numbers import significant
+from thermocast.views.overview import fleet_message, global_message, space_weather_message
+from thermocast.web.frames import Frame
+from thermocast_models.arrays import HOUR_S
+from thermocast_models.drivers import Conditions
+
+Storm = Literal["unknown", "none", "possible", "moderate", "intense", "great"]
+
+# The class, and the Dst in nT or the Kp that reaches it. Kp comes in thirds: 4.6 admits 5-.
+_STORM_CLASSES: tuple[tuple[Storm, float, float], ...] = (
+    ("great", -250.0, 8.6),
+    ("intense", -100.0, 6.6),
+    ("moderate", -50.0, 4.6),
+)
+_SOUTHWARD_BZ_NT = -10.0
+
+
+def summary(frame: Frame) -> dict[str, object]:
+    """The service-wide messages of one snapshot, with a verdict and an outlook."""
+    snapshot = frame.snapshot
+    return {
+        "storm": storm_class(snapshot.conditions),
+        "space_weather": space_weather_message(snapshot),
+        "global": global_message(snapshot),
+        "fleet": fleet_message(snapshot, frame.alerts),
+        "outlook": None if frame.forecasts is None else _outlook(frame.forecasts),
+    }
+
+
+def storm_class(now: Conditions) -> Storm:
+    """The higher of what Dst and Kp show. The lack of data never reads as calm."""
+    for name, dst_nt, kp in _STORM_CLASSES:
+        if (now.dst_nt is not None and now.dst_nt <= dst_nt) or (now.kp or 0.0) >= kp:
+            return name
+    if now.wind is not None and (now.wind.bz_gsm_nt or 0.0) <= _SOUTHWARD_BZ_NT:
+        return "possible"
+    return "unknown" if now.state == "stale" else "none"
+
+
+def _outlook(forecasts: Forecasts) -> dict[str, object] | None:
+    """The median enhancement by lead, over the satellites that last the whole forecast."""
+    lasting = np.isfinite(forecasts.enhancement).all(axis=1)
+    if not lasting.any():
+        return None
+    return {
+        "time_s": forecasts.time_s + forecasts.lead_s,
+        "lead_hours": forecasts.lead_s / HOUR_S,
+        "basis": forecasts.basis,
+        "enhancement": significant(np.median(forecasts.enhancement[lasting], axis=0)),
+    }

@@ -1,0 +1,20 @@
+// The changes of level, newest first.
+
+import { Loader } from "./api.js";
+import { badge, byId, el, fill } from "./dom.js";
+import { count, dayAndClock, seconds, whole } from "./format.js";
+
+function item({ level, previous_level: previous, time, summary }) {
+  const when = el("time", { class: "note", datetime: time }, dayAndClock(seconds(time)));
+  const change = el("span", { class: "note" }, previous === null ? "" : ` Was ${previous}.`);
+  return el("li", {}, el("p", {}, badge(level), when), el("p", {}, summary, change));
+}
+
+export const alertsLoader = new Loader(byId("alerts"), {
+  path: () => "alerts",
+  show({ total, alerts }) {
+    const part = alerts.length < total ? `The newest ${whole(alerts.length)} of ` : "";
+    fill(byId("alerts-count"), `${part}${count(total, "change")} of level since the service started`);
+    fill(byId("alerts-list"), ...alerts.map(item));
+  },
+});

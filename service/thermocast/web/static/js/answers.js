@@ -1,0 +1,126 @@
+// The four questions at the top. Each answer is a level, a verdict and a few lines of evidence.
+
+import { worstLevel } from "./banners.js";
+import { badge, byId, el, fill } from "./dom.js";
+import { basis, count, dayAndClock, fixed, ratio, sentence, short, whole, words } from "./format.js";
+
+const STORMS = {
+  unknown: ["unknown", "Cannot tell"],
+  none: ["nominal", "No storm"],
+  possible: ["watch", "One may be starting"],
+  moderate: ["watch", "Yes, a moderate storm"],
+  intense: ["warning", "Yes, an intense storm"],
+  great: ["severe", "Yes, a great storm"],
+};
+const WAITING = ["unknown", "Not known yet"];
+const REFERENCE_HEIGHT_KM = 400;
+const NOTABLE_CHANGE = 1.15;
+const NEAR_QUIET = 1.3;
+const OUTLOOK_HOURS = [3, 24, 72];
+const MAX_REASONS = 3;
+
+function storm({ storm: kind, space_weather: weather, global }) {
+  const { enhancement } = global.heights.find((height) => height.alt_km === REFERENCE_HEIGHT_KM);
+  const { dst_nt: dstNt, source } = weather.ring_current;
+  const signs = [
+    [source === "modelled" ? "modelled Dst" : "Dst", dstNt, 0, " nT"],
+    ["Kp", weather.kp, 1, ""],
+    ["Bz", weather.wind?.bz_gsm_nt, 0, " nT"],
+    ["F10.7", weather.f107_sfu, 0, " sfu"],
+  ].filter(([, value]) => Number.isFinite(value));
+  return [
+    ...STORMS[kind],
+    kind === "unknown"
+      ? "The inputs are stale, so a storm could pass unseen."
+      : `Air at ${REFERENCE_HEIGHT_KM} km is ${ratio(enhancement)} as dense as on a quiet day.`,
+    signs.map(([name, value, decimals, unit]) => `${name} ${fixed(value, decimals)}${unit}`.replaceAll(" ", "\u00a0")).join(" · "),
+  ];
+}
+
+function affected({ fleet }) {
+  const { satellites: total, levels, states } = fleet;
+  if (total === 0) return ["unknown", "No satellites", "None is configured, or no elements have come yet."];
+  const raised = total - levels.nominal;
+  const lines = [];
+  if (raised > 0) {
+    const present = Object.entries(levels).reverse().filter(([, number]) => number > 0);
+    lines.push(el("span", { class: "levels" }, ...present.map(([level, n]) => badge(level, `${whole(n)} ${level}`))));
+  }
+  if (fleet.max_enhancement !== null) {
+    lines.push(`Drag is up to ${ratio(fleet.max_enhancement)} quiet, and decay up to ${short(fleet.max_decay_m_day)} m/day.`);
+  }
+  const others = Object.entries(states).filter(([state, number]) => state !== "in_orbit" && number > 0);
+  if (others.length > 0) lines.push(others.map(([state, n]) => `${words(state)}: ${whole(n)}`).join(" · "));
+  if (raised > 0) return [worstLevel(levels), `Yes, ${whole(raised)} of ${whole(total)}`, ...lines];
+  if (fleet.quality.state === "stale" || states.no_elements === total) return ["unknown", "Cannot tell", ...lines];
+  const judged = total - states.no_elements;
+  return ["nominal", total === 1 ? "No, it is nominal" : `No, ${whole(judged)} nominal`, ...lines];
+}
+
+function trend({ enhancement, time_s: timeS }) {
+  const [now, peak] = [enhancement[0], Math.max(...enhancement)];
+  if (peak > NEAR_QUIET && peak > now * NOTABLE_CHANGE) {
+    const peakS = timeS[enhancement.indexOf(peak)];
+    return ["warning", "Drag is rising", `It should peak at ${ratio(peak)} quiet around ${dayAndClock(peakS)}.`];
+  }
+  if (now <= NEAR_QUIET) return ["nominal", "No rise foreseen", "A new storm may give under an hour’s notice."];
+  const lastHigh = enhancement.findLastIndex((value) => value > NEAR_QUIET);
+  if (lastHigh === enhancement.length - 1) return ["watch", "Drag stays raised", "It is above quiet to the forecast’s end."];
+  return ["watch", "Drag should ease", `It should be under ${NEAR_QUIET}× quiet by ${dayAndClock(timeS[lastHigh + 1])}.`];
+}
+
+function next({ outlook, fleet }) {
+  if (outlook === null) {
+    return ["unknown", "No forecast", fleet.states.in_orbit > 0 ? "It is not ready yet." : "It needs a satellite in the atmosphere."];
+  }
+  const ahead = OUTLOOK_HOURS.map((hours) => [hours, outlook.enhancement[outlook.lead_hours.indexOf(hours)]]);
+  const values = ahead.map(([hours, value]) => `+${hours}\u00a0h\u00a0${fixed(value, 1)}×`).join(" · ");
+  const verdict = fleet.quality.state === "stale" ? ["unknown", "Cannot tell", "The forecast has no current inputs."] : trend(outlook);
+  return [
+    ...verdict,
+    `${fleet.satellites > 1 ? "Fleet median: " : ""}${values}`,
+    `From ${[...new Set(outlook.basis.slice(1))].map(basis).join(", then ")}.`,
+  ];
+}
+
+function trust({ pulse, summary, silent }) {
+  if (silent) return ["severe", "No, the service is silent", "What this page shows is out of date."];
+  if (pulse?.stall) return ["severe", "No, the service has stalled", pulse.stall];
+  if (summary === null || pulse.revision === null) return WAITING;
+  const { status, broker } = pulse;
+  const { state, reasons } = summary.fleet.quality;
+  const feeds = Object.values(status.feeds);
+  const troubles = [...status.problems];
+  if (broker?.connected === false) troubles.unshift("the broker is not connected, so subscribers hear nothing");
+  const all = [...reasons, ...troubles].map(sentence);
+  const lines = all.slice(0, MAX_REASONS);
+  if (all.length > MAX_REASONS) lines.push(`And ${all.length - MAX_REASONS} more, under Feeds and service.`);
+  if (all.length === 0) lines.push("Every input is current, and no fallback is in use.");
+  if (feeds.length > 0) lines.push(`${feeds.filter((feed) => feed.state === "ok").length} of ${count(feeds.length, "feed")} ok.`);
+  if (status.mode === "demo") return ["unknown", "No, this is a drill", ...lines];
+  if (state === "stale") return ["severe", "No, the inputs are stale", ...lines];
+  if (state === "degraded") return ["watch", "Partly: a fallback is in use", ...lines];
+  if (troubles.length > 0) return ["watch", "Yes, but check the service", ...lines];
+  return ["nominal", status.mode === "replay" ? "Yes, as a replay" : "Yes", ...lines];
+}
+
+function cardFor(id) {
+  const verdict = el("p", { class: "verdict level", "aria-live": "polite" });
+  const evidence = el("ul");
+  byId(id).append(verdict, evidence);
+  return ([level, text, ...lines]) => {
+    byId(id).dataset.level = level;
+    fill(verdict, text);
+    fill(evidence, ...lines.map((line) => el("li", {}, line)));
+  };
+}
+
+const cards = { storm: cardFor("storm"), affected: cardFor("affected"), next: cardFor("next"), trust: cardFor("trust") };
+
+export function showAnswers(state) {
+  const answer = (question) => (state.summary === null ? WAITING : question(state.summary));
+  cards.storm(answer(storm));
+  cards.affected(answer(affected));
+  cards.next(answer(next));
+  cards.trust(trust(state));
+}
