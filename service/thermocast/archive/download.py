@@ -24,6 +24,7 @@ from thermocast_models.arrays import DAY_S, MINUTE_S
 
 _SLOW_SERVER_FACTOR = 6  # a month of OMNI takes CDAWeb much longer than a feed takes SWPC
 _SETTLED_AFTER_S = 90 * DAY_S  # until then NASA may still fill a month's gaps
+_INDICES = "celestrak-indices.csv"  # downloaded once, and copied into either archive
 _FIVE_YEARS_S = 5 * 365 * DAY_S
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,8 @@ async def download_period(
                 except InputError as error:
                     log.warning("%s. The one-minute data are used without it.", error)
             async with Client(settings.celestrak_url, settings.timeout_seconds) as client:
-                await _fetch_indices(client, folder, start_s, end_s, now_s())
+                await _fetch_indices(client, cache_dir / _INDICES, start_s, end_s, now_s())
+            _write(folder / _INDICES, (cache_dir / _INDICES).read_bytes())
     except OSError as error:
         raise InputError(f"cannot keep downloads in {cache_dir}: {error.strerror}") from None
     return folder
@@ -96,16 +98,15 @@ class _Omni:
 
 
 async def _fetch_indices(
-    client: Client, folder: Path, start_s: float, end_s: float, now_s: float
+    client: Client, path: Path, start_s: float, end_s: float, now_s: float
 ) -> None:
-    path = folder / "celestrak-indices.csv"
     first_s, last_s = await asyncio.to_thread(_flux_period, path)
     wanted_from_s = start_s - FLUX_LOOK_BACK_S
     if first_s <= wanted_from_s and last_s >= end_s - DAY_S:
         return
     recent = min(wanted_from_s, first_s + DAY_S) > now_s - _FIVE_YEARS_S
     query = celestrak_indices.FEED.path if recent else "SpaceData/SW-All.csv"
-    ledger = Ledger(_FileMemory(folder.parent / "celestrak-requests.json"), client.host, now_s)
+    ledger = Ledger(_FileMemory(path.with_name("celestrak-requests.json")), client.host, now_s)
     ledger.follow_clock(now_s)
     problem = ledger.hold(now_s)
     if not problem and not ledger.is_due(query, now_s):

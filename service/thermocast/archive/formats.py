@@ -24,7 +24,7 @@ class Format(Protocol):
 
 
 # Where two files give the same quantity for the same time and cadence, the later format wins.
-FORMATS: tuple[Format, ...] = (omni2, omni, driver_csv, iaga, wdc, celestrak)
+FORMATS: tuple[Format, ...] = (omni2, iaga, omni, driver_csv, wdc, celestrak)
 
 
 def recognise(head: str, source: str) -> Format:

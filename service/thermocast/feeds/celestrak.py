@@ -12,6 +12,7 @@ from thermocast.feeds.ledger import UPDATE_S, Entry, Ledger
 from thermocast.feeds.reader import FeedReader
 from thermocast.feeds.sources import elements
 from thermocast.feeds.status import Status
+from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, MINUTE_S
 from thermocast_models.elements import ElementSet
 
@@ -48,6 +49,7 @@ class Celestrak:
         self._on_elements = on_elements
         self._retry_s = retry_s
         self._now_s = now_s
+        self._started_s = now_s()
         self._status = Status(elements.NAME, elements.STALE_AFTER_S)
         for path, reader in self._readers.items():
             if entry := ledger.entry(path):
@@ -86,6 +88,12 @@ class Celestrak:
         queries = [*self._groups, *self._uncovered()]
         entries = {query: entry for query in queries if (entry := self._ledger.entry(query))}
         problems = [f"{query}: {entry.error}" for query, entry in entries.items() if entry.error]
+        problems += [
+            f"{query}: the last request was interrupted, and the next must wait until "
+            f"{iso_time(entry.attempt_s + entry.wait_s)}"
+            for query, entry in entries.items()
+            if entry.newest_s is None and not entry.error and entry.attempt_s < self._started_s
+        ]
         if len(problems) > 3:
             problems[3:] = [f"{len(problems) - 3} more"]
         if hold and any(self._ledger.is_due(query, now_s) for query in queries):

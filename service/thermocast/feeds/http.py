@@ -84,8 +84,7 @@ class Client:
         validators: Mapping[str, str] | None = None,
     ) -> Reply:
         """The reply, whatever its status. Raises FetchError if there is no whole one."""
-        url = self._base.with_path(f"{self._base.path.rstrip('/')}/{path}")
-        url = url.with_query({**self._base.query, **(query or {})})
+        url = self._base.with_path(f"{self._base.path.rstrip('/')}/{path}").with_query(query)
         body = bytearray()
         try:
             async with self._session.get(url, headers=validators, allow_redirects=False) as reply:
@@ -99,7 +98,7 @@ class Client:
             reason = str(error)
         except zlib.error:
             reason = "the reply's gzip stream is cut off or broken"
-        except (aiohttp.ClientError, OSError, ValueError) as error:
+        except Exception as error:  # aiohttp's parsers raise errors of their own kinds too
             reason = f"the exchange with {self.host} broke off: {_cause(error)}"
         raise FetchError(reason, received_bytes=len(body))
 
@@ -155,7 +154,7 @@ def _whole(reply: aiohttp.ClientResponse, body: bytes) -> Reply:
 
 
 def _cause(error: Exception) -> str:
-    # aiohttp's own messages can hold the whole URL, password and all.
+    # aiohttp's own messages can hold the whole URL, and a path can hold a token.
     if isinstance(error, aiohttp.ClientSSLError):
         return "TLS failed, or its certificate is not trusted"
     if isinstance(error, aiohttp.ClientConnectorDNSError):

@@ -5,7 +5,7 @@ reply but 200, and firewalls an address after 50 refusals in two hours or 100 MB
 budgets here are smaller, since others may share the address.
 """
 
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import structlog
 from pydantic import BaseModel, ValidationError
@@ -53,7 +53,7 @@ class _Pause(BaseModel):
 
 
 class _State(BaseModel):
-    version: int = 1
+    version: Literal[1] = 1
     entries: dict[str, Entry] = {}
     requests: list[_Request] = []
     pause: _Pause | None = None

@@ -2,9 +2,12 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from math import inf
 
 import structlog
 
+from thermocast.feeds.changes import Version
 from thermocast.feeds.feed import Feed
 from thermocast.feeds.http import Client, FetchError, Reply
 from thermocast.feeds.status import Status
@@ -24,6 +27,7 @@ class FeedReader:
         self._on_samples = on_samples
         self._now_s = now_s
         self._validators: Mapping[str, str] = {}
+        self._known_records: frozenset[int] = frozenset()
 
     async def poll(self, client: Client) -> Reply | FetchError:
         """Asks once, and hands on what is usable. Returns what came of the request."""
@@ -54,7 +58,7 @@ class FeedReader:
             log.exception("a reply could not be handled", feed=self.feed.name)
             self.status.failed(f"the reply could not be handled ({type(error).__name__})")
             return
-        self.status.newest_s = newest_s - self.feed.horizon_s
+        self.status.newest_s = max(newest_s - self.feed.horizon_s, self.status.newest_s or -inf)
         self.status.warning = f"{early} values from the future were dropped" if early else None
         self.status.succeeded()
         # If the clock was slow, the same file has to be read again when its time has come.
@@ -63,13 +67,25 @@ class FeedReader:
 
     def _deliver(self, body: bytes) -> tuple[float, int]:
         latest_s = self._now_s() + self.feed.horizon_s + self.feed.early_s
+        known, self._known_records = self._known_records, frozenset()
+        version = Version.of(body if self.feed.mostly_repeats else b"")
         batches, early = [], 0
-        for batch in self.feed.parse(body):
+        for batch in self._parse(body, version.changed_part(known)):
             count = int(batch.time_s.searchsorted(latest_s, side="right"))
             early += len(batch.time_s) - count
             if count:
                 batches.append(Samples(batch.channel, batch.time_s[:count], batch.value[:count]))
+        if not batches and known:
+            return self._deliver(body)  # only the changed part was read, and it is all early
         if not batches:
             raise ValueError("every value is dated in the future; check this machine's clock")
         self._on_samples(batches)
+        if not early:
+            self._known_records = frozenset(version.hashes)
         return max(float(batch.time_s[-1]) for batch in batches), early
+
+    def _parse(self, body: bytes, changed_part: bytes | None) -> list[Samples]:
+        if changed_part is not None:
+            with suppress(ValueError):  # only the whole reply can be refused
+                return self.feed.parse(changed_part)
+        return self.feed.parse(body)

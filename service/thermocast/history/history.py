@@ -8,6 +8,7 @@ import numpy as np
 from thermocast.feeds import channels
 from thermocast.history import wind
 from thermocast.history.retention import retention_s, used_for_s
+from thermocast.limits import MAX_SPACECRAFT
 from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.observations import Observations, Series
@@ -98,7 +99,8 @@ class History:
     def _overwrite(self, batch: Samples) -> Samples:
         name = batch.channel
         wanted = batch.time_s >= self._pruned_at_s - retention_s(name)
-        if name == channels.KYOTO_DST and not self._kyoto_dst:
+        no_room = name not in self._stored and self._is_one_too_many(name)
+        if no_room or (name == channels.KYOTO_DST and not self._kyoto_dst):
             wanted[:] = False
         new = channels.usable(name, batch.time_s[wanted], batch.value[wanted])
         old = self._stored.get(name) or Samples(name, np.empty(0), np.empty(0))
@@ -118,6 +120,14 @@ class History:
             elif name.startswith(channels.POSITION):
                 self._merge_from_s = -np.inf
         return Samples(name, new.time_s[changed], new.value[changed])
+
+    def _is_one_too_many(self, name: str) -> bool:
+        """A provider chooses the spacecraft's names, and must not fill the memory with them."""
+        own = (f"{channels.L1}/", f"{channels.POSITION}/")
+        if not name.startswith(own):
+            return False
+        known = {stored.split("/")[1] for stored in self._stored if stored.startswith(own)}
+        return len(known | {name.split("/")[1]}) > MAX_SPACECRAFT
 
     def _wind(self) -> wind.MergedWind:
         """Merges again only from the oldest change on: as a rule, the last minute or two."""

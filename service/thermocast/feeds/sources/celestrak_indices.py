@@ -1,6 +1,7 @@
 """CelesTrak's daily F10.7 and Kp: five years, enough for every running mean."""
 
 import csv
+import io
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 KP_COLUMNS = tuple(f"KP{interval}" for interval in range(1, 9))
 FLUX_COLUMN = "F10.7_OBS"  # never the centred means, which contain the future
 TYPE_COLUMN = "F10.7_DATA_TYPE"
+_COLUMNS = ("DATE", TYPE_COLUMN, FLUX_COLUMN, *KP_COLUMNS)
 
 
 def observed(
@@ -39,11 +41,14 @@ def observed(
 
 
 def parse(body: bytes) -> list[Samples]:
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(body), "utf-8-sig", "replace"))
     try:
-        lines = list(csv.reader(body.decode("utf-8-sig", errors="replace").splitlines()))
+        header = next(reader, [])
+        if absent := [name for name in _COLUMNS if name not in header]:
+            raise ValueError(f"the table has no column {absent[0]}")
+        rows = table.records([header, *(line for line in reader if len(line) == len(header))])
     except csv.Error:
         raise ValueError("the reply is not CSV") from None
-    rows = table.records(lines, "DATE", TYPE_COLUMN, FLUX_COLUMN, *KP_COLUMNS)
     columns = {name: table.numbers(rows, name) for name in (FLUX_COLUMN, *KP_COLUMNS)}
     data_type = [row[TYPE_COLUMN] for row in rows]
     return table.not_empty(observed(table.tags_s(rows, "DATE"), data_type, columns))

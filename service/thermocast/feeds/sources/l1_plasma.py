@@ -18,4 +18,5 @@ FEED = Feed(
     parse=parse,
     cadence_s=None,
     stale_after_s=20 * MINUTE_S,
+    mostly_repeats=True,
 )

@@ -13,7 +13,7 @@ def parse(body: bytes) -> list[Samples]:
     return table.not_empty(
         table.samples(
             position_channel(name),
-            table.tags_s(own),
+            table.tags_s(own) // HOUR_S * HOUR_S,
             DISTANCE_KM.masked(table.numbers(own, "x_gse")),
         )
         for name, own in by_spacecraft(rows).items()
