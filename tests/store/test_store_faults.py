@@ -66,7 +66,9 @@ DAMAGE = {
     "page zeroed": lambda file: file.write_bytes(file.read_bytes()[:-4096] + bytes(4096)),
     "table lost": lambda file: execute(file, "DROP TABLE queries"),
     "another program's": lambda file: execute(file, "PRAGMA application_id = 1"),
-    "broken JSON": lambda file: execute(file, "UPDATE alert_states SET json = '{'"),
+    "broken JSON": lambda file: execute(file, "UPDATE alert_states SET json = x'7b'"),
+    "broken alert": lambda file: execute(file, "UPDATE unsent_alerts SET json = x'7b'"),
+    "text for a number": lambda file: execute(file, "UPDATE elements SET eccentricity = 'e'"),
     "broken samples": lambda file: execute(file, "UPDATE samples SET value = x'00'"),
 }
 
@@ -75,7 +77,7 @@ DAMAGE = {
 def test_a_damaged_store_is_set_aside_whole(used_folder, damage):
     DAMAGE[damage](used_folder / FILE_NAME)
     with Store.open(used_folder) as store:
-        store.load_samples()
+        store.load_samples(), store.unsent_alerts(10)
         assert store.load_alert_states() == {}
         (kept,) = used_folder.glob("*.corrupt-*")
         (problem,) = store.problems()

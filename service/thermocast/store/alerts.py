@@ -48,7 +48,10 @@ def unsent(connection: sqlite3.Connection, limit: int, after: int) -> list[Unsen
     rows = connection.execute(
         "SELECT * FROM unsent_alerts WHERE sequence > ? ORDER BY sequence LIMIT ?", (after, limit)
     )
-    return [UnsentAlert(*row) for row in rows]
+    found = [UnsentAlert(*row) for row in rows]
+    for alert in found:
+        decode(alert.payload)  # subscribers must never be sent a damaged one
+    return found
 
 
 def forget(connection: sqlite3.Connection, ids: Iterable[str]) -> None:

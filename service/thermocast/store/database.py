@@ -114,7 +114,8 @@ class Database:
         try:
             folder.hold()
             if self._file_unread and folder.file.exists() and folder.file.stat().st_size:
-                folder.set_aside()
+                name = folder.set_aside().name
+                self.damage = f"the store could not be read; it is kept as {name}"
             self._file_unread = False
             folder.replace_with(self._connection)
             self._use(_connect(folder.file))

@@ -24,8 +24,8 @@ def save(connection: sqlite3.Connection, measurements: Iterable[Measurement]) ->
 def load(connection: sqlite3.Connection) -> list[Measurement]:
     rows = connection.execute("SELECT * FROM measurements ORDER BY time_s, norad_id, kind")
     return [
-        Measurement(norad_id, time_s, kind, value, None if lat is None else (lat, lon, alt))
-        for norad_id, time_s, kind, value, lat, lon, alt in rows
+        Measurement(norad_id, time_s, kind, value, None if None in place else tuple(place))
+        for norad_id, time_s, kind, value, *place in rows
     ]
 
 

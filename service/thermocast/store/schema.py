@@ -1,5 +1,6 @@
 """The store's tables. A change here needs a new format, an upgrade and a fixture in tests/store."""
 
+import re
 import sqlite3
 
 from thermocast.errors import InputError
@@ -53,13 +54,26 @@ def prepare(connection: sqlite3.Connection, name: str) -> None:
         )
     if tables != {" ".join(table.split()) for table in _TABLES.split(";")[:-1]}:
         raise DamagedError(f"its tables are not those of format {FORMAT}")
-    verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+    verdict = connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
     if verdict != "ok":
         raise DamagedError(verdict.splitlines()[-1])
+    _check_types(connection)
+
+
+def _check_types(connection: sqlite3.Connection) -> None:
+    """SQLite's own check passes text where a number belongs, which would fail every later step."""
+    for table in re.findall(r"CREATE TABLE (\w+)", _TABLES):
+        columns = connection.execute("SELECT name, type, pk FROM pragma_table_info(?)", (table,))
+        wrong = " OR ".join(
+            f"typeof({name}) != '{kind.lower()}'" + ("" if is_key else f" AND {name} NOT NULL")
+            for name, kind, is_key in columns
+        )
+        if connection.execute(f"SELECT 1 FROM {table} WHERE {wrong}").fetchone():
+            raise DamagedError(f"a value in {table} has the wrong type")
 
 
 def _table_definitions(connection: sqlite3.Connection) -> set[str]:
     rows = connection.execute(
         "SELECT sql FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
     )
-    return {" ".join(sql.split()) for (sql,) in rows}
+    return {" ".join(str(sql).split()) for (sql,) in rows}
