@@ -1,5 +1,7 @@
 import json
+import subprocess
 import threading
+import tracemalloc
 
 import pytest
 from hypothesis import given
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from tests.support.alerts import alert
 from tests.support.links import ROOT, publisher
 from tests.support.mosquitto import Mosquitto, wait_until
+from tests.support.needs import program
 from thermocast import limits
 from thermocast.config.settings import MqttSettings, Settings
 from thermocast.mqtt.backlog import Backlog
@@ -170,3 +173,26 @@ def test_a_message_that_cannot_be_rendered_does_not_block_the_others(broker):
     with publisher(broker.url, retained=Faulty(nowcasts([1, 2]))) as service:
         assert service.drain()
         assert (satellites_on(broker), service.link.stats.connects) == ({2}, 1)
+
+
+def test_a_huge_retained_calibration_costs_no_memory_and_no_connection(broker, tmp_path):
+    (tmp_path / "huge").write_bytes(bytes(40_000_000))
+    send = [program("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(broker.port), "-q", "1", "-r"]
+    topic = ROOT + "satellites/1/calibration"
+    subprocess.run([*send, "-t", topic, "-f", tmp_path / "huge"], check=True)
+    taken = []
+    tracemalloc.start()
+    try:
+        with publisher(broker.url, on_calibration=lambda _, sent: taken.append(sent)) as service:
+            wait_until(lambda: service.link.stats.refused_inbound == 1)
+            subprocess.run([*send, "-t", topic, "-m", "small"], check=True)
+            assert wait_until(lambda: taken) == [b"small"]
+            assert service.link.stats.connects == 1
+        assert tracemalloc.get_traced_memory()[1] < 5_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_two_services_with_one_name_are_told_why_they_lose_the_broker(broker):
+    with publisher(broker.url) as first, publisher(broker.url):
+        wait_until(lambda: "another thermocast" in (first.link.stats.error or ""))

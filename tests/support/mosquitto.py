@@ -28,8 +28,8 @@ def wait_until(condition, timeout_s=30.0, what="the condition"):
 class Mosquitto:
     """`with Mosquitto() as broker` starts it. `config` adds lines to its configuration.
 
-    With `users` (name to password) it refuses anyone else. With `persistent` it writes sessions and
-    retained messages to disk on every change, so they outlive `kill`.
+    With `users` (name to password) it refuses anyone else. With `persistent` `stop` saves its
+    sessions and retained messages, and after `kill` it starts from the last that were saved.
     """
 
     def __init__(self, config="", *, users=None, persistent=False, running=True):
@@ -54,7 +54,6 @@ class Mosquitto:
             lines.append(f"password_file {passwords}")
         if persistent:
             lines += ["persistence true", f"persistence_location {self.folder}/"]
-            lines += ["autosave_on_changes true", "autosave_interval 1"]
         lines += [f"listener {self.port} 127.0.0.1", config, ""]
         (self.folder / "mosquitto.conf").write_text("\n".join(lines))
 

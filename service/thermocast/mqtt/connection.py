@@ -12,9 +12,11 @@ import aiomqtt
 from paho.mqtt.client import PUBLISH, MQTTMessageInfo
 from paho.mqtt.reasoncodes import ReasonCode
 
+from thermocast import limits
 from thermocast.mqtt.endpoint import Endpoint
 
 _RETAIN_FLAG = 0x01
+_KEPT_PACKET_BYTES = limits.MAX_INBOUND_MESSAGE_BYTES + 2**16 + 4  # with the longest topic
 _MIN_KEEPALIVE_S = 5  # Mosquitto's own clients allow no less
 
 # paho logs every packet, and aiomqtt every failure that it also raises.
@@ -61,6 +63,19 @@ class Connection(aiomqtt.Client):
             )
         super()._on_disconnect(*arguments, **options)
 
+    def _cut_long_packets(self) -> None:
+        """Keep only the start of a packet that is too long anyway. paho would take in 256 MB.
+
+        Hanging up is no answer: were the message retained, it would end every connection.
+        """
+        client, receive = self._client, self._client._sock_recv
+
+        def receive_and_cut(bufsize: int) -> bytes:
+            del client._in_packet["packet"][_KEPT_PACKET_BYTES:]
+            return receive(min(bufsize, _KEPT_PACKET_BYTES))
+
+        client._sock_recv = receive_and_cut  # type: ignore[method-assign]
+
     async def _drop(self) -> None:
         """Close the socket with no DISCONNECT, so that the broker sends the will."""
         await asyncio.sleep(0)  # aiomqtt registers the socket with the loop one turn late
@@ -96,6 +111,7 @@ async def connect(
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # Nagle would add 40 ms
         logger=_SILENT,
     )
+    connection._cut_long_packets()
     try:
         await connection.__aenter__()
         yield connection

@@ -166,8 +166,16 @@ class _Broker(Broker):
         self, subscription: tuple[str, int], session: Session
     ) -> None:
         # amqtt would greet each new client with what every other client has subscribed to.
-        if any(member is session for member, _ in self.subscriptions.get(subscription[0], ())):
-            await super()._publish_retained_messages_for_subscription(subscription, session)
+        wanted = subscription[0]
+        handler = self._get_handler(session)
+        members = self.subscriptions.get(wanted, ())
+        if handler is None or all(member is not session for member, _ in members):
+            return
+        # One by one: amqtt would start a task for each of a large fleet's topics at once.
+        for topic in [topic for topic in self.retained_messages if self._matches(topic, wanted)]:
+            if (message := self.retained_messages.get(topic)) is not None:
+                await handler.mqtt_publish(topic, message.data, 0, retain=True)
+                await asyncio.sleep(0)
 
 
 class _Reader(StreamReaderAdapter):

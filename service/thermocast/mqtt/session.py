@@ -27,6 +27,7 @@ LONGEST_RETRY_S = 5.0
 # After an outage the subscribers are reconnecting too, and `alerts` is not retained.
 SUBSCRIBERS_RETURN_S = 2.0
 FLUSH_S = 2.0
+_BRIEF_S = 2 * LONGEST_RETRY_S  # two clients with one id end each other's connections within this
 
 _log = structlog.get_logger()
 
@@ -63,6 +64,8 @@ class Session:
         self._sender = sender
         self._inbound = inbound
         self._logged_error: str | None = None
+        self._connected_at_s = 0.0
+        self._brief_connections = 0
         self.address = find_endpoint().address
         self.stopping = asyncio.Event()
         self.connected = False
@@ -112,6 +115,7 @@ class Session:
             after_outage = self.error is not None
             self.connected, self.error, self._logged_error = True, None, None
             self.connects += 1
+            self._connected_at_s = time.monotonic()
             _log.info("broker connected", broker=self.address, topics=f"{self._topics.root}#")
             await _first_of(
                 self._send(connection, after_outage), self._receive(connection), self._flush()
@@ -144,6 +148,11 @@ class Session:
                 await self._sender.idle.wait()
 
     def _failed(self, reason: str) -> None:
+        if self.connected:
+            is_brief = time.monotonic() - self._connected_at_s < _BRIEF_S
+            self._brief_connections = self._brief_connections + 1 if is_brief else 0
+            if self._brief_connections >= 3:
+                reason += " again; does another thermocast use this prefix and instance name?"
         self.error = reason
         self.connected = False
         self._sender.connection_lost()

@@ -1,0 +1,179 @@
+"""`thermocast check`: try everything that the service depends on, once."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import click
+
+from thermocast.commands.options import config_option
+from thermocast.config.addresses import split_listen
+from thermocast.config.load import load_settings
+from thermocast.config.settings import SatelliteSettings, Settings
+from thermocast.errors import InputError
+from thermocast.feeds.poller import FeedHealth, Poller
+from thermocast.files.calibration import read_calibration
+from thermocast.files.elements import parse_elements, read_elements
+from thermocast.history import History
+from thermocast.logs import configure_logs
+from thermocast.mqtt.probe import probe_broker
+from thermocast.store import Store, StoreInUseError
+from thermocast.store.peek import copy_values
+from thermocast.terminal import printable
+from thermocast.times import iso_time
+
+_COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
+_PROBLEMS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class _Finding:
+    verdict: Literal["ok", "note", "FAIL"]
+    subject: str
+    text: str
+
+
+@click.command()
+@config_option
+def check(config: Path | None) -> None:
+    """Validate the configuration and its files, and try each feed and the broker once.
+
+    Exits with 1 if anything is wrong. It is safe beside a running service. Run it as the service's
+    user: what it asks of CelesTrak goes on record in the service's store.
+    """
+    configure_logs("critical")  # the findings say it all
+    settings = load_settings(config)
+    failures = 0
+
+    def report(finding: _Finding) -> None:
+        nonlocal failures
+        failures += finding.verdict == "FAIL"
+        verdict = click.style(f"{finding.verdict:<4}", fg=_COLOURS[finding.verdict])
+        click.echo(f"{verdict}  {finding.subject:<22} {printable(finding.text)}")
+
+    report(_Finding("ok", "configuration", str(config or "the defaults and the environment")))
+    for finding in _check_files(settings):
+        report(finding)
+    asyncio.run(_check_connections(settings, report))
+    if failures:
+        raise click.ClickException(f"{failures} of the checks failed.")
+    click.echo("All is well.")
+
+
+def _check_files(settings: Settings) -> Iterator[_Finding]:
+    for entry in settings.satellites:
+        if entry.file is not None or entry.tle is not None:
+            yield from _check_elements(entry)
+    if settings.calibration.file is not None:
+        try:
+            measurements, problems = read_calibration(settings.calibration.file)
+        except InputError as error:
+            yield _Finding("FAIL", "calibration", str(error))
+        else:
+            summary = f"{settings.calibration.file}: {len(measurements):,} measurement(s)"
+            yield from _file_findings("calibration", summary, problems)
+
+
+def _check_elements(entry: SatelliteSettings) -> Iterator[_Finding]:
+    source = str(entry.file or "the configuration's tle")
+    try:
+        if entry.file is not None:
+            parsed = read_elements(entry.file)
+        else:
+            parsed = parse_elements("\n".join(entry.tle or ()).encode(), source)
+    except InputError as error:
+        yield _Finding("FAIL", "satellites", str(error))
+        return
+    count = len({each.norad_id for each in parsed.sets})
+    newest = iso_time(max(each.epoch_s for each in parsed.sets))
+    summary = f"{source}: {count:,} satellite(s), newest elements from {newest}"
+    yield from _file_findings("satellites", summary, parsed.problems)
+
+
+def _file_findings(subject: str, summary: str, problems: list[str]) -> Iterator[_Finding]:
+    yield _Finding("note" if problems else "ok", subject, summary)
+    for problem in problems[:_PROBLEMS_SHOWN]:
+        yield _Finding("FAIL", subject, problem)
+    if len(problems) > _PROBLEMS_SHOWN:
+        yield _Finding("note", subject, f"and {len(problems) - _PROBLEMS_SHOWN:,} more faults")
+
+
+async def _check_connections(settings: Settings, report: Callable[[_Finding], None]) -> None:
+    store, service_runs, finding = _open_store(settings.state_dir)
+    report(finding)
+    with store:
+        try:
+            found = await probe_broker(settings, service_runs=service_runs)
+            report(_Finding("ok", "broker", found))
+        except InputError as error:
+            report(_Finding("FAIL", "broker", str(error)))
+        if not service_runs:
+            report(await _check_http(settings.http.listen))
+        # CelesTrak's limits count requests, so one that cannot go on record is not made.
+        on_record = finding.verdict == "ok"
+        if not on_record:
+            report(_Finding("note", "CelesTrak", "not asked; its lines show the service's record"))
+        for name, health in (await _poll_feeds(settings, store, celestrak=on_record)).items():
+            report(_feed_finding(name, health))
+
+
+def _open_store(state_dir: Path) -> tuple[Store, bool, _Finding]:
+    """The service's store or a stand-in, whether a service holds it, and what to report."""
+    try:
+        store = Store.open(state_dir)
+    except StoreInUseError:
+        found = _Finding("note", "store", f"{state_dir} is in use by a running service")
+        return copy_values(state_dir), True, found
+    except InputError as error:
+        return Store.open(None), False, _Finding("FAIL", "store", str(error))
+    if problems := store.problems():
+        return store, False, _Finding("FAIL", "store", f"{state_dir}: {'; '.join(problems)}")
+    return store, False, _Finding("ok", "store", f"{state_dir} can be written")
+
+
+async def _check_http(listen: str) -> _Finding:
+    try:
+        server = await asyncio.get_running_loop().create_server(
+            asyncio.Protocol, *split_listen(listen)
+        )
+    except OSError as error:
+        cause = error.strerror or error
+        return _Finding("FAIL", "http", f"http.listen: cannot listen on {listen}: {cause}")
+    server.close()
+    return _Finding("ok", "http", f"{listen} is free")
+
+
+async def _poll_feeds(
+    settings: Settings, store: Store, *, celestrak: bool
+) -> dict[str, FeedHealth]:
+    """What arrives is stored, since the service may not ask CelesTrak for it again for hours."""
+    shard = settings.shard
+    numbers = {entry.norad_id for entry in settings.satellites if entry.norad_id is not None}
+    history = History()
+    history.update(store.load_samples())
+    poller = Poller(
+        settings.feeds,
+        catalogue_numbers=[number for number in numbers if number % shard.count == shard.index],
+        groups=sorted({entry.group for entry in settings.satellites if entry.group}),
+        memory=store,
+        on_samples=lambda batches: store.save_samples(history.update(batches)),
+        on_elements=store.save_elements,
+    )
+    await poller.poll_all_once(celestrak=celestrak)
+    return poller.health()
+
+
+def _feed_finding(name: str, health: FeedHealth) -> _Finding:
+    subject = f"feed {name}"
+    if health.state == "failing":
+        return _Finding("FAIL", subject, health.error or "failing")
+    if health.age_s is None:
+        return _Finding("note", subject, health.error or "nothing has been received")
+    minutes = health.age_s / 60
+    age = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:,.0f} h"
+    text = "; ".join(filter(None, [f"newest data are {age} old", health.error]))
+    if health.state == "stale":
+        return _Finding("FAIL", subject, f"stale: {text}")
+    return _Finding("note" if health.error else "ok", subject, text)

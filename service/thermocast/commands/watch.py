@@ -1,0 +1,146 @@
+"""`thermocast watch`: nowcasts and alerts in the terminal."""
+
+import asyncio
+import contextlib
+import secrets
+import time
+from pathlib import Path
+from typing import get_args
+
+import aiomqtt
+import click
+from pydantic import ValidationError
+
+from thermocast.commands.options import config_option
+from thermocast.config.load import load_settings
+from thermocast.config.settings import MqttSettings, Settings
+from thermocast.errors import InputError
+from thermocast.messages import Mode
+from thermocast.mqtt.connection import Connection, connect, describe
+from thermocast.mqtt.digest import Digest
+from thermocast.mqtt.endpoint import read_endpoint
+from thermocast.mqtt.topics import Topics
+from thermocast.terminal import printable
+
+_COLOURS = {"watch": "yellow", "warning": "magenta", "severe": "red"}
+_LABELS: dict[Mode, str] = {"live": "", "replay": "[replay] ", "demo": "[demo: constructed] "}
+_PAUSE_S = 0.3  # a silence this long ends one step's messages
+_LONGEST_DIGEST_S = 1.0
+_LONGEST_BURST_S = 10.0
+_RETRY_S = 1.0
+
+
+@click.command()
+@config_option
+@click.option("--url", help="The broker, such as mqtt://127.0.0.1:1883. Replaces mqtt.url.")
+@click.option("--prefix", help="The live topics' prefix. Replaces mqtt.prefix.")
+@click.option(
+    "--satellite",
+    "satellites",
+    type=click.IntRange(min=1),
+    multiple=True,
+    metavar="NUMBER",
+    help="Show only this satellite. May be repeated.",
+)
+@click.option("--once", is_flag=True, help="Show the present state, and exit.")
+def watch(
+    config: Path | None,
+    url: str | None,
+    prefix: str | None,
+    satellites: tuple[int, ...],
+    once: bool,
+) -> None:
+    """Subscribe, and show the nowcasts and alerts of the service, a replay or the demo.
+
+    A satellite's line gives its height, its orbit-mean density, that density's ratio to a quiet
+    day's, and its decay. A fleet of more than ten is summed up.
+    """
+    settings = _overridden(load_settings(config), url=url, prefix=prefix)
+    with contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(_Watcher(settings, frozenset(satellites), once).run())
+
+
+def _overridden(settings: Settings, **options: str | None) -> Settings:
+    given = {key: value for key, value in options.items() if value is not None}
+    try:
+        mqtt = MqttSettings.model_validate(dict(settings.mqtt) | given)
+    except ValidationError as error:
+        fault = error.errors()[0]  # not the error's own text, which repeats the URL's password
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise click.UsageError(": ".join([*map(str, fault["loc"]), cause])) from None
+    return settings.model_copy(update={"mqtt": mqtt})
+
+
+class _Watcher:
+    def __init__(self, settings: Settings, satellites: frozenset[int], once: bool) -> None:
+        self._endpoint = read_endpoint(settings.mqtt)
+        self._satellites = satellites
+        self._once = once
+        self._roots = {Topics(settings, mode).root: _LABELS[mode] for mode in get_args(Mode)}
+        self._digests = {root: Digest(satellites) for root in self._roots}
+
+    async def run(self) -> None:
+        address = self._endpoint.address
+        connected: bool | None = None
+        while True:
+            try:
+                async with connect(self._endpoint, f"watch{secrets.token_hex(8)}") as connection:
+                    connected = True
+                    await self._follow(connection)
+                    return
+            except aiomqtt.MqttError as error:
+                if connected is None or self._once:
+                    raise InputError(
+                        f"Cannot watch {address}: {describe(error)}. Start `thermocast run` or"
+                        " `thermocast demo` first, or name the broker with --url or --config."
+                    ) from None
+                if connected:
+                    self._show()
+                    click.echo(f"Lost {address}. Trying again.", err=True)
+                connected = False
+            await asyncio.sleep(_RETRY_S)
+
+    async def _follow(self, connection: Connection) -> None:
+        await connection.subscribe(self._filters())
+        await connection.round_trip()
+        click.echo(f"Watching {self._endpoint.address}", err=True)
+        if not await self._collect(connection):
+            nothing = f"Nothing is published under {', '.join(self._roots)}"
+            if self._once:
+                raise InputError(f"{nothing}. Is the service running, and with this prefix?")
+            click.echo(f"{nothing} yet. Waiting.", err=True)
+        self._show()
+        while not self._once:
+            await self._collect(connection)
+            self._show()
+
+    def _filters(self) -> list[tuple[str, int]]:
+        """Not `#`: a large fleet's forecasts are tens of megabytes, and are not shown."""
+        paths = ["status", "space-weather", "global", "alert", "instances/+/+"]
+        for satellite in self._satellites or ["+"]:
+            paths += [f"satellites/{satellite}/alert", f"satellites/{satellite}/density"]
+        retained = [(root + path, 0) for root in self._roots for path in paths]
+        return retained + [(f"{root}alerts", 1) for root in self._roots]
+
+    async def _collect(self, connection: Connection) -> int:
+        """Take messages until they pause. A fast replay never pauses, so there is a limit."""
+        started_s = time.monotonic()
+        count = 0
+        with contextlib.suppress(TimeoutError):
+            while True:
+                async with asyncio.timeout(_PAUSE_S):
+                    message = await anext(connection.messages)
+                count += 1
+                topic = message.topic.value
+                for root, digest in self._digests.items():
+                    if topic.startswith(root):
+                        digest.add(topic.removeprefix(root), message.payload)
+                limit_s = _LONGEST_BURST_S if count > 1000 else _LONGEST_DIGEST_S
+                if time.monotonic() - started_s > limit_s:
+                    break
+        return count
+
+    def _show(self) -> None:
+        for root, digest in self._digests.items():
+            for line in digest.take_lines():
+                click.secho(self._roots[root] + printable(line.text), fg=_COLOURS.get(line.level))
