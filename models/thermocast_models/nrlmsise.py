@@ -23,6 +23,9 @@ class Atmosphere:
     light_share: FloatArray
     hot_oxygen_share: FloatArray
 
+    def __getitem__(self, part: slice) -> "Atmosphere":
+        return Atmosphere(*(column[part] for column in vars(self).values()))
+
 
 def nrlmsise(
     points: Points, f107_sfu: FloatArray, f107_mean_sfu: FloatArray, ap: FloatArray | None = None

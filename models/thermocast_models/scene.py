@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from thermocast_models import quiet
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray
+from thermocast_models.blend_field.field import LogRatios, log_ratios
+from thermocast_models.blend_field.fit import Fit, shipped
 from thermocast_models.drivers import Drivers, outlook
 from thermocast_models.nrlmsise import Atmosphere, nrlmsise
 from thermocast_models.points import Points
@@ -24,19 +25,29 @@ class Density:
 
 class Scene:
     """Keeps what the models share. With `lead_s`, each point sees only what was known that long
-    before it, so the drivers must cover the points' times less `lead_s`.
+    before it, so the drivers must cover the points' times less `lead_s`. `fit` replaces the shipped
+    coefficients of `blend` and of the quiet day.
     """
 
-    def __init__(self, points: Points, drivers: Drivers, lead_s: float = 0.0) -> None:
+    def __init__(
+        self, points: Points, drivers: Drivers, lead_s: float = 0.0, fit: Fit | None = None
+    ) -> None:
         if not 0 <= lead_s < np.inf:
             raise ValueError(f"lead_s must be 0 or more; got {lead_s}")
         self.points = points
         self.drivers = drivers
         self.lead_s = float(lead_s)
+        self.fit = fit
+        self._at_heights: dict[float, Scene] = {}
 
     def at_height(self, alt_km: FloatArray | float) -> "Scene":
         """The same times and places at another height."""
-        return Scene(self.points.at_height(alt_km), self.drivers, self.lead_s)
+        if isinstance(alt_km, float | int) and alt_km in self._at_heights:
+            return self._at_heights[alt_km]
+        moved = Scene(self.points.at_height(alt_km), self.drivers, self.lead_s, self.fit)
+        if isinstance(alt_km, float | int):
+            self._at_heights[alt_km] = moved
+        return moved
 
     @cached_property
     def time_s(self) -> FloatArray:
@@ -82,4 +93,9 @@ class Scene:
     @cached_property
     def quiet_kg_m3(self) -> FloatArray:
         """An ordinary quiet day at this solar flux, calibrated to the measurements."""
-        return quiet.density_kg_m3(self)
+        return self.quiet_msis_kg_m3 * np.exp(self.log_ratios.background)
+
+    @cached_property
+    def log_ratios(self) -> LogRatios:
+        fit = self.fit or shipped()
+        return log_ratios(self.points, self.quiet_msis, self.drivers, self.lead_s, fit)

@@ -52,3 +52,38 @@ def storm(onset_s=NOW_S, *, bz=-20.0, speed=600.0, dst=-200.0, kp=8.0, f107=150.
         kp=series(start_s, end_s, 3 * HOUR_S, step(onset_s, 1, kp)),
         f107_sfu=flux(end_s, f107),
     )
+
+
+def random_weather(seed, days=4):
+    """Every input at its own cadence, with gaps, shocks and bad plasma, until a day after NOW_S."""
+    random = np.random.default_rng(seed)
+    start_s, end_s = NOW_S - days * DAY_S, NOW_S + DAY_S
+
+    def wandering(low, high):
+        knots_s = np.arange(start_s, end_s + HOUR_S, 1700)
+        knots = random.uniform(low, high, len(knots_s))
+        return lambda time_s: np.interp(time_s, knots_s, knots)
+
+    def with_gaps(low, high):
+        value, edges_s = wandering(low, high), np.sort(random.uniform(NOW_S - 2 * DAY_S, end_s, 8))
+        return lambda time_s: np.where(np.searchsorted(edges_s, time_s) % 2, np.nan, value(time_s))
+
+    def gappy_wind(span_s, distance_km):
+        return wind(
+            start_s, end_s, by=with_gaps(-20, 20), bz=with_gaps(-30, 20), speed=with_gaps(280, 900),
+            density=with_gaps(1, 30), span_s=span_s, distance_km=distance_km,
+        )  # fmt: skip
+
+    def gappy_series(span_s, low, high):
+        whole = series(start_s, end_s, span_s, with_gaps(low, high))
+        kept = np.isfinite(whole.value)
+        return Series(span_s, whole.time_s[kept], whole.value[kept])
+
+    return Observations(
+        wind=(gappy_wind(60.0, 1.5e6), gappy_wind(HOUR_S, 0.0)),
+        sym_h_nt=(gappy_series(300.0, -200, 20),),
+        usgs_dst_nt=gappy_series(60.0, -200, 20),
+        kyoto_dst_nt=gappy_series(HOUR_S, -200, 20),
+        kp=gappy_series(3 * HOUR_S, 0, 9),
+        f107_sfu=flux(end_s, lambda time_s: random.uniform(120, 190, len(time_s))),
+    )

@@ -177,7 +177,7 @@ def _flux_reasons(drivers: "Drivers", time_s: float, age_days: float) -> list[st
         return [f"no F10.7: {assumed_sfu:.0f} sfu is assumed, so density may be off severalfold"]
     if age_days > _OLD_FLUX_DAYS:
         return [f"F10.7 is {age_days:.0f} days old"]
-    days = drivers.flux.days_measured(time_s, 81)
+    days = int(drivers.flux.days_measured(time_s, 81))
     return [f"F10.7's 81-day mean rests on {days} days"] if days < _SHORT_FLUX_DAYS else []
 
 

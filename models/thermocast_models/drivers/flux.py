@@ -51,9 +51,9 @@ class Flux:
         day = self._day(time_s)[0]
         return np.where(self._latest[day] < 0, np.inf, day - self._latest[day])
 
-    def days_measured(self, time_s: float, window_days: int) -> int:
-        day = int(self._day(time_s)[0])
-        return int(self._measured[max(day + 1 - window_days, 0) : day + 1].sum())
+    def days_measured(self, time_s: ArrayLike, window_days: int) -> IntArray:
+        day, so_far = self._day(time_s)[0], np.cumsum(self._measured)
+        return np.asarray(so_far[day] - so_far[np.maximum(day - window_days, 0)])
 
     def mean_sfu(
         self,

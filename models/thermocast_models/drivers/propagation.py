@@ -21,7 +21,6 @@ class Propagated:
 
     wind: Wind
     refused: BoolArray
-    travel_speed_km_s: FloatArray
     arrival_s: FloatArray
 
 
@@ -37,7 +36,7 @@ def propagate(wind: Wind, dst_nt: FloatArray) -> Propagated:
     speed_km_s = _speed_without_gaps(wind, field_nt)
     distance_km = np.where(np.isnan(wind.distance_km), _L1_KM, wind.distance_km)
     travel_s = np.maximum(distance_km - MAGNETOPAUSE_KM, 0) / speed_km_s
-    return Propagated(wind, refused, speed_km_s, wind.time_s + travel_s + RESPONSE_S)
+    return Propagated(wind, refused, wind.time_s + travel_s + RESPONSE_S)
 
 
 def _speed_without_gaps(wind: Wind, field_nt: FloatArray) -> FloatArray:

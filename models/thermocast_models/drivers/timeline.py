@@ -1,13 +1,14 @@
 """Every driver over a period, each as it was known at the time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray, IntArray
 from thermocast_models.drivers import activity, coupling, ring_current
 from thermocast_models.drivers.conditions import Conditions, conditions_at
 from thermocast_models.drivers.flux import Flux
@@ -18,9 +19,10 @@ from thermocast_models.drivers.signal import Signal
 from thermocast_models.drivers.wind import WindAtEarth
 from thermocast_models.observations import Observations
 
-LOOK_BACK_S = 2 * DAY_S
+_Kept = TypeVar("_Kept")
+
 LONGEST_WINDOW_S = 12 * DAY_S
-MEMORY_S = 24 * DAY_S  # The two above, and the time for Dst's baseline and model to settle.
+MEMORY_S = 24 * DAY_S  # That, 48 h of lags, and the time for Dst's baseline and model to settle.
 
 KP_FRESH_S = HOUR_S
 KP_GONE_S = 9 * HOUR_S
@@ -39,7 +41,9 @@ _COUPLINGS = {
     "em_newell_mv_m": coupling.newell_mv_m,
     "e_sw_mv_m": coupling.e_sw_mv_m,
 }
+_OF_THE_WIND = ("by_gsm_nt", "bz_gsm_nt", "speed_km_s", "density_cm3", "pressure_npa", "unresolved")
 _FLUX_WINDOW_DAYS = {"f107_sfu": 1, "f107_mean_sfu": 81}
+_PERIOD_S = 360 * DAY_S
 _LEAST_WEIGHT = 0.05  # With less of a mean's weight measured, the fallbacks come into it.
 
 
@@ -48,6 +52,16 @@ def compute_drivers(observations: Observations, start_s: float, end_s: float) ->
     if not (np.isfinite(start_s) and np.isfinite(end_s) and start_s <= end_s):
         raise ValueError(f"start_s must be finite and not after end_s; got {start_s} and {end_s}")
     return Drivers(observations, start_s, end_s)
+
+
+def by_period(
+    observations: Observations, time_s: FloatArray
+) -> Iterator[tuple[IntArray, "Drivers"]]:
+    """The rows in each year or so, with their drivers, since decades at once take gigabytes."""
+    period = time_s // _PERIOD_S
+    for number in np.unique(period):
+        rows = np.flatnonzero(period == number)
+        yield rows, compute_drivers(observations, time_s[rows].min(), time_s[rows].max())
 
 
 class Drivers:
@@ -67,7 +81,7 @@ class Drivers:
         )
         self.flux = Flux(observations.f107_sfu, start_s, end_s)
         self._signals: dict[str, Signal] = {}
-        self._kept: dict[object, FloatArray] = {}
+        self._kept: dict[object, Any] = {}
 
     def at(self, name: str, time_s: ArrayLike) -> FloatArray:
         """A driver at any times. It is always finite: fallbacks fill the gaps."""
@@ -90,11 +104,12 @@ class Drivers:
         """The newest measurements at one time, and how far they can be trusted."""
         return conditions_at(self, time_s)
 
-    def keep(self, key: object, compute: Callable[[], FloatArray]) -> FloatArray:
+    def keep(self, key: object, compute: Callable[[], _Kept]) -> _Kept:
         """Something derived from this timeline, computed once."""
         if key not in self._kept:
             self._kept[key] = compute()
-        return self._kept[key]
+        kept: _Kept = self._kept[key]
+        return kept
 
     def on_grid(self, name: str) -> FloatArray:
         """A driver at every node."""
@@ -121,17 +136,10 @@ class Drivers:
     def _make_signal(self, name: str) -> Signal:
         if name in _COUPLINGS:
             return self._or_typical(name, self.wind.coupled(_COUPLINGS[name]))
+        if name in _OF_THE_WIND:
+            signal: Signal = getattr(self.wind, name)
+            return signal
         match name:
-            case "by_gsm_nt":
-                return self.wind.by_nt
-            case "bz_gsm_nt":
-                return self.wind.bz_nt
-            case "speed_km_s":
-                return self.wind.speed_km_s
-            case "density_cm3":
-                return self.wind.density_cm3
-            case "pressure_npa":
-                return self.wind.pressure_npa
             case "sym_h_nt":
                 return self.ring.signal_nt()
             case "kp":

@@ -1,6 +1,7 @@
 """The solar wind at Earth: every series merged, and gaps in the plasma filled in."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,8 +29,8 @@ class WindAtEarth:
         self.bz = self._place("bz_gsm_nt")
         self.speed = self._place("speed_km_s")
         self.density = self._place("density_cm3")
-        self.by_nt = self.by.faded_to(0.0, FIELD_GONE_S, 2 * FIELD_GONE_S)
-        self.bz_nt = self.bz.faded_to(0.0, FIELD_GONE_S, 2 * FIELD_GONE_S)
+        self.by_gsm_nt = self.by.faded_to(0.0, FIELD_GONE_S, 2 * FIELD_GONE_S)
+        self.bz_gsm_nt = self.bz.faded_to(0.0, FIELD_GONE_S, 2 * FIELD_GONE_S)
 
     def _place(self, column: str) -> Placed:
         return merge(
@@ -57,7 +58,7 @@ class WindAtEarth:
     @cached_property
     def speed_km_s(self) -> Signal:
         held_km_s = self.speed.faded_to(ORDINARY_SPEED_KM_S, 6 * HOUR_S, 2 * DAY_S).now
-        likely_km_s = likely_speed_km_s(np.hypot(self.by_nt.now, self.bz_nt.now))
+        likely_km_s = likely_speed_km_s(np.hypot(self.by_gsm_nt.now, self.bz_gsm_nt.now))
         missing = 1 - fade(self.speed.overdue_s, 0, BRIDGED_S)
         return self.speed.signal(held_km_s + missing * np.maximum(likely_km_s - held_km_s, 0))
 
@@ -69,8 +70,25 @@ class WindAtEarth:
     def pressure_npa(self) -> Signal:
         return Signal.of(coupling.pressure_npa, self.speed_km_s, self.density_cm3)
 
+    @cached_property
+    def unresolved(self) -> Signal:
+        """The strength of the waves that an hourly mean hides. It is 0 with finer data."""
+        coarse = np.where(self.bz.span_s > BRIDGED_S, 1.0, 1 - self.field_present.now)
+        signal = Signal(coarse, np.where(self.bz.revised, 1.0, coarse), self.bz.learns)
+        return Signal.of(lambda c, km_s: c * (km_s / 480) ** 2, signal, self.speed_km_s)
+
+    @cached_property
+    def at_l1(self) -> "WindAtEarth":
+        """The fine series from L1 with no delay: the wind that is still on its way."""
+        upstream = [
+            replace(one, arrival_s=one.wind.time_s)
+            for one in self.series
+            if one.wind.span_s <= BRIDGED_S and one.wind.distance_km[0] != 0
+        ]
+        return WindAtEarth(self.grid, upstream)
+
     def coupled(
         self, function: Callable[[FloatArray, FloatArray, FloatArray], FloatArray]
     ) -> Signal:
         """A function of speed, By and Bz."""
-        return Signal.of(function, self.speed_km_s, self.by_nt, self.bz_nt)
+        return Signal.of(function, self.speed_km_s, self.by_gsm_nt, self.bz_gsm_nt)

@@ -1,0 +1,56 @@
+"""Density with its interval, in one call."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thermocast_models import catalog
+from thermocast_models.arrays import BoolArray, FloatArray
+from thermocast_models.drivers import by_period
+from thermocast_models.interval import interval_factors
+from thermocast_models.observations import Observations
+from thermocast_models.points import Points
+from thermocast_models.scene import Scene
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`low` and `high` bound a 90% interval for the point. `quiet` is an ordinary quiet day."""
+
+    density_kg_m3: FloatArray
+    low_kg_m3: FloatArray
+    high_kg_m3: FloatArray
+    quiet_kg_m3: FloatArray
+    in_range: BoolArray
+
+
+def density(
+    observations: Observations,
+    time_s: ArrayLike,
+    lat_deg: ArrayLike,
+    lon_deg: ArrayLike,
+    alt_km: ArrayLike,
+    *,
+    model: str = "blend",
+    lead_s: float = 0.0,
+) -> Estimate:
+    """Density at UTC seconds since 1970 and geodetic (WGS 84) positions.
+
+    The four broadcast together, so one call serves a track or a grid, and the results have their
+    shape. Each point uses only what had been measured `lead_s` before it.
+    """
+    shape = np.broadcast_shapes(*map(np.shape, (time_s, lat_deg, lon_deg, alt_km)))
+    points = Points(time_s, lat_deg, lon_deg, alt_km)
+    columns, in_range = np.empty((4, len(points))), np.empty(len(points), bool)
+    for rows, drivers in by_period(observations, points.time_s - lead_s):
+        scene = Scene(points[rows], drivers, lead_s)
+        found = catalog.evaluate(model, scene)
+        low, high = interval_factors(
+            model, drivers, scene.time_s, scene.points.alt_km, lead_s, orbit_mean=False
+        )
+        kg_m3 = found.density_kg_m3
+        columns[:, rows] = kg_m3, low * kg_m3, high * kg_m3, scene.quiet_kg_m3
+        in_range[rows] = found.in_range
+    middle, lowest, highest, quiet = (column.reshape(shape) for column in columns)
+    return Estimate(middle, lowest, highest, quiet, in_range.reshape(shape))

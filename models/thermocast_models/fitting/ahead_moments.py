@@ -1,0 +1,73 @@
+"""The regression of the storm terms on the state some hours before.
+
+It needs no density, so it uses every year of the drivers, quiet ones included. Storm files alone
+would teach it that a storm is always about to begin.
+"""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from thermocast_models.arrays import HOUR_S, FloatArray
+from thermocast_models.blend_field import ahead, storm_terms
+from thermocast_models.blend_field.variants import restrict
+from thermocast_models.drivers import by_period
+from thermocast_models.drivers.grid import STEP_S
+from thermocast_models.fitting.moments import Moments
+from thermocast_models.fitting.training import Training
+
+_STRIDE_S = 17 * STEP_S  # No multiple of an hour, so that every age of an hourly value occurs.
+_PENALTY = 3.0
+_KP_FEATURES = 8
+
+
+def ahead_moments(training: Training, variant: str) -> list[Moments]:
+    """For each lead, the moments of (state, Kp over the lead, change of the terms)."""
+    kp = training.observations.kp
+    if not len(kp):
+        raise ValueError("the fit needs Kp, and the drivers have none")
+    first_s, last_s = _driver_span_s(training)
+    time_s = np.arange(first_s // STEP_S * STEP_S, last_s, _STRIDE_S)
+    moments = [Moments() for _ in ahead.LEADS_S]
+    for rows, drivers in by_period(restrict(training.observations, variant), time_s):
+        known_s = time_s[rows][time_s[rows] + ahead.LEADS_S[-1] <= drivers.end_s]
+        nodes = drivers.grid.node_containing(known_s)
+        terms = storm_terms.storm_terms(drivers, nodes)
+        state = ahead.state(drivers, nodes, terms)
+        # Storms are rare and matter most. A weight that depends only on the present adds no bias.
+        weight = 1 + storm_terms.running_mean(drivers, "e_sw", 2)[nodes] ** 2 / 10
+        for lead_s, total in zip(ahead.LEADS_S, moments, strict=True):
+            later = storm_terms.storm_terms(drivers, nodes + round(lead_s / STEP_S))
+            sampled_s = ahead.kp_sample_times_s(known_s, lead_s)
+            coming_kp = np.interp(sampled_s, kp.time_s - 1.5 * HOUR_S, kp.value)
+            columns = np.hstack([state, ahead.kp_features(coming_kp, lead_s), later - terms])
+            total.add(training.event_near(known_s), columns, weight)
+    return moments
+
+
+def _driver_span_s(training: Training) -> tuple[float, float]:
+    winds, kp = [wind for wind in training.observations.wind if len(wind)], training.observations.kp
+    if not winds:
+        raise ValueError("the fit needs the solar wind, and the drivers have none")
+    first_s = max(min(wind.time_s[0] for wind in winds), kp.time_s[0])
+    return first_s, min(max(wind.time_s[-1] for wind in winds), kp.time_s[-1])
+
+
+def solve_ahead(
+    moments: Sequence[Moments], left_out: Collection[int]
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """`ahead`, `ahead_kp` and `ahead_kp_response`, each by lead."""
+    solved = [_solve(total.without(left_out)) for total in moments]
+    first, second, third = (np.array(by_lead) for by_lead in zip(*solved, strict=True))
+    return first, second, third
+
+
+def _solve(moments: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    terms = len(storm_terms.NAMES)
+    state = len(moments) - terms - _KP_FEATURES
+    penalised = moments + _PENALTY * np.eye(len(moments))
+    on_state = np.linalg.solve(penalised[:state, :state], moments[:state, state:])
+    both = state + _KP_FEATURES
+    on_both = np.linalg.solve(penalised[:both, :both], moments[:both, both:])
+    unchanged = np.eye(state, terms)
+    return unchanged + on_state[:, _KP_FEATURES:], on_state[:, :_KP_FEATURES], on_both[state:]

@@ -1,0 +1,88 @@
+"""The measurements that `blend` is fitted to, and which of them belong to which event."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from thermocast_models.arrays import FloatArray, IntArray
+from thermocast_models.observations import Observations
+from thermocast_models.points import Points
+from thermocast_models.scores import EVENT_GAP_S, group_events
+
+NO_EVENT = -1
+
+
+@dataclass(frozen=True)
+class Track:
+    """Density measured at points, in order of time."""
+
+    name: str
+    points: Points
+    density_kg_m3: FloatArray
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return float(self.points.time_s[0]), float(self.points.time_s[-1])
+
+    def select(self, rows: IntArray) -> "Track":
+        return replace(self, points=self.points[rows], density_kg_m3=self.density_kg_m3[rows])
+
+    def thinned(self, step_s: float) -> "Track":
+        """The first sample in each `step_s`."""
+        return self.select(np.unique(self.points.time_s // step_s, return_index=True)[1])
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Measurements far apart in time. Each is the mean over `group` consecutive points.
+
+    `noise_kg_m3` is the instrument's floor, which tells at solar minimum.
+    """
+
+    points: Points
+    density_kg_m3: FloatArray
+    noise_kg_m3: FloatArray
+    group: int = 1
+
+    @property
+    def time_s(self) -> FloatArray:
+        return self.points.time_s[:: self.group]
+
+    def select(self, rows: IntArray) -> "Samples":
+        members = (rows[:, np.newaxis] * self.group + np.arange(self.group)).ravel()
+        return Samples(
+            self.points[members], self.density_kg_m3[rows], self.noise_kg_m3[rows], self.group
+        )
+
+
+@dataclass(frozen=True)
+class Training:
+    """`storms` are fitted and scored. Of `extra_tracks` only the variation is fitted, since their
+    scale may be another's. `scattered` samples hold the quiet day, and `orbit_means` add storms.
+    """
+
+    observations: Observations
+    storms: Sequence[Track]
+    extra_tracks: Sequence[Track] = ()
+    scattered: Sequence[Samples] = ()
+    orbit_means: Sequence[Samples] = ()
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [*self.storms, *self.extra_tracks]
+
+    @cached_property
+    def events(self) -> list[int]:
+        """The event of each of `tracks`."""
+        return group_events([track.span_s for track in self.tracks])
+
+    def event_near(self, time_s: FloatArray) -> IntArray:
+        """The event within five days of each time, whose samples are held out with it."""
+        event = np.full(len(time_s), NO_EVENT)
+        for gap_s in (EVENT_GAP_S, EVENT_GAP_S / 2):  # The second pass settles any overlap.
+            for track, number in zip(self.tracks, self.events, strict=True):
+                start_s, end_s = track.span_s
+                event[(time_s >= start_s - gap_s) & (time_s <= end_s + gap_s)] = number
+        return event
