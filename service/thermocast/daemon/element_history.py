@@ -11,6 +11,7 @@ from thermocast_models.elements import ElementSet
 Histories: TypeAlias = dict[int, tuple[ElementSet, ...]]
 
 _SPACING_S = 8 * HOUR_S  # closer sets add memory but little signal
+_MOST_SETS = 160_000  # a large fleet's are spaced more widely, to stay within this
 
 
 def by_object(sets: Iterable[ElementSet]) -> Histories:
@@ -29,16 +30,19 @@ def with_past(fresh: Histories, remembered: Mapping[int, tuple[ElementSet, ...]]
 
     The source is right about its own period, so a set that it has withdrawn is forgotten.
     """
+    spacing_s = max(_SPACING_S, WINDOW_S * len(fresh) / _MOST_SETS)
     return {
-        norad_id: (*_worth_keeping(remembered.get(norad_id, ()), history[0].epoch_s), *history)
-        for norad_id, history in fresh.items()
+        number: (*_worth_keeping(remembered.get(number, ()), sets[0].epoch_s, spacing_s), *sets)
+        for number, sets in fresh.items()
     }
 
 
-def _worth_keeping(history: tuple[ElementSet, ...], before_s: float) -> list[ElementSet]:
+def _worth_keeping(
+    history: tuple[ElementSet, ...], before_s: float, spacing_s: float
+) -> list[ElementSet]:
     kept: list[ElementSet] = []
     for element_set in history:
-        spaced = not kept or element_set.epoch_s - kept[-1].epoch_s >= _SPACING_S
+        spaced = not kept or element_set.epoch_s - kept[-1].epoch_s >= spacing_s
         if spaced and before_s - WINDOW_S <= element_set.epoch_s < before_s:
             kept.append(element_set)
     return kept

@@ -22,7 +22,7 @@ _BAR_CELLS_PER_UNIT = 6
 
 
 def _number(value: float | None, width: int, decimals: int = 0) -> str:
-    return "-".rjust(width) if value is None else f"{value:{width}.{decimals}f}"
+    return "-".rjust(width) if value is None else f"{value:z{width}.{decimals}f}"
 
 
 class Narrator:

@@ -31,12 +31,12 @@ def _cause(snapshot: Snapshot, enhancement: float) -> str:
     conditions = snapshot.conditions
     signs = []
     if conditions.wind is not None and conditions.wind.bz_gsm_nt is not None:
-        signs.append(f"Bz {conditions.wind.bz_gsm_nt:.0f} nT")
+        signs.append(f"Bz {conditions.wind.bz_gsm_nt:z.0f} nT")
     if conditions.em_kan_lee_mean_mv_m is not None:
         signs.append(f"mean Em {conditions.em_kan_lee_mean_mv_m:.1f} mV/m")
     if conditions.dst_nt is not None:
         modelled = "modelled " if conditions.dst_source == "modelled" else ""
-        signs.append(f"{modelled}Dst {conditions.dst_nt:.0f} nT")
+        signs.append(f"{modelled}Dst {conditions.dst_nt:z.0f} nT")
     evidence = f" ({', '.join(signs)})" if signs else ""
     return f"because geomagnetic activity is heating the upper atmosphere{evidence}"
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from thermocast_models import catalog
 from thermocast_models.arrays import FloatArray
@@ -24,14 +23,12 @@ class Atmosphere:
     model: str
     drivers: Drivers
 
-    def density_and_quiet(self, points: Points, lead_s: ArrayLike = 0.0) -> FloatArray:
+    def density_and_quiet(self, points: Points, lead_s: float = 0.0) -> FloatArray:
         """The model's density and the quiet day's, in kg/m³, as (2, points)."""
-        leads_s = np.broadcast_to(np.asarray(lead_s, dtype=np.float64), len(points))
         densities = np.empty((2, len(points)))
         for first in range(0, len(points), POINTS_AT_ONCE):
             part = slice(first, first + POINTS_AT_ONCE)
-            one_lead = np.all(leads_s[part] == leads_s[first])
-            scene = Scene(points[part], self.drivers, leads_s[first] if one_lead else leads_s[part])
+            scene = Scene(points[part], self.drivers, lead_s)
             densities[0, part] = catalog.evaluate(self.model, scene).density_kg_m3
             densities[1, part] = scene.quiet_kg_m3
         return densities

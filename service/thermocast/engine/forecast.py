@@ -5,7 +5,7 @@ from thermocast_models.interval import interval_factors
 
 from thermocast.engine.field import Atmosphere
 from thermocast.engine.nowcast import by_row
-from thermocast.engine.orbit_means import FORECAST_POINTS, fleet_means
+from thermocast.engine.orbit_means import FORECAST_POINTS, OrbitMeans, fleet_means
 from thermocast.engine.snapshot import IN_ORBIT, Ballistics, Forecasts, Snapshot
 from thermocast_models import forecast
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
@@ -27,7 +27,8 @@ def make_forecasts(snapshot: Snapshot) -> Forecasts:
     """The forecast of the whole fleet."""
     orbits, in_air = snapshot.orbits, snapshot.nowcasts.state == IN_ORBIT
     atmosphere = Atmosphere(snapshot.model, snapshot.drivers)
-    means = fleet_means(atmosphere, orbits, _ALL_S.tolist(), FORECAST_POINTS)
+    by_lead = [fleet_means(atmosphere, orbits, FORECAST_POINTS, lead) for lead in _ALL_S.tolist()]
+    means = OrbitMeans(*np.stack(by_lead, axis=-1))
     factor = _correction_factors(snapshot)[in_air]
     spread = _density_spread(snapshot, means.alt_km)
     mean_kg_m3 = means.density_kg_m3 * factor

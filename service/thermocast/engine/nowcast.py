@@ -55,9 +55,9 @@ def take_snapshot(
     in_air = state == IN_ORBIT
     factor = correction_factors(roster, corrections)
 
-    means = fleet_means(atmosphere, orbits, [0.0], NOWCAST_POINTS)
-    mean_kg_m3, enhancement, decay_per_ballistic = (by_row(in_air, m[:, 0]) for m in means[:3])
-    low, high = interval_factors(model, drivers, time_s, means.alt_km[:, 0], orbit_mean=True)
+    means = fleet_means(atmosphere, orbits, NOWCAST_POINTS)
+    mean_kg_m3, enhancement, decay_per_ballistic = (by_row(in_air, mean) for mean in means[:3])
+    low, high = interval_factors(model, drivers, time_s, means.alt_km, orbit_mean=True)
     names = catalog.MODEL_NAMES if model_detail else (model,)
     models = _at_satellites(names, drivers, time_s, position, in_air & (position[2] <= HIGHEST_KM))
     nowcasts = Nowcasts(

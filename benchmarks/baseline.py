@@ -1,0 +1,32 @@
+"""What a user would write instead: SGP4's array API, and NRLMSISE-00 at 32 points an orbit."""
+
+import numpy as np
+import pymsis
+
+from thermocast_models.arrays import DAY_S
+from thermocast_models.earth import RADIUS_KM, sidereal_angle_rad
+
+POINTS = 32
+
+
+def orbit_means(satrec_array, time_s):
+    """In its favour: one period for all, a spherical Earth, and indices that cost nothing."""
+    times_s = time_s + np.arange(POINTS) * 94 * 60 / POINTS
+    days = times_s / DAY_S
+    error, position_km, _ = satrec_array.sgp4(np.floor(days) + 2440587.5, days % 1)
+    x, y, z = position_km[~error.any(axis=1)].transpose(2, 0, 1)
+    radius_km = np.sqrt(x * x + y * y + z * z)
+    lon_deg = np.degrees(np.arctan2(y, x) - sidereal_angle_rad(times_s)) % 360
+    dates = np.broadcast_to(times_s.astype("datetime64[s]"), x.shape).ravel()
+    flux = np.full(x.size, 200.0)
+    density = pymsis.calculate(
+        dates,
+        lon_deg.ravel(),
+        np.degrees(np.arcsin(z / radius_km)).ravel(),
+        (radius_km - RADIUS_KM).ravel(),
+        flux,
+        flux,
+        np.full((x.size, 7), 200.0),
+        version=0,
+    )
+    return density[:, 0].reshape(x.shape).mean(axis=1)

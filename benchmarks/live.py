@@ -1,0 +1,112 @@
+"""`thermocast run` between a loopback feed server and a real Mosquitto, by the wall clock."""
+
+import statistics
+import subprocess
+import threading
+import time
+from contextlib import contextmanager
+
+from benchmarks.fleets import low_catalogue, memory_mb, write_fleet
+from tests.support.feed_server import FeedServer
+from tests.support.mosquitto import Mosquitto, wait_until
+from tests.support.needs import program
+from tests.support.process import Thermocast
+
+NOWCASTS = "thermocast/v1/satellites/+/density"
+
+
+class Arrivals:
+    """When each message reached a mosquitto_sub, which is quick enough not to be the limit."""
+
+    def __init__(self, broker, topic):
+        command = [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(broker.port)]
+        self.process = subprocess.Popen([*command, "-t", topic, "-F", "%U"], stdout=subprocess.PIPE)
+        self.times_s = []
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self):
+        for line in self.process.stdout:
+            self.times_s.append(float(line))
+
+    def wait_for(self, count):
+        wait_until(lambda: len(self.times_s) >= count, 300, f"{count} messages")
+        return self.times_s[count - 1]
+
+    def settle(self, quiet_s):
+        wait_until(lambda: time.time() - self.times_s[-1] > quiet_s, 300, "a pause")
+
+
+@contextmanager
+def running(folder, sets, poll_s=2):
+    config = f"interval_seconds = 3600\n[feeds]\npoll_seconds = {poll_s}\n"
+    if sets is not None:
+        config += write_fleet(folder, sets)
+    with FeedServer() as feeds, Mosquitto() as broker:
+        feeds.serve_may_2024(behind_minutes=15)
+        arrivals = Arrivals(broker, NOWCASTS)
+        started_s = time.time()
+        try:
+            with Thermocast(folder, "run", config=config, feeds=feeds, broker=broker) as service:
+                yield service, feeds, arrivals, arrivals.wait_for(1) - started_s
+        finally:
+            arrivals.process.kill()
+
+
+def latency_s(feeds, arrivals, count, quiet_s):
+    """From the request that first brings a new minute to the last of `count` nowcasts."""
+    arrivals.settle(quiet_s)
+    polls = len(feeds.requests_for("l1_field"))
+    wait_until(lambda: len(feeds.requests_for("l1_field")) > polls)
+    time.sleep(0.2)  # so that both L1 files change between two polls
+    feeds.release_minutes()
+    asked, heard = len(feeds.requests), len(arrivals.times_s)
+    last_s = arrivals.wait_for(heard + count)
+    return last_s - next(each.time_s for each in feeds.requests[asked:] if "_1m" in each.path)
+
+
+def small_fleets(folder):
+    starts_s = []
+    for attempt in range(3):
+        (folder / str(attempt)).mkdir()
+        with running(folder / str(attempt), None) as (service, _, _, start_s):
+            starts_s.append(start_s)
+            service.message("satellites/25544/forecast")
+            peak_mb = memory_mb(service.process)
+    yield "cold start to the first nowcast, one satellite", f"{statistics.median(starts_s):.2f} s"
+    yield "peak memory, one satellite", f"{peak_mb:.0f} MB"
+    with running(folder, low_catalogue(time.time())[::1400][:10]) as (_, feeds, arrivals, _):
+        times_ms = [1000 * latency_s(feeds, arrivals, 10, quiet_s=1) for _ in range(9)]
+    yield "new wind to the last nowcast, ten satellites", _spread(times_ms, "ms", 0)
+
+
+def catalogue(folder):
+    sets = low_catalogue(time.time())
+    with running(folder, sets) as (service, feeds, arrivals, start_s):
+        yield "cold start to the first nowcast", f"{start_s:.1f} s"
+        answers_ms, done = [], threading.Event()
+        prober = threading.Thread(target=_probe, args=(service, answers_ms, done))
+        prober.start()
+        service.message(f"satellites/{sets[-1].norad_id}/forecast")
+        time.sleep(20)  # the forecasts are on their way out
+        times_s = [latency_s(feeds, arrivals, len(sets), quiet_s=4) for _ in range(5)]
+        done.set()
+        prober.join()
+        yield "new wind to the last nowcast", _spread(times_s, "s", 1)
+        yield (
+            f"/healthz and /metrics meanwhile, {len(answers_ms)} times",
+            _spread(answers_ms, "ms", 0),
+        )
+        yield "peak memory", f"{memory_mb(service.process):.0f} MB"
+
+
+def _probe(service, answers_ms, done):
+    while not done.wait(0.1):
+        for path in ("/healthz", "/metrics"):
+            started_s = time.monotonic()
+            assert service.get(path)[0] == 200
+            answers_ms.append(1000 * (time.monotonic() - started_s))
+
+
+def _spread(values, unit, decimals):
+    median, worst = statistics.median(values), max(values)
+    return f"median {median:.{decimals}f} {unit}, worst {worst:.{decimals}f} {unit}"

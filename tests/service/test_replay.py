@@ -1,0 +1,115 @@
+"""`thermocast replay` of May 2024, and `thermocast demo`."""
+
+import csv
+import io
+import itertools
+from collections import defaultdict
+from types import SimpleNamespace
+
+import pytest
+
+from tests.support.mosquitto import Mosquitto
+from tests.support.needs import shared
+from tests.support.process import Thermocast
+from thermocast.messages import LEVELS
+
+
+def played(folder, *arguments, **options):
+    with Mosquitto() as broker, broker.subscribe() as subscriber:
+        with Thermocast(folder, *arguments, broker=broker, **options) as service:
+            assert service.wait() == 0, service.stderr
+        subscriber.catch_up()
+    alerts = defaultdict(list)
+    for each in subscriber.on("+/v1/alerts"):
+        alerts[(each.json["satellite"] or {}).get("id")].append(each.json)
+    return SimpleNamespace(folder=folder, stdout=service.stdout, heard=subscriber, alerts=alerts)
+
+
+def turns(alerts):
+    """How often the level changes direction."""
+    levels = [0, *(LEVELS.index(alert["level"]) for alert in alerts)]
+    rising = [after > before for before, after in itertools.pairwise(levels)]
+    return sum(a != b for a, b in itertools.pairwise(rising))
+
+
+@pytest.fixture(scope="module")
+def may_2024(tmp_path_factory):
+    return played(
+        tmp_path_factory.mktemp("replay"),
+        *("replay", "2024-05-09", "2024-05-14", "--archive", shared("data/drivers")),
+        *("--satellites", shared("data/orbits/may2024"), "--report", "storm.html"),
+    )
+
+
+def test_alerts_rise_on_the_evening_of_10_may_and_clear_without_flapping(may_2024):
+    assert len(may_2024.alerts) == 15
+    for alerts in may_2024.alerts.values():
+        assert "2024-05-10T16:00" < alerts[0]["time"] < "2024-05-10T22:00"
+        assert {"warning", "severe"} & {alert["level"] for alert in alerts}
+        assert alerts[-1]["level"] == "nominal"
+        assert turns(alerts) == 1
+
+
+def test_a_replay_cannot_pass_for_the_real_thing(may_2024):
+    for each in may_2024.heard.messages:
+        assert each.topic.startswith("thermocast-replay/v1/")
+        assert each.json["mode"] == "replay"
+
+
+def test_the_report_is_written(may_2024):
+    assert "<svg" in (may_2024.folder / "storm.html").read_text()
+    assert list(may_2024.folder.glob("storm*.csv"))
+
+
+def test_the_service_agrees_with_the_density_command(may_2024):
+    nowcasts = [each.json for each in may_2024.heard.on("+/v1/satellites/56232/density")]
+    rows = [",".join(map(str, [each["time"], *each["position"].values()])) for each in nowcasts]
+    (may_2024.folder / "track.csv").write_text("\n".join(["time,lat_deg,lon_deg,alt_km", *rows]))
+    arguments = ("density", "track.csv", "--archive", shared("data/drivers"))
+    with Thermocast(may_2024.folder, *arguments) as command:
+        assert command.wait() == 0, command.stderr
+    printed = [float(row["density_kg_m3"]) for row in csv.DictReader(io.StringIO(command.stdout))]
+    assert len(printed) > 100
+    assert printed == pytest.approx([each["density_kg_m3"] for each in nowcasts], rel=2e-3, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["2024-05-14", "2024-05-09"], "must be later"),
+        (["yesterday", "2024-05-09"], "yesterday"),
+        (["2024-05-09", "2024-05-14", "--archive", "nowhere"], "nowhere"),
+        (["2024-05-09", "2024-05-14", "--report", "nowhere/storm.html"], "nowhere"),
+        (["2024-05-09", "2024-05-14", "--satellites", "absent.tle"], "absent.tle"),
+        (["2024-05-09", "2024-05-14", "--speed", "nan"], "above 0"),
+    ],
+)
+def test_a_mistake_gets_a_plain_message(tmp_path, arguments, words):
+    with Thermocast(tmp_path, "replay", *arguments) as command:
+        assert command.wait() != 0
+    assert words in command.stderr
+    assert "Traceback" not in command.stderr
+
+
+def test_the_demo_is_a_whole_storm_and_says_everywhere_that_it_is_constructed(tmp_path):
+    demo = played(tmp_path, "demo", "--speed", "1e9")
+    assert "mosquitto_sub" in demo.stdout
+    assert "CONSTRUCTED" in demo.stdout
+    assert "SEVERE" in demo.stdout
+    assert len(demo.alerts) == 4
+    for alerts in demo.alerts.values():
+        assert alerts[-1]["level"] == "nominal"
+        assert all(alert["summary"].startswith("DRILL") for alert in alerts)
+    for each in demo.heard.messages:
+        assert each.topic.startswith("thermocast-demo/v1/")
+        assert each.json["mode"] == "demo"
+        assert "constructed" in str(each.json.get("quality", "constructed"))
+    assert not (tmp_path / "state").exists()
+
+
+def test_a_drill_uses_the_configured_satellites_but_never_the_live_prefix(tmp_path):
+    config = '[mqtt]\nprefix = "thermocast"\n[[satellites]]\nnorad_id = 25544\nname = "a/+/#"\n'
+    drill = played(tmp_path, "demo", "--speed", "1e9", "--until-hours", "14", config=config)
+    assert list(drill.alerts) == [25544]
+    assert drill.alerts[25544][0]["satellite"]["name"] == "a/+/#"
+    assert not drill.heard.on("thermocast/#")
