@@ -23,7 +23,7 @@ def add_atmosphere(out: Exposition, snapshot: Snapshot) -> None:
     means = snapshot.global_means
     heights = [{"altitude_km": f"{alt_km:g}"} for alt_km in means.alt_km]
     out.gauges(
-        "global_density_kilograms_per_cubic_meter",
+        "global_density_kg_per_cubic_meter",
         "Mean density over the globe.",
         zip(heights, means.density_kg_m3.tolist(), strict=True),
     )

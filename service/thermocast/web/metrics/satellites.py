@@ -76,7 +76,7 @@ def add_nowcasts(out: Exposition, snapshot: Snapshot, rows: Sequence[int]) -> No
         samples = zip(labels, column[rows].tolist(), strict=True)
         out.gauges(f"satellite_{name}", meaning, samples, scale)
 
-    density = "density_kilograms_per_cubic_meter"
+    density = "density_kg_per_cubic_meter"
     add(density, "Density at the satellite.", now.density_kg_m3)
     add(f"orbit_mean_{density}", "Mean density over one revolution.", now.mean_kg_m3)
     add(f"orbit_mean_low_{density}", "Low end of the orbit mean's 90% interval.", now.low_kg_m3)

@@ -4,10 +4,12 @@ import { Loader } from "./api.js";
 import { badge, byId, el, fill } from "./dom.js";
 import { count, dayAndClock, seconds, whole } from "./format.js";
 
-function item({ level, previous_level: previous, time, summary }) {
+function item({ level, previous_level: previous, satellite, time, summary }) {
   const when = el("time", { class: "note", datetime: time }, dayAndClock(seconds(time)));
   const change = el("span", { class: "note" }, previous === null ? "" : ` Was ${previous}.`);
-  return el("li", {}, el("p", {}, badge(level), when), el("p", {}, summary, change));
+  // Out of the tab order: two hundred stops would trap the keyboard, which has the search.
+  const about = satellite === null ? "" : el("a", { href: `#satellite=${satellite.id}`, tabindex: -1 }, satellite.name);
+  return el("li", {}, el("p", {}, badge(level), when), el("p", {}, about, summary, change));
 }
 
 export const alertsLoader = new Loader(byId("alerts"), {

@@ -2,7 +2,7 @@
 
 import { worstLevel } from "./banners.js";
 import { badge, byId, el, fill } from "./dom.js";
-import { basis, count, dayAndClock, fixed, ratio, sentence, short, whole, words } from "./format.js";
+import { basis, count, dayAndClock, fixed, ratio, sentence, short, unbroken, whole, words } from "./format.js";
 
 const STORMS = {
   unknown: ["unknown", "Cannot tell"],
@@ -33,7 +33,7 @@ function storm({ storm: kind, space_weather: weather, global }) {
     kind === "unknown"
       ? "The inputs are stale, so a storm could pass unseen."
       : `Air at ${REFERENCE_HEIGHT_KM} km is ${ratio(enhancement)} as dense as on a quiet day.`,
-    signs.map(([name, value, decimals, unit]) => `${name} ${fixed(value, decimals)}${unit}`.replaceAll(" ", "\u00a0")).join(" · "),
+    signs.map(([name, value, decimals, unit]) => unbroken(`${name} ${fixed(value, decimals)}${unit}`)).join(" · "),
   ];
 }
 
@@ -74,11 +74,11 @@ function next({ outlook, fleet }) {
     return ["unknown", "No forecast", fleet.states.in_orbit > 0 ? "It is not ready yet." : "It needs a satellite in the atmosphere."];
   }
   const ahead = OUTLOOK_HOURS.map((hours) => [hours, outlook.enhancement[outlook.lead_hours.indexOf(hours)]]);
-  const values = ahead.map(([hours, value]) => `+${hours}\u00a0h\u00a0${fixed(value, 1)}×`).join(" · ");
+  const values = ahead.map(([hours, value]) => unbroken(`${fixed(value, 1)}× in ${hours} h`)).join(", ");
   const verdict = fleet.quality.state === "stale" ? ["unknown", "Cannot tell", "The forecast has no current inputs."] : trend(outlook);
   return [
     ...verdict,
-    `${fleet.satellites > 1 ? "Fleet median: " : ""}${values}`,
+    `${fleet.satellites > 1 ? "Median " : ""}${values}.`,
     `From ${[...new Set(outlook.basis.slice(1))].map(basis).join(", then ")}.`,
   ];
 }

@@ -4,7 +4,7 @@ import { Loader } from "./api.js";
 import { Chart } from "./chart.js";
 import { byId } from "./dom.js";
 
-const HEIGHT_PX = 62;
+const HEIGHT_PX = 58;
 const TIME_AXIS_PX = 16;
 
 const STRIPS = [

@@ -20,7 +20,7 @@ const FEED_TITLES = {
   celestrak_indices: "F10.7, CelesTrak",
 };
 const NO_FEEDS = {
-  demo: "A demo polls no feed: its inputs are constructed.",
+  demo: "A demo polls no feed.",
   replay: "A replay polls no feed: its inputs come from an archive.",
 };
 

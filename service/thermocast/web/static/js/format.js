@@ -28,13 +28,14 @@ export const scientific = ifKnown((value) => {
 export const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const sentence = (text) => capitalised(text).replace(/\.?$/, ".");
+export const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 export const words = (identifier) => identifier.replaceAll("_", " ");
 
 export const seconds = (isoTime) => Date.parse(isoTime) / 1000;
 const date = (timeS) => new Date(timeS * 1000);
 export const clock = (timeS) => date(timeS).toISOString().slice(11, 16);
 export const day = (timeS) => `${date(timeS).getUTCDate()} ${MONTHS[date(timeS).getUTCMonth()]}`;
-export const dayAndClock = (timeS) => `${day(timeS)} ${clock(timeS)}`;
+export const dayAndClock = (timeS) => unbroken(`${day(timeS)} ${clock(timeS)}`);
 export const fullDay = (timeS) => `${day(timeS)} ${date(timeS).getUTCFullYear()}`;
 
 export function duration(spanS) {

@@ -1,0 +1,54 @@
+import asyncio
+import gc
+import threading
+import weakref
+
+import pytest
+
+from tests.web.scenes import QUIET_H, Stage, small_fleet
+from thermocast.web.frames import FrameCache
+
+
+@pytest.fixture
+def stage():
+    return Stage(small_fleet()).step(QUIET_H, forecast=False)
+
+
+@pytest.fixture
+def cache(stage):
+    cache = FrameCache(stage.board, "test")
+    yield cache
+    cache.close()
+
+
+async def test_work_is_done_off_the_loop_and_once_for_each_frame(stage, cache):
+    threads = []
+
+    def compute(frame):
+        threads.append(threading.current_thread())
+        return frame.snapshot.time_s
+
+    first = await asyncio.gather(*(cache.get("key", compute) for _ in range(5)))
+    stage.step(QUIET_H + 1, forecast=False)
+    assert await cache.get("key", compute) == first[0] + 3600
+    assert len(threads) == 2
+    assert threading.current_thread() not in threads
+
+
+async def test_a_client_that_gives_up_does_not_cancel_the_others_work(cache):
+    release = threading.Event()
+    impatient, patient = (
+        asyncio.create_task(cache.get("key", lambda _: release.wait())) for _ in range(2)
+    )
+    await asyncio.sleep(0)
+    impatient.cancel()
+    release.set()
+    assert await patient is True
+
+
+async def test_the_cache_does_not_keep_an_old_snapshot_alive(stage, cache):
+    old = weakref.ref(stage.board.snapshot)
+    await cache.get("key", lambda frame: frame.snapshot.time_s)
+    stage.step(QUIET_H + 1, forecast=False)
+    gc.collect()
+    assert old() is None

@@ -1,0 +1,187 @@
+import re
+import subprocess
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support.needs import PROJECT, program
+from tests.web.scenes import (
+    HOSTILE_NAME,
+    PEAK_H,
+    QUIET_H,
+    START_S,
+    Stage,
+    fetch,
+    fetch_json,
+    large_fleet,
+    satellite,
+    small_fleet,
+    storm,
+)
+from thermocast.config.settings import SatelliteSettings
+from thermocast.feeds.poller import FeedHealth
+from thermocast.web.metrics.exposition import Exposition
+from thermocast_models.observations import Observations
+
+
+class Scrape:
+    def __init__(self, text):
+        self.text = text
+        families = text_string_to_metric_families(text)
+        self.samples = [sample for family in families for sample in family.samples]
+        self.names = {each.name for each in self.samples if each.name.startswith("thermocast_")}
+
+    def series(self, name, /, **labels):
+        return [
+            sample
+            for sample in self.samples
+            if sample.name == f"thermocast_{name}" and labels.items() <= sample.labels.items()
+        ]
+
+    def value(self, name, /, **labels):
+        (sample,) = self.series(name, **labels)
+        return sample.value
+
+
+def scrape(url):
+    status, _, body = fetch(f"{url}/metrics")
+    assert status == 200
+    return Scrape(body.decode())
+
+
+def assert_promtool_is_content(text):
+    command = [program("promtool"), "check", "metrics"]
+    result = subprocess.run(command, input=text, text=True, capture_output=True, check=False)
+    assert (result.returncode, result.stdout + result.stderr) == (0, "")
+
+
+@pytest.fixture(scope="module")
+def url():
+    stage = Stage(small_fleet(), mode="replay").step(PEAK_H)
+    stage.board.steps.skipped = 4
+    stage.board.feed_health = lambda: {
+        "kp": FeedHealth("ok", 120.0, None, 7, 0),
+        "l1_field": FeedHealth("failing", None, "HTTP 404", 3, 3),
+    }
+    stage.board.broker_stats = lambda: SimpleNamespace(
+        connected=False, connects=2, published=50, dropped=6, unsent_alerts=3, error="refused"
+    )
+    with stage.served() as url:
+        yield url
+
+
+def test_promtool_finds_nothing_wrong(url):
+    assert_promtool_is_content(scrape(url).text)
+
+
+def test_promtool_finds_nothing_wrong_with_no_data_at_all():
+    stage = Stage([])
+    with stage.served() as url:
+        assert_promtool_is_content(scrape(url).text)
+        stage.step(QUIET_H, observations=Observations())
+        metrics = scrape(url)
+    assert_promtool_is_content(metrics.text)
+    assert metrics.value("quality", state="stale") == 1
+
+
+def test_the_manual_lists_exactly_the_metrics_that_exist(url):
+    manual = (PROJECT / "docs/metrics.md").read_text()
+    assert set(re.findall(r"^\| `(thermocast_\w+)`", manual, re.MULTILINE)) == scrape(url).names
+
+
+def test_every_series_bears_the_mode(url):
+    metrics = scrape(url)
+    assert {s.labels.get("mode") for s in metrics.samples if s.name in metrics.names} == {"replay"}
+
+
+def test_values_are_those_of_the_messages_in_base_units(url):
+    metrics = scrape(url)
+    weather = fetch_json(f"{url}/api/v1/space-weather")
+    nowcast = fetch_json(f"{url}/api/v1/satellites/1/density")
+    points = fetch_json(f"{url}/api/v1/satellites/1/forecast")["points"]
+    (day,) = [point for point in points if point["lead_hours"] == 24]
+    wind, station = weather["wind"], {"norad_id": "1", "name": "Station"}
+    for name, labels, expected in [
+        ("wind_speed_meters_per_second", {}, wind["speed_km_s"] * 1e3),
+        ("wind_density_per_cubic_meter", {}, wind["density_cm3"] * 1e6),
+        ("wind_pressure_pascals", {}, wind["pressure_npa"] * 1e-9),
+        ("wind_field_teslas", {"component": "bz"}, wind["bz_gsm_nt"] * 1e-9),
+        ("merging_field_volts_per_meter", {"form": "newell"}, weather["em"]["newell_mv_m"] / 1e3),
+        ("dst_teslas", {"source": "sym_h"}, weather["ring_current"]["dst_nt"] * 1e-9),
+        ("joule_heating_watts", {}, weather["joule_heating_gw"] * 1e9),
+        ("solar_flux_watts_per_square_meter_per_hertz", {"window": "1d"}, 150e-22),
+        ("satellite_density_kg_per_cubic_meter", station, nowcast["density_kg_m3"]),
+        ("satellite_enhancement_ratio", station, nowcast["orbit_mean"]["enhancement"]),
+        ("satellite_decay_meters_per_second", station, nowcast["drag"]["decay_m_day"] / 86400),
+        ("satellite_elements_age_seconds", station, PEAK_H * 3600),
+        ("satellite_forecast_altitude_loss_meters", station, day["altitude_loss_m"]),
+        ("satellite_forecast_drift_meters", station, day["drift_km"] * 1e3),
+    ]:
+        assert metrics.value(name, **labels) == pytest.approx(expected, rel=2e-3, abs=0), name
+
+
+def test_steps_feeds_and_the_broker_are_counted(url):
+    metrics = scrape(url)
+    assert metrics.value("steps_total", outcome="skipped") == 4
+    assert [metrics.value("feed_up", feed=feed) for feed in ("kp", "l1_field")] == [1, 0]
+    assert [each.labels["feed"] for each in metrics.series("feed_age_seconds")] == ["kp"]
+    assert metrics.value("broker_connected") == 0
+    assert metrics.value("broker_unsent_alerts") == 3
+
+
+def test_a_satellite_in_no_air_has_no_density(url):
+    metrics = scrape(url)
+    with_density = metrics.series("satellite_orbit_mean_density_kg_per_cubic_meter")
+    assert [each.labels["name"] for each in with_density] == ["Station", "Imager", HOSTILE_NAME]
+    assert metrics.value("fleet_satellites", state="above_atmosphere") == 1
+    assert metrics.value("fleet_satellites", state="no_elements") == 1
+    assert "NaN" not in metrics.text
+
+
+def test_a_dead_source_shows_no_old_number():
+    cut = replace(storm(), wind=storm().known_at(START_S + 10 * 3600).wind)
+    stage = Stage(small_fleet()).step(10, observations=cut, forecast=False)
+    with stage.served() as url:
+        before = scrape(url).names
+        stage.step(PEAK_H, observations=cut, forecast=False)
+        after = scrape(url).names
+    from_wind = {name for name in before if "_wind_" in name or "_merging_" in name}
+    assert len(from_wind) == 6
+    assert not from_wind & after
+    assert "thermocast_dst_teslas" in after
+
+
+def test_a_stalled_service_shows_its_alert_levels_but_no_physics():
+    stage = Stage(small_fleet()).step(PEAK_H, forecast=False)
+    stage.stall()
+    with stage.served() as url:
+        metrics = scrape(url)
+    assert metrics.value("stalled") == 1
+    assert metrics.value("satellite_alert_level", norad_id="1") >= 2
+    assert not [name for name in metrics.names if re.search("density|ratio$|teslas", name)]
+
+
+@pytest.mark.parametrize(("cap", "expected"), [(0, []), (1, [900]), (4, [1, 2, 3, 900])])
+def test_the_cap_prefers_named_satellites_and_spares_the_aggregates(cap, expected):
+    named = satellite(900, "Ours", entry=SatelliteSettings(norad_id=900))
+    stage = Stage([*large_fleet(30), named], output={"max_metric_satellites": cap}).step(PEAK_H)
+    with stage.served() as url:
+        metrics, fleet = scrape(url), fetch_json(f"{url}/api/v1/fleet")
+    ids = {int(each.labels["norad_id"]) for each in metrics.samples if "norad_id" in each.labels}
+    assert sorted(ids) == expected
+    assert metrics.value("metric_satellites_omitted") == 31 - cap
+    assert sum(each.value for each in metrics.series("fleet_alert_satellites")) == 31
+    for statistic in ("median", "max"):
+        value = metrics.value("fleet_enhancement_ratio", statistic=statistic)
+        assert value == pytest.approx(fleet[f"{statistic}_enhancement"], rel=1e-3)
+
+
+@given(st.text(min_size=1))
+def test_any_name_stays_one_label(name):
+    out = Exposition("live")
+    out.gauges("test", "A test.", [({"name": name}, 1.0)])
+    assert [sample.labels["name"] for sample in Scrape(out.render().decode()).samples] == [name]
