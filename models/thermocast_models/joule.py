@@ -72,6 +72,13 @@ def saturated_em_mv_m(em_mv_m: ArrayLike) -> FloatArray:
     return saturated
 
 
+def knipp_heating_gw(em_mv_m: ArrayLike, dst_nt: ArrayLike) -> FloatArray:
+    """A check on the integral: Knipp et al.'s (2004) fit, with the saturated Em as its PC index."""
+    pc, dst = saturated_em_mv_m(em_mv_m), np.abs(dst_nt)
+    heating: FloatArray = 24.89 * pc + 3.41 * pc**2 + 0.41 * dst + 0.0015 * dst**2
+    return heating
+
+
 def _integrate_gw(
     em_mv_m: FloatArray, pressure_npa: FloatArray, f107_sfu: FloatArray, tilt_deg: FloatArray
 ) -> FloatArray:

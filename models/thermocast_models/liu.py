@@ -13,6 +13,8 @@ from thermocast_models.scene import Density, Scene
 HEIGHT_KM = 400.0
 HEIGHT_RANGE_KM = (360.0, 425.0)  # where CHAMP flew in the paper's years
 MAGNETIC_LAT_LIMIT_DEG = 60.0
+# The paper sets no limit. Its storms include those of October and November 2003.
+EM_RANGE_MV_M = (0.0, 30.0)
 _KG_M3_PER_MV_M = 0.5e-12
 _FLUX_OF_NO_DENSITY_SFU = 60.0
 
@@ -51,10 +53,12 @@ def evaluate(scene: Scene, measured_ambient_kg_m3: ArrayLike | None = None) -> D
     lag_s = delay_s(points.magnetic_lat_deg, points.magnetic_local_time_h)
     quiet_kg_m3 = scene.at_height(HEIGHT_KM).quiet_kg_m3
     ambient = quiet_kg_m3 if measured_ambient_kg_m3 is None else measured_ambient_kg_m3
-    at_400_km = density_kg_m3(scene.driver("em_kan_lee_mean_mv_m", lag_s), ambient)
+    em_mv_m = scene.driver("em_kan_lee_mean_mv_m", lag_s)
+    at_400_km = density_kg_m3(em_mv_m, ambient)
     in_range = (
         within(points.alt_km, HEIGHT_RANGE_KM)
         & (np.abs(points.magnetic_lat_deg) <= MAGNETIC_LAT_LIMIT_DEG)
+        & within(em_mv_m, EM_RANGE_MV_M)
         & wind_is_measured(scene, lag_s)
     )
     return Density(at_400_km * scene.quiet_kg_m3 / quiet_kg_m3, in_range)

@@ -21,10 +21,6 @@ def ring_current_is_measured(scene: Scene) -> BoolArray:
 
 def height_ratio(scene: Scene, paper_alt_km: FloatArray) -> FloatArray:
     """What carries a density from a paper's height to each point's: the ratio of quiet ones."""
-    ratio = np.ones(len(scene.points))
-    moved = scene.points.alt_km != paper_alt_km
-    if moved.any():
-        there = scene.points[moved].at_height(paper_alt_km[moved])
-        quiet_there_kg_m3 = Scene(there, scene.drivers, scene.lead_s).quiet_kg_m3
-        ratio[moved] = scene.quiet_kg_m3[moved] / quiet_there_kg_m3
-    return ratio
+    if np.array_equal(scene.points.alt_km, paper_alt_km):
+        return np.ones(len(scene.points))
+    return scene.quiet_kg_m3 / scene.at_height(paper_alt_km).quiet_kg_m3

@@ -1,0 +1,99 @@
+"""What `thermocast validate` prints."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from thermocast.terminal import printable
+from thermocast.validation.comparison import Comparison
+from thermocast.validation.table import SCORE_NAMES, markdown_table, score_cells
+from thermocast_models import blend, handy, ma
+from thermocast_models.arrays import FloatArray
+from thermocast_models.scores import Scores, mean_scores, orbit_means
+
+_FEW_ORBITS = 5
+_NOTABLE_SHARE = 0.05
+_MOST_NAMES = 6
+
+
+def summary_table(comparisons: Sequence[Comparison]) -> str:
+    """Each model's scores, averaged over the tracks that have it."""
+    scores: dict[str, list[Scores]] = {}
+    for comparison in comparisons:
+        for label, one in comparison.scores.items():
+            scores.setdefault(label, []).append(one)
+    rows = [
+        (label, *score_cells(mean_scores(each)), str(len(each)), _in_range(comparisons, label))
+        for label, each in scores.items()
+    ]
+    return markdown_table(("Model", *SCORE_NAMES, "tracks", "in range"), rows)
+
+
+def table_by_track(comparisons: Sequence[Comparison]) -> str:
+    rows = [
+        (comparison.name, label, *score_cells(scores))
+        for comparison in comparisons
+        for label, scores in comparison.scores.items()
+    ]
+    return markdown_table(("Track", "Model", *SCORE_NAMES), rows, text_columns=2)
+
+
+def cautions(comparisons: Sequence[Comparison]) -> Iterator[str]:
+    """Each reason why the scores may say less than they seem to."""
+    seen_by: dict[tuple[str, ...], list[str]] = {}
+    for model in comparisons[0].models_kg_m3:
+        spans_s = _fitted_spans_s(model)
+        if names := tuple(one.name for one in comparisons if _overlaps(one.time_s, spans_s)):
+            seen_by.setdefault(names, []).append(model)
+    for names, models in seen_by.items():
+        yield (
+            f"The shipped fit of {', '.join(models)} saw the period of {len(names)} of "
+            f"{len(comparisons)} tracks ({_listed(names)}), so its scores there are optimistic. "
+            "`thermocast fit` cross-validates."
+        )
+    for driver in comparisons[0].share_without:
+        if names := tuple(
+            f"{one.name} ({share:.0%})"
+            for one in comparisons
+            if (share := one.share_without[driver]) >= _NOTABLE_SHARE
+        ):
+            yield f"A fallback stood in for {driver} in {_listed(names)}."
+    for one in comparisons:
+        yield from (f"{printable(one.name)}: {caution}" for caution in _track_cautions(one))
+
+
+def _track_cautions(track: Comparison) -> Iterator[str]:
+    for label, values in track.peers_kg_m3.items():
+        if lacking := np.count_nonzero(np.isnan(values)):
+            yield f"{printable(label)} is scored without the {lacking:,} rows that lack it."
+    orbits = len(orbit_means(track.time_s)[0])
+    if orbits < _FEW_ORBITS:
+        yield f"too few orbits ({orbits}) for scatter and peak to mean much."
+    elif np.median(np.diff(track.time_s)) > 1200:
+        yield "the samples are too far apart to give orbit means; the scores are those of points."
+
+
+def _fitted_spans_s(model: str) -> FloatArray:
+    match model:
+        case "blend":
+            return blend.shipped().spans_s
+        case "handy":
+            return handy.shipped().spans_s
+        case "ma":
+            return ma.shipped().spans_s
+    return np.empty((0, 2))
+
+
+def _overlaps(time_s: FloatArray, spans_s: FloatArray) -> bool:
+    first = np.searchsorted(time_s, spans_s[:, 0], side="left")
+    return bool(np.any(np.searchsorted(time_s, spans_s[:, 1], side="right") > first))
+
+
+def _in_range(comparisons: Sequence[Comparison], label: str) -> str:
+    shares = [one.share_in_range[label] for one in comparisons if label in one.share_in_range]
+    return f"{np.mean(shares):.0%}" if shares else ""
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return printable(", ".join(names[:_MOST_NAMES])) + more
