@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.feeds.service import capture
 from tests.support import needs
 from tests.support.may_2024 import seconds, tag
-from thermocast.archive import Archive, read_archive
+from thermocast.archive import Archive, NotCoveredError, read_archive
 from thermocast.archive.folder import FLUX_LOOK_BACK_S, LOOK_BACK_S
 from thermocast.archive.formats import parse_file
 from thermocast.errors import InputError
@@ -107,7 +107,7 @@ def test_predictions_are_not_observations(drivers):
     found = drivers.observations(seconds("2026-08-01"), seconds("2026-09-01"))
     assert found.f107_sfu.time_s[-1] == seconds("2026-08-06T21:00")
     assert found.kp.time_s[-1] == seconds("2026-08-07")
-    with pytest.raises(InputError, match=r"has no solar wind.* from 2026-08-20T00:00:00Z"):
+    with pytest.raises(NotCoveredError, match=r"has no solar wind.* from 2026-08-20T00:00:00Z"):
         drivers.observations(seconds("2026-08-20"), seconds("2026-08-21"))
 
 
@@ -195,6 +195,7 @@ def test_a_file_that_cannot_be_used_is_skipped_with_its_reason(tmp_path, caplog,
         (OMNI2 * 9 + OMNI2[:100], "line 10: is not an OMNI2 row"),
         (OMNI2 * 9 + OMNI2.replace("  0", " 25"), "line 10: there is no hour 25"),
         (IAGA + "2024-05-10 00:01:00.000 131\n", "line 3: is not a row"),
+        (FLUX.replace("OBS\n", "OBS.\n"), "line 2: F10.7_DATA_TYPE 'OBS.' is not one of"),
         (WDC + WDC[:60], "line 2: is not a day of 24 Dst values"),
     ],
 )

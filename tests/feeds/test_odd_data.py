@@ -172,9 +172,7 @@ async def test_the_flux_mean_survives_a_missing_day_and_a_burst(server):
     drivers = compute_drivers(service.observations, NOW_S, NOW_S)
     assert drivers.at("f107_sfu", NOW_S) == pytest.approx(150)
     assert drivers.at("f107_mean_sfu", NOW_S) == pytest.approx(150)
-    assert service.reasons == [
-        "the 81-day mean of F10.7 rests on 38 days from SWPC, for want of CelesTrak's"
-    ]
+    assert service.reasons == ["F10.7 from SWPC alone, for want of CelesTrak's longer record"]
 
 
 async def test_todays_flux_comes_from_swpc_and_the_past_from_celestrak(server):

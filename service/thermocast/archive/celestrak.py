@@ -1,5 +1,7 @@
 """CelesTrak's SW-All.csv and SW-Last5Years.csv: observed F10.7 and Kp."""
 
+import numpy as np
+
 from thermocast.archive import cells
 from thermocast.feeds.channels import KP_SPAN_S
 from thermocast.feeds.sources.celestrak_indices import (
@@ -8,10 +10,12 @@ from thermocast.feeds.sources.celestrak_indices import (
     TYPE_COLUMN,
     observed,
 )
-from thermocast.files.table import column_name
+from thermocast.files.header import column_name
+from thermocast.files.positions import refuse_where
 from thermocast_models.arrays import DAY_S
 from thermocast_models.observations import Observations, Series
 
+_TYPES = ("OBS", "INT", "PRD", "PRM")
 _SPELLINGS = {"time": ("date",)} | {
     name: (column_name(name),) for name in (FLUX_COLUMN, TYPE_COLUMN, *KP_COLUMNS)
 }
@@ -26,7 +30,10 @@ def recognises(head: str) -> bool:
 def parse(text: str, source: str) -> Observations:
     columns = cells.read_columns(text, source, _SPELLINGS, list(_SPELLINGS))
     numbers = {name: columns.numbers(name) for name in (FLUX_COLUMN, *KP_COLUMNS)}
-    flux, kp = observed(columns.time_s // DAY_S * DAY_S, columns.words(TYPE_COLUMN), numbers)
+    data_type = columns.words(TYPE_COLUMN)
+    unknown = ~np.isin(data_type, _TYPES)
+    refuse_where(columns.rows, TYPE_COLUMN, unknown, f"is not one of {', '.join(_TYPES)}")
+    flux, kp = observed(columns.time_s // DAY_S * DAY_S, data_type, numbers)
     return Observations(
         f107_sfu=Series(DAY_S, flux.time_s, flux.value), kp=Series(KP_SPAN_S, kp.time_s, kp.value)
     )

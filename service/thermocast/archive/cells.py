@@ -1,16 +1,17 @@
 """The columns of a delimited file, in which a cell may be missing but never nonsense."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from thermocast.errors import InputError
+from thermocast.files.header import column_name
 from thermocast.files.numbers import is_missing, parse_number
 from thermocast.files.positions import time_cells_of
-from thermocast.files.table import Rows, Table, column_name
+from thermocast.files.table import Rows, Table
 from thermocast.files.times import evident_date_order, parse_time, parse_utc_times
 from thermocast_models.arrays import MINUTE_S, FloatArray
 
@@ -54,7 +55,7 @@ class Columns:
 
 
 def read_columns(
-    text: str, source: str, spellings: Mapping[str, Sequence[str]], required: Collection[str]
+    text: str, source: str, spellings: Mapping[str, Sequence[str]], required: Sequence[str]
 ) -> Columns:
     table = Table(text, source, spellings, required)
     lines: list[int] = []
@@ -73,7 +74,8 @@ def read_columns(
 
 def _times_s(rows: Rows) -> FloatArray:
     cells = time_cells_of(rows)
-    time_s = parse_utc_times(cells)
+    only_days = _ISO_DAY.fullmatch(cells[0])
+    time_s = parse_utc_times([f"{cell}T00:00" for cell in cells] if only_days else cells)
     if time_s is None:
         order, time_s = evident_date_order(cells), np.empty(len(cells))
         for index, cell in enumerate(cells):
@@ -85,17 +87,18 @@ def _times_s(rows: Rows) -> FloatArray:
 
 
 @lru_cache(maxsize=1)
-def _names_in(head: str) -> str:
-    """The lines where a header may be, as names between underscores, for a quick look."""
+def _names_in(head: str) -> set[str]:
+    """Everything that may be a heading, for a quick look before the slow search for a header."""
     lines = head.split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES]
-    return "_" + "_".join(column_name(line) for line in lines if not line[:1].isdigit()) + "_"
+    worded = "\n".join(line for line in lines if not line[:1].isdigit())
+    return set(map(column_name, {*re.split(r"[,;|\t\n]", worded), *worded.split()}))
 
 
 def has_header(text: str, spellings: Mapping[str, Sequence[str]], *required: str) -> bool:
     """Whether some line is a header with these columns."""
     head = text[:HEAD_CHARACTERS]
     names = _names_in(head)
-    if not all(any(f"_{name}_" in names for name in spellings[key]) for key in required):
+    if not all(names.intersection(spellings[key]) for key in required):
         return False
     try:
         Table(head, "", spellings, required)

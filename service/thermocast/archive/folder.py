@@ -24,6 +24,10 @@ _LISTED_NOTES = 5
 log = logging.getLogger(__name__)
 
 
+class NotCoveredError(InputError):
+    """The archive is sound, but has nothing for the period."""
+
+
 class Archive:
     """A folder, indexed once. `notes` names each file that was skipped, and why."""
 
@@ -43,7 +47,7 @@ class Archive:
             log.warning("skipped %s", note)
 
     def observations(self, start_s: float, end_s: float) -> Observations:
-        """The period, and the past that its drivers need. InputError if nothing covers it."""
+        """The period, and the past that its drivers need. Raises NotCoveredError."""
         parts, flux_parts = [], []
         for entry in self._entries:
             has_flux = entry.format is celestrak
@@ -54,7 +58,7 @@ class Archive:
         flux = join(flux_parts, start_s - FLUX_LOOK_BACK_S, end_s).f107_sfu
         found = replace(join(parts, start_s - LOOK_BACK_S, end_s), f107_sfu=flux)
         if _newest_s(found) < start_s - DAY_S:
-            raise InputError(self._not_covered(start_s, end_s))
+            raise NotCoveredError(self._not_covered(start_s, end_s))
         return found
 
     def _parse(self, entry: Entry) -> Observations:

@@ -74,7 +74,8 @@ def position_channel(spacecraft: str) -> str:
 
 def end_of(time_s: ArrayLike, span_s: float = MINUTE_S) -> FloatArray:
     """The end of the interval that a tag starts or falls within."""
-    return (np.floor(np.asarray(time_s, dtype=float) / span_s) + 1) * span_s
+    started: FloatArray = np.floor(np.asarray(time_s, dtype=float) / span_s)
+    return (started + 1) * span_s
 
 
 def flux_stamp(time_s: ArrayLike) -> FloatArray:
@@ -84,8 +85,7 @@ def flux_stamp(time_s: ArrayLike) -> FloatArray:
 
 def kp_in_thirds(kp: ArrayLike) -> FloatArray:
     """Undoes the providers' rounding: 2.67 and 2.7 are both 8/3."""
-    thirds: FloatArray = np.round(KP.masked(kp) * 3)
-    return thirds / 3
+    return np.round(KP.masked(kp) * 3) / 3
 
 
 def usable(channel: str, time_s: FloatArray, value: FloatArray) -> Samples:

@@ -15,8 +15,7 @@ from thermocast_models.observations import Observations, Series
 
 _RECENT_WIND_S = 3 * HOUR_S  # older wind has passed Earth, and its source is no longer news
 _DST3_MAY_LAG_S = 30 * MINUTE_S
-_FLUX_MEAN_DAYS = 81
-_ENOUGH_FLUX_DAYS = 60
+_FLUX_MEAN_S = 81 * DAY_S
 _KINDS = {"bz_gsm_nt": "magnetic field", "speed_km_s": "speed", "density_cm3": "density"}
 
 
@@ -79,8 +78,10 @@ class History:
         """The substitutions in use, in words."""
         with self._lock:
             origins = self._newest_origins(now_s, _RECENT_WIND_S)
-            flux = self._series(DAY_S, now_s, channels.SWPC_FLUX, channels.CELESTRAK_FLUX)
-            celestrak = self._series(DAY_S, now_s, channels.CELESTRAK_FLUX)
+            swpc, celestrak = (
+                self._series(DAY_S, now_s, name).between(now_s - _FLUX_MEAN_S, now_s)
+                for name in (channels.SWPC_FLUX, channels.CELESTRAK_FLUX)
+            )
         substitutes: dict[str | None, list[str]] = {}
         for quantity, origin in origins.items():
             if not origin.active:
@@ -90,10 +91,8 @@ class History:
             + (f"{name}, which is not the active spacecraft" if name else "SWPC's propagated file")
             for name, kinds in substitutes.items()
         ]
-        days = len(flux.between(now_s - _FLUX_MEAN_DAYS * DAY_S, now_s))
-        if days and days < _ENOUGH_FLUX_DAYS:
-            source = "" if len(celestrak) else " from SWPC, for want of CelesTrak's"
-            reasons.append(f"the {_FLUX_MEAN_DAYS}-day mean of F10.7 rests on {days} days{source}")
+        if len(swpc) and not len(celestrak):
+            reasons.append("F10.7 from SWPC alone, for want of CelesTrak's longer record")
         return reasons
 
     def _overwrite(self, batch: Samples) -> Samples:
