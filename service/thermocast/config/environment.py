@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from itertools import zip_longest
 from typing import Any
 
 from thermocast.config.keys import ENVIRONMENT_PREFIX, KeyPath, kind_of, nearest_key, variable
@@ -43,15 +43,17 @@ def _is_foreign(name: str, text: str) -> bool:
 def set_value(document: dict[str, Any], path: KeyPath, value: Any) -> None:
     """Puts a value in the file's place, making the tables above it."""
     table: Any = document
-    for part, below in pairwise(path):
-        if isinstance(part, int):
-            if part > len(table):
-                cause = f"there is no entry {len(table)} before it; entries count from 0"
-                raise InputError(f"{variable(path)}: {cause}")
-            table += [{}] * (part == len(table))
-        else:
+    for part, below in zip_longest(path, path[1:]):
+        if isinstance(part, str):
             table.setdefault(part, [] if isinstance(below, int) else {})
-        table = table[part]
-        if not isinstance(table, list if isinstance(below, int) else dict):
+        elif part == len(table):
+            table.append({})
+        elif part > len(table):
+            cause = f"there is no entry {len(table)} before it; entries count from 0"
+            raise InputError(f"{variable(path)}: {cause}")
+        if below is None:
+            table[part] = value
+        elif isinstance(table[part], list if isinstance(below, int) else dict):
+            table = table[part]
+        else:
             return  # The value above is no table, which the validation reports.
-    table[path[-1]] = value

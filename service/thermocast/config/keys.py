@@ -38,7 +38,8 @@ def known_keys() -> dict[KeyPath, str]:
 
 def kind_of(path: KeyPath) -> str | None:
     """What `known_keys` says of a key, in whichever satellite's entry it stands."""
-    return known_keys().get(tuple(0 if isinstance(part, int) else part for part in path))
+    in_first_entry = tuple(0 if isinstance(part, int) else part for part in path)
+    return "table" if in_first_entry == ("satellites", 0) else known_keys().get(in_first_entry)
 
 
 def dotted(path: KeyPath) -> str:

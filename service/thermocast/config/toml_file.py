@@ -7,6 +7,7 @@ from typing import Any
 from thermocast.config.keys import KeyPath
 from thermocast.errors import InputError
 from thermocast.files.problems import line_error
+from thermocast.files.text import UNREADABLE, UNREADABLE_CAUSE
 from thermocast.limits import MAX_NESTING
 
 _HINTS = (
@@ -21,6 +22,8 @@ _HINTS = (
     (r"^[^=\[]*$", "a line is `key = value`, a [table], or a comment that begins with #"),
 )
 _LONGEST_HINTED_LINE = 1000
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_DOTTED_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{MAX_NESTING}}}")
 _TABLE = re.compile(r"\s*(\[\[?)([\w\s.\"'-]+)\]\]?\s*(#.*)?$")
 _KEY = re.compile(r"([\w\s.\"'-]+)=")
 
@@ -29,9 +32,11 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     """The file's tables. Raises InputError."""
     # Pasting from a web page brings no-break spaces into the indentation and around the `=`.
     text = re.sub(r"(?m)^[^\n\"'#]+", lambda start: start[0].replace("\u00a0", " "), text)
+    if unreadable := re.search(rf"(?m)^[^\n#{UNREADABLE}]*+{UNREADABLE}", text):
+        raise line_error(source, text.count("\n", 0, unreadable.end()) + 1, UNREADABLE_CAUSE)
     too_deep = InputError(f"{source}: is nested deeper than the limit of {MAX_NESTING}")
     # tomllib's time and memory grow with the square of a dotted key's length.
-    if re.search(rf"(?m)^(?:[^.=#\n]*+\.){{{MAX_NESTING}}}[^=\]\n]*+[=\]]", text):
+    if _LONG_DOTTED_KEY.search(text):
         raise too_deep
     try:
         return tomllib.loads(text)

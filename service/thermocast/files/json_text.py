@@ -34,6 +34,11 @@ def load_json(data: bytes | str, source: str = "the JSON") -> Any:
         return json.loads(encoded.decode(errors="replace"), parse_int=_integer, strict=False)
     except json.JSONDecodeError as error:
         cause = f"not valid JSON, or cut off ({error.msg}: column {error.colno})"
+        if error.doc[: error.pos].rstrip().endswith(",") and error.doc[error.pos :][:1] in (
+            "]",
+            "}",
+        ):
+            cause = "not valid JSON: take out the comma before this bracket"
         raise line_error(source, error.lineno, cause) from None
 
 

@@ -2,9 +2,14 @@
 
 import math
 import re
+from collections.abc import Sequence
+
+import numpy as np
+import orjson
 
 from thermocast.errors import InputError
 from thermocast.files.problems import quoted
+from thermocast_models.arrays import FloatArray
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
 
@@ -28,6 +33,18 @@ def parse_number(value: object) -> float:
     return number
 
 
+def parse_plain_numbers(cells: Sequence[str]) -> FloatArray | None:
+    """A whole column at once, if each cell is a number as JSON spells it; otherwise None."""
+    joined = ";".join(cells).encode(errors="replace")
+    if joined.translate(None, b"0123456789+-.,eE; "):
+        return None
+    try:
+        values = orjson.loads(b"[%s]" % joined.translate(bytes.maketrans(b",;", b".,")))
+    except orjson.JSONDecodeError:
+        return None
+    return np.array(values, float) if len(values) == len(cells) else None
+
+
 def _respelled(text: str) -> float:
     plain = text.removeprefix("'").translate(_SPELLINGS).strip()
     try:
@@ -37,6 +54,14 @@ def _respelled(text: str) -> float:
             whole = grouped["whole"].replace(grouped["gap"], "")
             return float(f"{whole}.{grouped['fraction'] or 0}")
         return math.nan
+
+
+def ungrouped(text: str) -> str:
+    """A whole number without its thousands separators: 25,544 and 25.544 are 25544."""
+    grouped = None if text.isdigit() else _GROUPED.fullmatch(text.strip())
+    return (
+        text if grouped is None or grouped["fraction"] else grouped[0].replace(grouped["gap"], "")
+    )
 
 
 def is_missing(value: object) -> bool:

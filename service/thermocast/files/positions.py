@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocast.errors import InputError
-from thermocast.files.numbers import parse_number, refuse_if_thousands
+from thermocast.files.numbers import parse_number, parse_plain_numbers, refuse_if_thousands
 from thermocast.files.problems import quoted
 from thermocast.files.table import Rows
 from thermocast.files.times import DateOrder, evident_date_order, parse_time, parse_utc_times
@@ -102,16 +102,14 @@ def time_cells_of(rows: Rows) -> Sequence[str]:
 def number_column(rows: Rows, key: str) -> FloatArray:
     """A column in which every cell must be a number."""
     cells = rows.cells[key]
-    try:
-        plain = [cell.replace(",", ".") for cell in cells] if "," in cells[0] else cells
-        values = np.fromiter(map(float, plain), float, len(cells))
-    except ValueError:
-        values = np.full(len(cells), np.nan)
-    for index in np.flatnonzero(~np.isfinite(values)).tolist():
-        try:
-            values[index] = parse_number(cells[index])
-        except InputError as error:
-            raise rows.error(index, f"{key} {error}") from None
+    values = parse_plain_numbers(cells)
+    if values is None:
+        values = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            try:
+                values[index] = parse_number(cell)
+            except InputError as error:
+                raise rows.error(index, f"{key} {error}") from None
     return values
 
 

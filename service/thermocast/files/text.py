@@ -3,17 +3,21 @@
 import codecs
 import gzip
 import io
-import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from thermocast.errors import InputError
 from thermocast.files.problems import line_error
 from thermocast.limits import KIB, MAX_LINE_CHARACTERS, MIB
+
+#: Stands for bytes in no encoding that can be told.
+UNREADABLE = "\ufffd"
+UNREADABLE_CAUSE = "is in neither UTF-8 nor Windows-1252; save the file as UTF-8"
 
 _BATCH_CHARACTERS = 256 * KIB
 _SNIFFED_BYTES = 512
@@ -22,6 +26,10 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED_ENCODING = re.compile(
+    rb"""\s*<\?xml[^>]*encoding=["']((?:iso-|windows-|cp|gb|shift|euc|big5|koi8)[\w-]*)""",
+    re.IGNORECASE,
 )
 _WORKBOOK = "is a spreadsheet workbook; save it as CSV"
 _FOREIGN_FORMATS = (
@@ -39,13 +47,17 @@ _UNPACKING_ERRORS = (
     ValueError,
     OverflowError,
     zlib.error,
-    lzma.LZMAError,
     zipfile.BadZipFile,
 )
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
+    # Western words have an accent here and there. A long run is another code page, and which one
+    # cannot be told.
+    near = error.object[max(error.start - 3, 0) : error.end + 3]
+    if re.search(rb"[\x80-\xff]{4}", near):
+        return UNREADABLE, error.end
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
@@ -130,7 +142,10 @@ def _encoding(head: bytes, source: str) -> str:
     for mark, cause in _FOREIGN_FORMATS:
         if head.startswith(mark):
             raise InputError(f"{source}: {cause}")
-    if b"\0" not in head:
+    if declared := _DECLARED_ENCODING.match(head):
+        with suppress(LookupError):
+            return codecs.lookup(declared[1].decode()).name
+    if head.count(0) <= len(head) / 100:
         return "utf-8"
     # With no mark, UTF-16 shows by the zero that goes with each ASCII letter.
     even, odd = head[::2].count(0), head[1::2].count(0)

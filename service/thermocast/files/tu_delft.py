@@ -3,7 +3,7 @@
 import calendar
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 
 import numpy as np
 
@@ -34,7 +34,8 @@ def is_tu_delft(text: str) -> bool:
 
 def tu_delft_rows(text: str, source: str) -> Iterator[Rows]:
     """The rows under our names. A density that its producer flags as anomalous is left empty."""
-    numbered = (entry for entry in numbered_lines(text, source) if not entry[1].startswith("#"))
+    below_title = dropwhile(lambda entry: not entry[1][0].isdigit(), numbered_lines(text, source))
+    numbered = (entry for entry in below_title if not entry[1].startswith("#"))
     while batch := [(number, line.split()) for number, line in islice(numbered, _BATCH_ROWS)]:
         for number, row in batch:
             if len(row) != len(batch[0][1]) or len(row) <= _DENSITY_PLACE:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thermocast.archive import Archive
+from thermocast.archive import Archive, NotCoveredError
 from thermocast.files.csv_out import number_cells, significant, time_cells
 from thermocast.files.tracks import TrackChunk
 from thermocast.track_density.coverage import Coverage
@@ -19,7 +19,7 @@ from thermocast_models.arrays import DAY_S
 from thermocast_models.drivers import Drivers, compute_drivers
 from thermocast_models.interval import interval_factors
 from thermocast_models.nrlmsise import LOWEST_KM
-from thermocast_models.observations import Series
+from thermocast_models.observations import Observations, Series
 from thermocast_models.points import Points
 from thermocast_models.scene import Scene
 
@@ -95,10 +95,12 @@ class TrackRun:
 
     def _drivers(self, archive: Archive, first_s: float, last_s: float) -> Drivers:
         start_s, end_s = first_s - self._question.lead_s, last_s
+        try:
+            found = archive.observations(start_s, end_s)
+        except NotCoveredError:
+            found = Observations()  # Other periods may be covered, and these rows are flagged.
         # An archive's predictions were not issued at the track's times, so they are not used.
-        measured = replace(
-            archive.observations(start_s, end_s), kp_forecast=Series(), f107_forecast_sfu=Series()
-        )
+        measured = replace(found, kp_forecast=Series(), f107_forecast_sfu=Series())
         usable = measured if self._question.use_kyoto else measured.without_kyoto()
         return compute_drivers(usable, start_s, end_s)
 

@@ -3,6 +3,7 @@
 import re
 
 from thermocast.errors import InputError
+from thermocast.files.numbers import ungrouped
 from thermocast.files.problems import quoted
 from thermocast.limits import MAX_NAME_CHARACTERS
 from thermocast_models.elements import ElementSet
@@ -11,6 +12,7 @@ _ALPHA_5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # A is 10; I and O are not used
 _CATALOGUE_NUMBER = re.compile(
     rf"([{_ALPHA_5_LETTERS}])(\d{{4}})|0*([1-9]\d{{0,8}})(?:[.,]0{{1,2}})?", re.ASCII
 )
+_JOINERS = "\u200c\u200d"  # unseen, but part of the spelling in Persian and in emoji
 _RANGES = (
     ("mean_motion_rev_day", "the mean motion", 0.01, 18.0),
     ("eccentricity", "the eccentricity", 0.0, 0.9999999),
@@ -24,7 +26,7 @@ _RANGES = (
 
 def catalogue_number(value: object) -> int:
     """The number in up to nine digits, or in Alpha-5, where A0000 is 100000."""
-    match = _CATALOGUE_NUMBER.fullmatch(str(value).strip().upper())
+    match = _CATALOGUE_NUMBER.fullmatch(ungrouped(str(value)).strip().upper())
     if match is None:
         raise InputError(f"{quoted(value)} is not a catalogue number")
     letter, last_digits, digits = match.groups()
@@ -37,7 +39,7 @@ def plain_name(text: str) -> str:
     """A name on one line, of bounded length, with nothing in it that a terminal would obey."""
     name = text.strip()[:MAX_NAME_CHARACTERS]
     if not name.isprintable():
-        name = "".join(character if character.isprintable() else " " for character in name)
+        name = "".join(part if part.isprintable() or part in _JOINERS else " " for part in name)
     return name.strip()
 
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from thermocast.errors import InputError
 from thermocast.files.elements.fields import catalogue_number, checked, object_name
-from thermocast.files.numbers import parse_number
+from thermocast.files.numbers import parse_number, ungrouped
 from thermocast.files.problems import quoted
 from thermocast.files.times import DateOrder, parse_time
 from thermocast_models.elements import ElementSet
@@ -70,7 +70,7 @@ def _field(record: Mapping[str, object], keyword: str, parse: Callable[[object],
 
 
 def _microseconds(value: object) -> float:
-    microseconds = parse_number(value)
+    microseconds = parse_number(ungrouped(str(value)))
     if not 0 <= microseconds < 1e6:
         raise InputError(f"{quoted(value)} is not a fraction of a second")
     return microseconds

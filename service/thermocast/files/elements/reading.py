@@ -9,7 +9,7 @@ from pathlib import Path
 from thermocast.errors import InputError
 from thermocast.files.elements import omm_formats, tle
 from thermocast.files.problems import Problems, quoted
-from thermocast.files.text import decode_text, read_text
+from thermocast.files.text import UNREADABLE, UNREADABLE_CAUSE, decode_text, read_text
 from thermocast.limits import (
     KIB,
     MAX_ELEMENT_SETS,
@@ -24,7 +24,7 @@ _SNIFFED_CHARACTERS = 32 * KIB
 
 @dataclass(frozen=True)
 class ParsedElements:
-    """The usable sets in the order of the file, and a sentence for each that was left out."""
+    """The usable sets in the order of the file, and a sentence for each fault."""
 
     sets: list[ElementSet]
     problems: list[str]
@@ -71,6 +71,8 @@ def _sets(text: str, source: str) -> Iterator[ElementSet | InputError]:
         return omm_formats.kvn_sets(text, source)
     if tle.looks_like_tle(head):
         return tle.tle_sets(text, source)
+    if re.search(r'"mean_motion"\s*:', head, re.IGNORECASE):
+        return omm_formats.json_sets(text, source)  # to say what stands before the JSON
     if re.search(r"mean.motion|norad.cat.id", head, re.IGNORECASE):
         return omm_formats.csv_sets(text, source)
     if not head:
@@ -85,6 +87,8 @@ def _collected(results: Iterable[ElementSet | InputError], source: str) -> Parse
             raise InputError(f"{source}: has more than the limit of {MAX_ELEMENT_SETS:,} sets")
         if isinstance(result, ElementSet):
             sets.append(result)
+            if UNREADABLE in result.name:
+                problems.add(f"{source}: the name of {result.norad_id} {UNREADABLE_CAUSE}")
         else:
             problems.add(result)
     if not sets:
