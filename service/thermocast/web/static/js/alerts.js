@@ -8,7 +8,10 @@ function item({ level, previous_level: previous, satellite, time, summary }) {
   const when = el("time", { class: "note", datetime: time }, dayAndClock(seconds(time)));
   const change = el("span", { class: "note" }, previous === null ? "" : ` Was ${previous}.`);
   // Out of the tab order: two hundred stops would trap the keyboard, which has the search.
-  const about = satellite === null ? "" : el("a", { href: `#satellite=${satellite.id}`, tabindex: -1 }, satellite.name);
+  const about =
+    satellite === null
+      ? ""
+      : el("a", { href: `#satellite=${satellite.id}`, tabindex: -1 }, satellite.name);
   return el("li", {}, el("p", {}, badge(level), when), el("p", {}, about, summary, change));
 }
 
@@ -16,7 +19,12 @@ export const alertsLoader = new Loader(byId("alerts"), {
   path: () => "alerts",
   show({ total, alerts }) {
     const part = alerts.length < total ? `The newest ${whole(alerts.length)} of ` : "";
-    fill(byId("alerts-count"), `${part}${count(total, "change")} of level since the service started`);
+    fill(
+      byId("alerts-count"),
+      total === 0 ? "" : `${part}${count(total, "change")} since the start`,
+    );
+    byId("alerts-none").hidden = total > 0;
+    byId("alerts-scroll").hidden = total === 0;
     fill(byId("alerts-list"), ...alerts.map(item));
   },
 });

@@ -2,7 +2,18 @@
 
 import { worstLevel } from "./banners.js";
 import { badge, byId, el, fill } from "./dom.js";
-import { basis, count, dayAndClock, fixed, ratio, sentence, short, unbroken, whole, words } from "./format.js";
+import {
+  basis,
+  count,
+  dayAndClock,
+  fixed,
+  ratio,
+  sentence,
+  short,
+  unbroken,
+  whole,
+  words,
+} from "./format.js";
 
 const STORMS = {
   unknown: ["unknown", "Cannot tell"],
@@ -16,6 +27,7 @@ const WAITING = ["unknown", "Not known yet"];
 const REFERENCE_HEIGHT_KM = 400;
 const NOTABLE_CHANGE = 1.15;
 const NEAR_QUIET = 1.3;
+const STEEP_RISE = 2;
 const OUTLOOK_HOURS = [3, 24, 72];
 const MAX_REASONS = 3;
 
@@ -25,7 +37,12 @@ function storm({ storm: kind, space_weather: weather, global }) {
   const signs = [
     [source === "modelled" ? "modelled Dst" : "Dst", dstNt, 0, " nT"],
     ["Kp", weather.kp, 1, ""],
-    ["Bz", weather.wind?.bz_gsm_nt, 0, " nT"],
+    [
+      weather.wind?.arrival_time > weather.time ? "incoming Bz" : "Bz",
+      weather.wind?.bz_gsm_nt,
+      0,
+      " nT",
+    ],
     ["F10.7", weather.f107_sfu, 0, " sfu"],
   ].filter(([, value]) => Number.isFinite(value));
   return [
@@ -33,26 +50,43 @@ function storm({ storm: kind, space_weather: weather, global }) {
     kind === "unknown"
       ? "The inputs are stale, so a storm could pass unseen."
       : `Air at ${REFERENCE_HEIGHT_KM} km is ${ratio(enhancement)} as dense as on a quiet day.`,
-    signs.map(([name, value, decimals, unit]) => unbroken(`${name} ${fixed(value, decimals)}${unit}`)).join(" · "),
+    signs
+      .map(([name, value, decimals, unit]) => unbroken(`${name} ${fixed(value, decimals)}${unit}`))
+      .join(" · "),
   ];
 }
 
 function affected({ fleet }) {
   const { satellites: total, levels, states } = fleet;
-  if (total === 0) return ["unknown", "No satellites", "None is configured, or no elements have come yet."];
+  if (total === 0)
+    return ["unknown", "No satellites", "None is configured, or no elements have come yet."];
   const raised = total - levels.nominal;
   const lines = [];
   if (raised > 0) {
-    const present = Object.entries(levels).reverse().filter(([, number]) => number > 0);
-    lines.push(el("span", { class: "levels" }, ...present.map(([level, n]) => badge(level, `${whole(n)} ${level}`))));
+    const present = Object.entries(levels)
+      .reverse()
+      .filter(([, number]) => number > 0);
+    lines.push(
+      el(
+        "span",
+        { class: "levels" },
+        ...present.map(([level, n]) => badge(level, `${whole(n)} ${level}`)),
+      ),
+    );
   }
   if (fleet.max_enhancement !== null) {
-    lines.push(`Drag is up to ${ratio(fleet.max_enhancement)} quiet, and decay up to ${short(fleet.max_decay_m_day)} m/day.`);
+    lines.push(
+      `Drag is up to ${ratio(fleet.max_enhancement)} quiet, and decay up to ${short(fleet.max_decay_m_day)}\u00a0m/day.`,
+    );
   }
-  const others = Object.entries(states).filter(([state, number]) => state !== "in_orbit" && number > 0);
-  if (others.length > 0) lines.push(others.map(([state, n]) => `${words(state)}: ${whole(n)}`).join(" · "));
+  const others = Object.entries(states).filter(
+    ([state, number]) => state !== "in_orbit" && number > 0,
+  );
+  if (others.length > 0)
+    lines.push(others.map(([state, n]) => `${words(state)}: ${whole(n)}`).join(" · "));
   if (raised > 0) return [worstLevel(levels), `Yes, ${whole(raised)} of ${whole(total)}`, ...lines];
-  if (fleet.quality.state === "stale" || states.no_elements === total) return ["unknown", "Cannot tell", ...lines];
+  if (fleet.quality.state === "stale" || states.no_elements === total)
+    return ["unknown", "Cannot tell", ...lines];
   const judged = total - states.no_elements;
   return ["nominal", total === 1 ? "No, it is nominal" : `No, ${whole(judged)} nominal`, ...lines];
 }
@@ -61,21 +95,45 @@ function trend({ enhancement, time_s: timeS }) {
   const [now, peak] = [enhancement[0], Math.max(...enhancement)];
   if (peak > NEAR_QUIET && peak > now * NOTABLE_CHANGE) {
     const peakS = timeS[enhancement.indexOf(peak)];
-    return ["warning", "Drag is rising", `It should peak at ${ratio(peak)} quiet around ${dayAndClock(peakS)}.`];
+    return [
+      peak < STEEP_RISE ? "watch" : "warning",
+      "Drag should rise",
+      `The peak should be ${fixed(peak, 1)}× quiet, around ${dayAndClock(peakS)}.`,
+    ];
   }
-  if (now <= NEAR_QUIET) return ["nominal", "No rise foreseen", "A new storm may give under an hour’s notice."];
+  if (now <= NEAR_QUIET)
+    return ["nominal", "No rise foreseen", "A new storm may give under an hour’s notice."];
   const lastHigh = enhancement.findLastIndex((value) => value > NEAR_QUIET);
-  if (lastHigh === enhancement.length - 1) return ["watch", "Drag stays raised", "It is above quiet to the forecast’s end."];
-  return ["watch", "Drag should ease", `It should be under ${NEAR_QUIET}× quiet by ${dayAndClock(timeS[lastHigh + 1])}.`];
+  if (lastHigh === enhancement.length - 1)
+    return ["watch", "Drag stays raised", "It is above quiet to the forecast’s end."];
+  return [
+    "watch",
+    "Drag should ease",
+    `It should be under ${NEAR_QUIET}× quiet by ${dayAndClock(timeS[lastHigh + 1])}.`,
+  ];
 }
 
 function next({ outlook, fleet }) {
   if (outlook === null) {
-    return ["unknown", "No forecast", fleet.states.in_orbit > 0 ? "It is not ready yet." : "It needs a satellite in the atmosphere."];
+    return [
+      "unknown",
+      "No forecast",
+      fleet.states.in_orbit > 0
+        ? "It is not ready yet."
+        : "It needs a satellite in the atmosphere.",
+    ];
   }
-  const ahead = OUTLOOK_HOURS.map((hours) => [hours, outlook.enhancement[outlook.lead_hours.indexOf(hours)]]);
-  const values = ahead.map(([hours, value]) => unbroken(`${fixed(value, 1)}× in ${hours} h`)).join(", ");
-  const verdict = fleet.quality.state === "stale" ? ["unknown", "Cannot tell", "The forecast has no current inputs."] : trend(outlook);
+  const ahead = OUTLOOK_HOURS.map((hours) => [
+    hours,
+    outlook.enhancement[outlook.lead_hours.indexOf(hours)],
+  ]);
+  const values = ahead
+    .map(([hours, value]) => unbroken(`${fixed(value, 1)}× in ${hours} h`))
+    .join(", ");
+  const verdict =
+    fleet.quality.state === "stale"
+      ? ["unknown", "Cannot tell", "The forecast has no current inputs."]
+      : trend(outlook);
   return [
     ...verdict,
     `${fleet.satellites > 1 ? "Median " : ""}${values}.`,
@@ -84,19 +142,25 @@ function next({ outlook, fleet }) {
 }
 
 function trust({ pulse, summary, silent }) {
-  if (silent) return ["severe", "No, the service is silent", "What this page shows is out of date."];
+  if (silent)
+    return ["severe", "No, the service is silent", "What this page shows is out of date."];
   if (pulse?.stall) return ["severe", "No, the service has stalled", pulse.stall];
   if (summary === null || pulse.revision === null) return WAITING;
   const { status, broker } = pulse;
   const { state, reasons } = summary.fleet.quality;
   const feeds = Object.values(status.feeds);
   const troubles = [...status.problems];
-  if (broker?.connected === false) troubles.unshift("the broker is not connected, so subscribers hear nothing");
+  if (broker?.connected === false)
+    troubles.unshift("the broker is not connected, so subscribers hear nothing");
   const all = [...reasons, ...troubles].map(sentence);
   const lines = all.slice(0, MAX_REASONS);
-  if (all.length > MAX_REASONS) lines.push(`And ${all.length - MAX_REASONS} more, under Feeds and service.`);
+  if (all.length > MAX_REASONS)
+    lines.push(`And ${all.length - MAX_REASONS} more, under Feeds and service.`);
   if (all.length === 0) lines.push("Every input is current, and no fallback is in use.");
-  if (feeds.length > 0) lines.push(`${feeds.filter((feed) => feed.state === "ok").length} of ${count(feeds.length, "feed")} ok.`);
+  if (feeds.length > 0)
+    lines.push(
+      `${feeds.filter((feed) => feed.state === "ok").length} of ${count(feeds.length, "feed")} ok.`,
+    );
   if (status.mode === "demo") return ["unknown", "No, this is a drill", ...lines];
   if (state === "stale") return ["severe", "No, the inputs are stale", ...lines];
   if (state === "degraded") return ["watch", "Partly: a fallback is in use", ...lines];
@@ -115,7 +179,12 @@ function cardFor(id) {
   };
 }
 
-const cards = { storm: cardFor("storm"), affected: cardFor("affected"), next: cardFor("next"), trust: cardFor("trust") };
+const cards = {
+  storm: cardFor("storm"),
+  affected: cardFor("affected"),
+  next: cardFor("next"),
+  trust: cardFor("trust"),
+};
 
 export function showAnswers(state) {
   const answer = (question) => (state.summary === null ? WAITING : question(state.summary));

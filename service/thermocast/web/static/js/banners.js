@@ -23,8 +23,10 @@ function showOutage(what, detail = "") {
 
 export function showPulse({ status, stall, revision, instance }, hasOldData) {
   lastAnswerS = Date.now() / 1000;
-  if (stall !== null) showOutage("thermocast has stalled.", `${stall} Everything below is out of date.`);
-  else if (revision === null && hasOldData) showOutage("thermocast has restarted.", "Everything below is from before.");
+  if (stall !== null)
+    showOutage("thermocast has stalled.", `${stall} Everything below is out of date.`);
+  else if (revision === null && hasOldData)
+    showOutage("thermocast has restarted.", "Everything below is from before.");
   else showOutage("");
   byId("mode").hidden = status.mode === "live";
   fill(byId("mode-name"), status.mode.toUpperCase());
@@ -50,7 +52,9 @@ export function showClock({ pulse, summary, silent }) {
   if (summary?.fleet.quality.state === "stale") gist += ", stale inputs";
   if (pulse?.stall) gist = "stalled";
   if (silent) gist = "not answering";
-  document.title = [mode === "live" ? "" : mode?.toUpperCase(), gist, "thermocast"].filter(Boolean).join(" · ");
+  document.title = [mode === "live" ? "" : mode?.toUpperCase(), gist, "thermocast"]
+    .filter(Boolean)
+    .join(" · ");
   if (pulse === null) return;
   if (summary === null) return fill(byId("clock"), "Waiting for the first nowcast…");
   const timeS = seconds(summary.fleet.time);

@@ -6,10 +6,17 @@ import { canvasFont, colour, onThemeChange } from "./theme.js";
 
 const TIME_TICKS_S = [1, 2, 3, 6, 12, 24, 48, 96].map((hours) => hours * HOUR_S);
 const DASH = [5, 4];
-const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -12, PageDown: 12, Home: -Infinity, End: Infinity };
+const KEY_STEPS = {
+  ArrowLeft: -1,
+  ArrowRight: 1,
+  PageUp: -12,
+  PageDown: 12,
+  Home: -Infinity,
+  End: Infinity,
+};
 
 /**
- * Each of `series` is {label, colour, width, dashed, band, bridged}. A band takes two columns of
+ * Each of `series` is {label, colour, width, dashed, band}. A band takes two columns of
  * data, low and high. `atLeast` is a range that the y axis always covers, so that calm looks calm.
  * Charts of one `group` share their cursor.
  */
@@ -24,7 +31,13 @@ export class Chart {
     this.caption = el("figcaption");
     this.frame = el("div", { class: "plot" });
     this.empty = el("p", { class: "empty" }, "No data");
-    this.figure = el("figure", { class: "chart", tabindex: 0 }, this.caption, this.frame, this.empty);
+    this.figure = el(
+      "figure",
+      { class: "chart", tabindex: 0 },
+      this.caption,
+      this.frame,
+      this.empty,
+    );
     parent.append(this.figure);
     this.figure.addEventListener("keydown", (event) => this.#moveCursor(event));
     this.figure.addEventListener("blur", () => this.#setCursor(-10));
@@ -36,7 +49,10 @@ export class Chart {
   show(title, unit, data, nowS = null) {
     [this.#heading, this.#data, this.#nowS] = [[title, unit], data, nowS];
     this.empty.hidden = data.slice(1).some((column) => column.some(Number.isFinite));
-    this.figure.setAttribute("aria-label", `${title} against time. The arrow keys read out its values.`);
+    this.figure.setAttribute(
+      "aria-label",
+      `${title} against time. The arrow keys read out its values.`,
+    );
     if (this.#plot === null) this.#plot = new uPlot(this.#options(), data, this.frame);
     else this.#plot.setData(data);
     this.#readOut();
@@ -59,16 +75,37 @@ export class Chart {
     return {
       ...this.#size(),
       ...this.#lines(),
-      padding: [7, 16, this.timeAxis ? 0 : 6, 0],
+      padding: [7, 20, this.timeAxis ? 0 : 6, 0],
       legend: { show: false },
-      cursor: { y: false, drag: { x: false, y: false }, points: { show: false }, sync: { key: this.group } },
+      cursor: {
+        y: false,
+        drag: { x: false, y: false },
+        points: { show: false },
+        sync: { key: this.group },
+      },
       scales: {
         x: { time: false },
-        y: { range: (_, min, max) => [Math.min(low, (min ?? low) * (min < 0 ? 1.08 : 0.92)), Math.max(high, (max ?? 0) * 1.08) || 1] },
+        y: {
+          range: (_, min, max) => [
+            Math.min(low, (min ?? low) * (min < 0 ? 1.08 : 0.92)),
+            Math.max(high, (max ?? 0) * 1.08) || 1,
+          ],
+        },
       },
       axes: [
-        { ...axis, size: this.timeAxis ? 22 : 0, space: 55, incrs: TIME_TICKS_S, values: timeValues },
-        { ...axis, size: 46, space: Math.max(17, this.height / 8), values: (_, ticks) => ticks.map(short) },
+        {
+          ...axis,
+          size: this.timeAxis ? 22 : 0,
+          space: 55,
+          incrs: TIME_TICKS_S,
+          values: timeValues,
+        },
+        {
+          ...axis,
+          size: 46,
+          space: Math.max(13, this.height / 8),
+          values: (_, ticks) => ticks.map(short),
+        },
       ],
       hooks: { setCursor: [() => this.#readOut()], drawAxes: [(plot) => this.#drawGuides(plot)] },
     };
@@ -76,13 +113,18 @@ export class Chart {
 
   #lines() {
     const [series, bands] = [[{}], []];
-    for (const { colour: name, width = 1.5, dashed, band, bridged = false } of this.series) {
-      const line = { points: { show: false }, spanGaps: bridged };
+    for (const { colour: name, width = 1.5, dashed, band } of this.series) {
+      const line = { points: { show: false } };
       if (band) {
         bands.push({ series: [series.length + 1, series.length], fill: () => `${colour(name)}33` });
         series.push({ ...line, width: 0 }, { ...line, width: 0 });
       } else {
-        series.push({ ...line, width, stroke: () => colour(name), dash: dashed ? DASH.map((px) => px * uPlot.pxRatio) : [] });
+        series.push({
+          ...line,
+          width,
+          stroke: () => colour(name),
+          dash: dashed ? DASH.map((px) => px * uPlot.pxRatio) : [],
+        });
       }
     }
     return { series, bands };
@@ -92,11 +134,17 @@ export class Chart {
     const { ctx, bbox } = plot;
     ctx.save();
     ctx.fillStyle = colour("faint");
-    if (plot.scales.y.min < 0) ctx.fillRect(bbox.left, Math.round(plot.valToPos(0, "y", true)), bbox.width, 1);
+    if (plot.scales.y.min < 0)
+      ctx.fillRect(bbox.left, Math.round(plot.valToPos(0, "y", true)), bbox.width, 1);
     if (this.#nowS !== null) {
       const x = Math.round(plot.valToPos(this.#nowS, "x", true));
       ctx.fillRect(x, bbox.top, uPlot.pxRatio, bbox.height);
-      Object.assign(ctx, { fillStyle: colour("muted"), font: canvasFont(`${11 * uPlot.pxRatio}px`), textAlign: "left", textBaseline: "top" });
+      Object.assign(ctx, {
+        fillStyle: colour("muted"),
+        font: canvasFont(`${11 * uPlot.pxRatio}px`),
+        textAlign: "left",
+        textBaseline: "top",
+      });
       ctx.fillText(" now", x, bbox.top);
     }
     ctx.restore();
@@ -126,7 +174,10 @@ export class Chart {
     if (!Object.hasOwn(KEY_STEPS, event.key) || event.altKey || this.#plot === null) return;
     event.preventDefault();
     const times = this.#data[0];
-    const index = Math.max(0, Math.min(times.length - 1, this.#shownIndex() + KEY_STEPS[event.key]));
+    const index = Math.max(
+      0,
+      Math.min(times.length - 1, this.#shownIndex() + KEY_STEPS[event.key]),
+    );
     this.caption.setAttribute("aria-live", "polite");
     this.#setCursor(this.#plot.valToPos(times[index], "x"));
   }

@@ -12,7 +12,8 @@ export function el(tag, attributes = {}, ...children) {
 }
 
 /** A level's shape and colour, beside a word. */
-export const badge = (level, text = level) => el("span", { class: "level", "data-level": level }, text);
+export const badge = (level, text = level) =>
+  el("span", { class: "level", "data-level": level }, text);
 
 export const heading = (title, unit, attributes = {}) =>
   el("th", { scope: "col", ...attributes }, title, el("small", {}, unit));

@@ -17,8 +17,18 @@ const STRIPS = [
       { column: "bz_gsm_nt", label: "Bz", colour: "accent" },
     ],
   },
-  { title: "Speed", unit: "km/s", atLeast: [300, 600], series: [{ column: "speed_km_s", label: "", colour: "accent" }] },
-  { title: "Protons", unit: "cm⁻³", atLeast: [0, 12], series: [{ column: "density_cm3", label: "", colour: "accent" }] },
+  {
+    title: "Speed",
+    unit: "km/s",
+    atLeast: [300, 600],
+    series: [{ column: "speed_km_s", label: "", colour: "accent" }],
+  },
+  {
+    title: "Protons",
+    unit: "cm⁻³",
+    atLeast: [0, 12],
+    series: [{ column: "density_cm3", label: "", colour: "accent" }],
+  },
   {
     title: "Em",
     unit: "mV/m",
@@ -28,7 +38,12 @@ const STRIPS = [
       { column: "em_kan_lee_mean_mv_m", label: "3 h mean", colour: "second", width: 2 },
     ],
   },
-  { title: "Dst", unit: "nT", atLeast: [-60, 20], series: [{ column: "sym_h_nt", label: "", colour: "second", width: 2 }] },
+  {
+    title: "Dst",
+    unit: "nT",
+    atLeast: [-60, 20],
+    series: [{ column: "sym_h_nt", label: "", colour: "second", width: 2 }],
+  },
 ];
 
 const charts = STRIPS.map(({ series, atLeast }, index) => {
@@ -41,7 +56,10 @@ export const driversLoader = new Loader(byId("drivers"), {
   path: () => `drivers?days=${byId("drivers-days").value}`,
   show(drivers) {
     STRIPS.forEach(({ title, unit, series }, index) => {
-      charts[index].show(title, unit, [drivers.time_s, ...series.map(({ column }) => drivers[column])]);
+      charts[index].show(title, unit, [
+        drivers.time_s,
+        ...series.map(({ column }) => drivers[column]),
+      ]);
     });
   },
 });

@@ -25,22 +25,42 @@ const NO_FEEDS = {
 };
 
 const tile = (title, state, ...notes) =>
-  el("li", {}, el("p", { class: "split" }, el("b", {}, title), state), ...notes.filter(Boolean).map((note) => el("p", { class: "note" }, note)));
+  el(
+    "li",
+    {},
+    el("p", { class: "split" }, el("b", {}, title), state),
+    ...notes.filter(Boolean).map((note) => el("p", { class: "note" }, note)),
+  );
 
 function feedTile([name, { state, age_s: ageS, error }]) {
   const age = ageS === null ? "no data yet" : `data ${duration(ageS)} old`;
-  return tile(FEED_TITLES[name] ?? name, badge(FEED_LEVELS[state], state), name in FEED_TITLES ? `${name}: ${age}` : age, error);
+  return tile(
+    FEED_TITLES[name] ?? name,
+    badge(FEED_LEVELS[state], state),
+    name in FEED_TITLES ? `${name}: ${age}` : age,
+    error,
+  );
 }
 
 function brokerTile({ connected, unsent_alerts: unsent, error }) {
   const state = connected ? badge("nominal", "connected") : badge("severe", "not connected");
-  return tile("MQTT broker", state, `${count(unsent, "alert")} waiting to be sent`, connected ? null : error);
+  return tile(
+    "MQTT broker",
+    state,
+    `${count(unsent, "alert")} waiting to be sent`,
+    connected ? null : error,
+  );
 }
 
 function stepsTile({ steps, stall }) {
   const counts = `${whole(steps.completed)} done, ${whole(steps.skipped)} skipped, ${whole(steps.failed)} failed`;
   const last = steps.completed > 0 ? `the last took ${short(steps.duration_s)} s` : null;
-  return tile("Steps", stall === null ? badge("nominal", "ok") : badge("severe", "stalled"), counts, last);
+  return tile(
+    "Steps",
+    stall === null ? badge("nominal", "ok") : badge("severe", "stalled"),
+    counts,
+    last,
+  );
 }
 
 export function showFeeds(pulse) {
@@ -58,5 +78,8 @@ export function showFeeds(pulse) {
 export function showReasons({ pulse, summary }) {
   const polled = Object.keys(pulse?.status.feeds ?? {}).length > 0;
   const reasons = (summary?.fleet.quality.reasons ?? []).map(sentence);
-  fill(byId("feeds-notice"), [polled ? "" : NO_FEEDS[pulse?.status.mode] ?? "", ...reasons].join(" ").trim());
+  fill(
+    byId("feeds-notice"),
+    [polled ? "" : (NO_FEEDS[pulse?.status.mode] ?? ""), ...reasons].join(" ").trim(),
+  );
 }

@@ -10,10 +10,37 @@ const COLUMNS = [
   { key: "name", title: "Satellite" },
   { key: "id", title: "Number", class: "number wide-only", text: String },
   { key: "level", title: "Level", worstFirst: true },
-  { key: "enhancement", title: "Drag", unit: "over quiet", class: "number", text: ratio, worstFirst: true },
-  { key: "decay_m_day", title: "Decay", unit: "m/day", class: "number", text: short, worstFirst: true },
-  { key: "mean_kg_m3", title: "Density", unit: "kg/m³", class: "number wide-only", text: scientific, worstFirst: true },
-  { key: "mean_alt_km", title: "Altitude", unit: "km", class: "number wide-only", text: whole },
+  {
+    key: "enhancement",
+    title: "Drag",
+    unit: "over quiet",
+    class: "number",
+    text: ratio,
+    worstFirst: true,
+  },
+  {
+    key: "decay_m_day",
+    title: "Decay",
+    unit: "m/day",
+    class: "number",
+    text: short,
+    worstFirst: true,
+  },
+  {
+    key: "mean_kg_m3",
+    title: "Density",
+    unit: "kg/m³",
+    class: "number wide-only",
+    text: scientific,
+    worstFirst: true,
+  },
+  {
+    key: "mean_alt_km",
+    title: "Altitude",
+    unit: "mean, km",
+    class: "number wide-only",
+    text: whole,
+  },
 ];
 
 const [body, search] = [byId("fleet-rows"), byId("search")];
@@ -22,7 +49,9 @@ let [fleet, texts, sorted, found, page] = [null, null, [], [], 0];
 
 function levelBadge(row) {
   const [level, state] = [fleet.levels[fleet.level[row]], fleet.states[fleet.state[row]]];
-  return state !== "in_orbit" && level === "nominal" ? badge("unknown", words(state)) : badge(level);
+  return state !== "in_orbit" && level === "nominal"
+    ? badge("unknown", words(state))
+    : badge(level);
 }
 
 function newRow(id) {
@@ -37,7 +66,8 @@ function updateRow(element, row) {
   button.title = fleet.name[row];
   button.setAttribute("aria-current", fleet.id[row] === selectedId());
   COLUMNS.forEach(({ key, text }, index) => {
-    if (key !== "name") fill(element.cells[index], key === "level" ? levelBadge(row) : text(fleet[key][row]));
+    if (key !== "name")
+      fill(element.cells[index], key === "level" ? levelBadge(row) : text(fleet[key][row]));
   });
   return element;
 }
@@ -46,10 +76,17 @@ function updateRow(element, row) {
 function showRows(rows) {
   const focused = body.contains(document.activeElement) ? document.activeElement : null;
   const existing = new Map([...body.rows].map((element) => [Number(element.dataset.id), element]));
-  const elements = rows.map((row) => updateRow(existing.get(fleet.id[row]) ?? newRow(fleet.id[row]), row));
-  if (elements.length === body.rows.length && elements.every((element, index) => element === body.rows[index])) return;
+  const elements = rows.map((row) =>
+    updateRow(existing.get(fleet.id[row]) ?? newRow(fleet.id[row]), row),
+  );
+  if (
+    elements.length === body.rows.length &&
+    elements.every((element, index) => element === body.rows[index])
+  )
+    return;
   body.replaceChildren(...elements);
-  if (focused !== null) (focused.isConnected ? focused : body.querySelector("button"))?.focus({ preventScroll: true });
+  if (focused !== null)
+    (focused.isConnected ? focused : body.querySelector("button"))?.focus({ preventScroll: true });
 }
 
 function showPage(wanted) {
@@ -62,7 +99,10 @@ function showPage(wanted) {
   const range = lastPage > 0 ? `${whole(first + 1)} to ${whole(first + rows.length)} of ` : "";
   const among = found.length < sorted.length ? ` found among ${whole(sorted.length)}` : "";
   fill(byId("fleet-count"), `${range}${count(found.length, "satellite")}${among}`);
-  for (const [id, atEnd] of [["fleet-previous", page === 0], ["fleet-next", page === lastPage]]) {
+  for (const [id, atEnd] of [
+    ["fleet-previous", page === 0],
+    ["fleet-next", page === lastPage],
+  ]) {
     byId(id).hidden = lastPage === 0;
     byId(id).setAttribute("aria-disabled", atEnd); // `disabled` would drop the keyboard's focus
   }
@@ -70,14 +110,18 @@ function showPage(wanted) {
 
 function applySearch(wantedPage) {
   if (fleet === null) return;
-  found = search.value.trim() === "" ? sorted : matching(sorted, (texts ??= searchTexts(fleet)), search.value);
+  found =
+    search.value.trim() === ""
+      ? sorted
+      : matching(sorted, (texts ??= searchTexts(fleet)), search.value);
   showPage(wantedPage);
 }
 
 function applySort(wantedPage) {
   COLUMNS.forEach(({ key }, index) => {
     const cell = byId("fleet-head").cells[index];
-    if (key === sort.key) cell.setAttribute("aria-sort", sort.descending ? "descending" : "ascending");
+    if (key === sort.key)
+      cell.setAttribute("aria-sort", sort.descending ? "descending" : "ascending");
     else cell.removeAttribute("aria-sort");
   });
   if (fleet !== null) sorted = sortedRows(fleet, sort.key, sort.descending);
@@ -91,7 +135,12 @@ export function showFleet(newFleet) {
 }
 
 function headerCell({ key, title, unit = "", worstFirst = false, class: className = null }) {
-  const button = el("button", { type: "button", class: "plain" }, el("span", {}, title), el("small", {}, unit));
+  const button = el(
+    "button",
+    { type: "button", class: "plain" },
+    el("span", {}, title),
+    el("small", {}, unit),
+  );
   button.addEventListener("click", () => {
     Object.assign(sort, { key, descending: sort.key === key ? !sort.descending : worstFirst });
     applySort(0);

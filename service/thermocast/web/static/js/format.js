@@ -9,13 +9,21 @@ const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 export const HOUR_S = 3600;
 export const DAY_S = 86400;
 
-const ifKnown = (format) => (value, ...rest) =>
-  Number.isFinite(value) ? format(value, ...rest).replace(/^-(?=[0.]*$)/, "").replace("-", "−") : UNKNOWN;
+const ifKnown =
+  (format) =>
+  (value, ...rest) =>
+    Number.isFinite(value)
+      ? format(value, ...rest)
+          .replace(/^-(?=[0.]*$)/, "")
+          .replace("-", "−")
+      : UNKNOWN;
 
 export const fixed = ifKnown((value, decimals) => value.toFixed(decimals));
 export const whole = ifKnown(WHOLE.format);
 export const ratio = ifKnown((value) => `${value.toFixed(value < 10 ? 2 : 1)}×`);
-export const short = ifKnown((value) => (Math.abs(value) < 1000 ? THREE_DIGITS : WHOLE).format(value));
+export const short = ifKnown((value) =>
+  (Math.abs(value) < 1000 ? THREE_DIGITS : WHOLE).format(value),
+);
 
 export const powerOfTen = (exponent) =>
   `10${exponent < 0 ? "⁻" : ""}${[...String(Math.abs(exponent))].map((digit) => SUPERSCRIPTS[digit]).join("")}`;

@@ -8,7 +8,7 @@ import { byId } from "./dom.js";
 import { driversLoader } from "./drivers.js";
 import { showFeeds, showReasons } from "./feeds.js";
 import { showFleet } from "./fleet.js";
-import { mapLoader, showSatellitesOnMap } from "./map.js";
+import { mapLoader, showGlobalMeans, showSatellitesOnMap } from "./map.js";
 import { satelliteLoader } from "./satellite.js";
 
 const LIVE_POLL_MS = 3000;
@@ -21,6 +21,7 @@ const summaryLoader = new Loader(byId("storm"), {
   path: () => "summary",
   show(summary) {
     state.summary = summary;
+    showGlobalMeans(summary.global);
     showOverview();
   },
 });
@@ -33,7 +34,14 @@ const fleetLoader = new Loader(byId("fleet"), {
   },
 });
 
-const loaders = [summaryLoader, fleetLoader, alertsLoader, mapLoader, driversLoader, satelliteLoader];
+const loaders = [
+  summaryLoader,
+  fleetLoader,
+  alertsLoader,
+  mapLoader,
+  driversLoader,
+  satelliteLoader,
+];
 
 function showOverview() {
   showAnswers(state);
@@ -61,7 +69,8 @@ async function poll() {
 }
 
 document.addEventListener("visibilitychange", () => {
-  if (!document.hidden && state.pulse !== null) for (const loader of loaders) loader.follow(state.pulse.revision);
+  if (!document.hidden && state.pulse !== null)
+    for (const loader of loaders) loader.follow(state.pulse.revision);
 });
 
 showOverview();

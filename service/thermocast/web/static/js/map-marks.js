@@ -6,12 +6,19 @@ import { canvasFont, colour } from "./theme.js";
 export const MAX_SHAPES = 300;
 const MAX_LABELS = 8;
 const MAX_LABEL_CHARACTERS = 24;
+const MIN_LABELLED_WIDTH_PX = 480;
+const LABEL_GAP_PX = 14;
 const MAX_DOTS = 20_000;
+const DOT_COVER = 0.06; // the share of the map that a large fleet's dots may hide
 
-const polygon = (...corners) => (context, x, y, radius) => {
-  corners.forEach(([dx, dy], index) => context[index ? "lineTo" : "moveTo"](x + dx * radius, y + dy * radius));
-  context.closePath();
-};
+const polygon =
+  (...corners) =>
+  (context, x, y, radius) => {
+    corners.forEach(([dx, dy], index) =>
+      context[index ? "lineTo" : "moveTo"](x + dx * radius, y + dy * radius),
+    );
+    context.closePath();
+  };
 
 const SHAPES = {
   nominal: (context, x, y, radius) => context.arc(x, y, radius * 0.9, 0, 2 * Math.PI),
@@ -23,23 +30,52 @@ const SHAPES = {
 function drawShape(context, [x, y], level, radius) {
   context.beginPath();
   SHAPES[level](context, x, y, radius);
-  Object.assign(context, { fillStyle: colour(level), strokeStyle: colour("panel"), lineWidth: 3, lineJoin: "round" });
+  Object.assign(context, {
+    fillStyle: colour(level),
+    strokeStyle: colour("panel"),
+    lineWidth: 3,
+    lineJoin: "round",
+  });
   context.stroke();
   context.fill();
 }
 
 function drawText(context, text, x, y, style) {
-  Object.assign(context, { font: canvasFont(style), fillStyle: colour("text"), strokeStyle: colour("panel") });
+  Object.assign(context, {
+    font: canvasFont(style),
+    fillStyle: colour("text"),
+    strokeStyle: colour("panel"),
+  });
   Object.assign(context, { lineWidth: 3, lineJoin: "round", textBaseline: "middle" });
   context.strokeText(text, x, y);
   context.fillText(text, x, y);
 }
 
-function drawLabel(context, size, [x, y], name, weight) {
-  const text = name.length > MAX_LABEL_CHARACTERS ? `${name.slice(0, MAX_LABEL_CHARACTERS - 1)}…` : name;
-  const onLeft = x > size.width * 0.6;
-  context.textAlign = onLeft ? "right" : "left";
-  drawText(context, text, x + (onLeft ? -14 : 14), Math.max(8, Math.min(size.height - 8, y)), `${weight} 11px`);
+/** Earlier rows go first, and a name that would cover another is left out. */
+function drawNames(context, size, fleet, rows, selectedRow) {
+  const taken = [];
+  context.textAlign = "left";
+  for (const row of rows.filter((each) => fleet.lat_deg[each] !== null)) {
+    const name = fleet.name[row];
+    const text =
+      name.length > MAX_LABEL_CHARACTERS ? `${name.slice(0, MAX_LABEL_CHARACTERS - 1)}…` : name;
+    const style = `${row === selectedRow ? 700 : 400} 11px`;
+    context.font = canvasFont(style);
+    const { width } = context.measureText(text);
+    const [x, y] = project(size, fleet.lat_deg[row], fleet.lon_deg[row]);
+    const left =
+      x + LABEL_GAP_PX + width < size.width ? x + LABEL_GAP_PX : x - LABEL_GAP_PX - width;
+    const box = { left, right: left + width, y: Math.max(8, Math.min(size.height - 8, y)) };
+    if (
+      taken.some(
+        (other) =>
+          other.left < box.right && box.left < other.right && Math.abs(other.y - box.y) < 12,
+      )
+    )
+      continue;
+    taken.push(box);
+    drawText(context, text, box.left, box.y, style);
+  }
 }
 
 export function drawSun(context, size, sun) {
@@ -50,25 +86,38 @@ export function drawSun(context, size, sun) {
 /** Beyond MAX_DOTS, only every nth satellite is drawn: more would hide the field. */
 export const dotStride = (fleet) => Math.ceil(fleet.id.length / MAX_DOTS);
 
-export function drawSatellites(context, size, fleet, selectedRow) {
-  const total = fleet.id.length;
-  const place = (row) => project(size, fleet.lat_deg[row], fleet.lon_deg[row]);
-  // A dot's size is such that the whole fleet covers a few percent of the map.
-  const dot = Math.min(2.5, Math.sqrt((0.06 * size.width * size.height * dotStride(fleet)) / total));
+function drawFleet(context, size, fleet) {
+  const [total, stride] = [fleet.id.length, dotStride(fleet)];
+  const dot = Math.min(2.5, Math.sqrt((DOT_COVER * size.width * size.height * stride) / total));
   context.fillStyle = `${colour("text")}b0`;
-  for (let row = 0; row < total; row += dotStride(fleet)) {
-    if (fleet.lat_deg[row] === null || row === selectedRow) continue;
-    const [x, y] = place(row);
+  for (let row = 0; row < total; row += stride) {
+    if (fleet.lat_deg[row] === null) continue;
+    const [x, y] = project(size, fleet.lat_deg[row], fleet.lon_deg[row]);
     if (total > MAX_SHAPES) context.fillRect(x - dot / 2, y - dot / 2, dot, dot);
     else drawShape(context, [x, y], fleet.levels[fleet.level[row]], total > 50 ? 3.5 : 5);
-    if (total <= MAX_LABELS && size.width > 480) drawLabel(context, size, [x, y], fleet.name[row], 400);
   }
-  if (selectedRow < 0 || fleet.lat_deg[selectedRow] === null) return;
+}
+
+function drawSelected(context, size, fleet, row) {
+  const place = project(size, fleet.lat_deg[row], fleet.lon_deg[row]);
   context.beginPath();
-  context.arc(...place(selectedRow), 10, 0, 2 * Math.PI);
-  Object.assign(context, { fillStyle: colour("panel"), strokeStyle: colour("text"), lineWidth: 1.5 });
+  context.arc(...place, 10, 0, 2 * Math.PI);
+  Object.assign(context, {
+    fillStyle: colour("panel"),
+    strokeStyle: colour("text"),
+    lineWidth: 1.5,
+  });
   context.fill();
   context.stroke();
-  drawShape(context, place(selectedRow), fleet.levels[fleet.level[selectedRow]], 5);
-  drawLabel(context, size, place(selectedRow), fleet.name[selectedRow], 700);
+  drawShape(context, place, fleet.levels[fleet.level[row]], 5);
+}
+
+/** `selectedRow` is -1 for none. */
+export function drawSatellites(context, size, fleet, selectedRow) {
+  drawFleet(context, size, fleet);
+  const selected = selectedRow >= 0 && fleet.lat_deg[selectedRow] !== null ? [selectedRow] : [];
+  for (const row of selected) drawSelected(context, size, fleet, row);
+  const others =
+    fleet.id.length <= MAX_LABELS && size.width >= MIN_LABELLED_WIDTH_PX ? fleet.id.keys() : [];
+  drawNames(context, size, fleet, [...new Set([...selected, ...others])], selectedRow);
 }

@@ -2,8 +2,15 @@
 
 import { Loader } from "./api.js";
 import { badge, byId, el, fill } from "./dom.js";
-import { ratio, whole } from "./format.js";
-import { decodeCoasts, drawGeography, enhancementAt, fieldImage, project, showScale } from "./map-field.js";
+import { fixed, ratio, unbroken, whole } from "./format.js";
+import {
+  decodeCoasts,
+  drawGeography,
+  enhancementAt,
+  fieldImage,
+  project,
+  showScale,
+} from "./map-field.js";
 import { dotStride, drawSatellites, drawSun, MAX_SHAPES } from "./map-marks.js";
 import { onSelect, select, selectedId } from "./selection.js";
 import { onThemeChange } from "./theme.js";
@@ -67,12 +74,24 @@ export function showSatellitesOnMap(newFleet) {
   draw();
 }
 
+export function showGlobalMeans({ heights }) {
+  const means = heights.flatMap(({ alt_km: altKm, enhancement }, index) => [
+    index === 0 ? "Global mean: " : " · ",
+    unbroken(`${whole(altKm)} km `),
+    el("b", {}, `${fixed(enhancement, 1)}×`),
+  ]);
+  fill(byId("map-heights"), ...means);
+}
+
 export const mapLoader = new Loader(byId("map"), {
   path: () => `map?alt_km=${byId("map-height").value}`,
   show(newField) {
     field = newField;
     const values = field.enhancement.flat();
-    fill(byId("map-range"), `From ${ratio(Math.min(...values))} to ${ratio(Math.max(...values))} at ${field.alt_km} km.`);
+    fill(
+      byId("map-range"),
+      `From ${ratio(Math.min(...values))} to ${ratio(Math.max(...values))} at ${field.alt_km} km.`,
+    );
     repaint();
   },
 });

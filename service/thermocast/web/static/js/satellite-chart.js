@@ -15,8 +15,17 @@ const scaled = (value, point) => [
 ];
 
 const QUANTITIES = {
-  density: { title: "Density", unit: "kg/m³", read: (point) => scaled(point.density_kg_m3, point), inPowers: true },
-  enhancement: { title: "Drag", unit: "over quiet", read: (point) => scaled(point.enhancement, point) },
+  density: {
+    title: "Density",
+    unit: "kg/m³",
+    read: (point) => scaled(point.density_kg_m3, point),
+    inPowers: true,
+  },
+  enhancement: {
+    title: "Drag",
+    unit: "over quiet",
+    read: (point) => scaled(point.enhancement, point),
+  },
   decay: {
     title: "Decay",
     unit: "m/day",
@@ -35,7 +44,7 @@ const chart = new Chart(byId("satellite-chart"), {
     { label: "past", colour: "accent", width: 2 },
     { label: "forecast", colour: "accent", width: 2, dashed: true },
     { label: "90%", colour: "accent", band: true },
-    { label: "quiet day", colour: "faint" },
+    { label: "quiet day", colour: "faint", width: 1 },
   ],
 });
 
@@ -43,7 +52,9 @@ let shown = null;
 
 function pastPoints(history) {
   const names = Object.keys(history ?? {});
-  return (history?.time_s ?? []).map((_, index) => Object.fromEntries(names.map((name) => [name, history[name][index] ?? NaN])));
+  return (history?.time_s ?? []).map((_, index) =>
+    Object.fromEntries(names.map((name) => [name, history[name][index] ?? NaN])),
+  );
 }
 
 export function showSatelliteChart(detail) {
@@ -51,13 +62,18 @@ export function showSatelliteChart(detail) {
   const { title, unit, read, inPowers } = QUANTITIES[byId("satellite-quantity").value];
   const past = pastPoints(detail.history);
   const nowS = past.at(-1)?.time_s ?? seconds(detail.nowcast.time);
-  const ahead = (detail.forecast?.points ?? []).map((point) => ({ ...point, time_s: seconds(point.time) }));
+  const ahead = (detail.forecast?.points ?? []).map((point) => ({
+    ...point,
+    time_s: seconds(point.time),
+  }));
   const points = [...past, ...ahead.filter((point) => point.time_s > nowS + 1)];
   const rows = points.map(read);
   const highest = Math.max(0, ...rows.map((row) => row[0]).filter(Number.isFinite));
   const exponent = inPowers && highest > 0 ? Math.floor(Math.log10(highest)) : 0;
   const column = (index, wanted = () => true) =>
-    rows.map((row, at) => (wanted(points[at].time_s) && Number.isFinite(row[index]) ? row[index] / 10 ** exponent : null));
+    rows.map((row, at) =>
+      wanted(points[at].time_s) && Number.isFinite(row[index]) ? row[index] / 10 ** exponent : null,
+    );
   const data = [
     points.map((point) => point.time_s),
     column(0, (timeS) => timeS <= nowS),

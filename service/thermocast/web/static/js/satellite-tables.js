@@ -13,7 +13,9 @@ function withInterval(value, { low, high }) {
 /** The elements to show: none if there is no forecast. */
 export function forecastTable(points) {
   const last = points.at(-1);
-  const chosen = points.filter((point) => point.lead_hours > 0 && (LEADS_HOURS.includes(point.lead_hours) || point === last));
+  const chosen = points.filter(
+    (point) => point.lead_hours > 0 && (LEADS_HOURS.includes(point.lead_hours) || point === last),
+  );
   if (chosen.length === 0) return [];
   const head = el(
     "tr",
@@ -35,15 +37,25 @@ export function forecastTable(points) {
       el("td", { class: "note wide-only" }, basis(point.basis)),
     ),
   );
-  return [el("table", { "aria-label": "Forecast" }, el("thead", {}, head), el("tbody", {}, ...rows))];
+  return [
+    el("table", { "aria-label": "Forecast" }, el("thead", {}, head), el("tbody", {}, ...rows)),
+  ];
 }
 
 /** The elements to show: none if the satellite is in no air. */
 export function modelsTable({ models, model: inUse, density_kg_m3: density, position }) {
   if (density === null) return [];
-  const title = el("h3", { id: "models-title" }, `Models at its position, ${whole(position.alt_km)} km, in kg/m³`);
+  const title = el(
+    "h3",
+    { id: "models-title" },
+    `Models at its position, ${whole(position.alt_km)} km, in kg/m³`,
+  );
   const entries = Object.entries(models);
-  if (entries.length === 0) return [title, el("p", { class: "note" }, "Only one model runs, because output.model_detail is off.")];
+  if (entries.length === 0)
+    return [
+      title,
+      el("p", { class: "note" }, "Only one model runs, because output.model_detail is off."),
+    ];
   const highest = Math.max(...entries.map(([, each]) => each.density_kg_m3));
   const rows = entries.map(([name, { density_kg_m3: value, in_range: inRange }]) => {
     const bar = el("div", { class: inRange ? "bar" : "bar out-of-range" });
@@ -54,7 +66,11 @@ export function modelsTable({ models, model: inUse, density_kg_m3: density, posi
       el("th", { scope: "row" }, name),
       el("td", { class: "bar-cell" }, bar),
       el("td", { class: "number" }, scientific(value)),
-      el("td", { class: "number wide-only" }, name === inUse ? "in use" : ratio(value / models[inUse].density_kg_m3)),
+      el(
+        "td",
+        { class: "number wide-only" },
+        name === inUse ? "in use" : ratio(value / models[inUse].density_kg_m3),
+      ),
       el("td", { class: "note" }, inRange ? "" : "out of range"),
     );
   });

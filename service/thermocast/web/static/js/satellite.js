@@ -2,7 +2,19 @@
 
 import { Loader } from "./api.js";
 import { badge, byId, el, fill } from "./dom.js";
-import { count, dayAndClock, fixed, fullDay, ratio, scientific, seconds, sentence, short, whole, words } from "./format.js";
+import {
+  count,
+  dayAndClock,
+  fixed,
+  fullDay,
+  ratio,
+  scientific,
+  seconds,
+  sentence,
+  short,
+  whole,
+  words,
+} from "./format.js";
 import { showSatelliteChart } from "./satellite-chart.js";
 import { forecastTable, modelsTable } from "./satellite-tables.js";
 import { onSelect, selectedId } from "./selection.js";
@@ -15,18 +27,32 @@ const BALLISTIC_SOURCES = {
 };
 
 const fact = (name, value, detail) =>
-  el("div", {}, el("dt", {}, name), el("dd", {}, el("b", {}, value), el("span", { class: "note" }, detail)));
+  el(
+    "div",
+    {},
+    el("dt", {}, name),
+    el("dd", {}, el("b", {}, value), el("span", { class: "note" }, detail)),
+  );
 
 function facts(nowcast, floor) {
   const { position, orbit_mean: mean, drag, calibration } = nowcast;
   const all = [];
   if (mean !== null) {
-    const sigma = drag.ballistic_sigma_m2_kg === null ? "" : `± ${short(drag.ballistic_sigma_m2_kg)}, `;
+    const sigma =
+      drag.ballistic_sigma_m2_kg === null ? "" : `± ${short(drag.ballistic_sigma_m2_kg)}, `;
     all.push(
-      fact("Orbit-mean density", `${scientific(mean.density_kg_m3)} kg/m³`, `${scientific(mean.low_kg_m3)} to ${scientific(mean.high_kg_m3)}`),
+      fact(
+        "Orbit-mean density",
+        `${scientific(mean.density_kg_m3)} kg/m³`,
+        `${scientific(mean.low_kg_m3)} to ${scientific(mean.high_kg_m3)}`,
+      ),
       fact("Drag over quiet", ratio(mean.enhancement), "same orbit, same solar flux"),
       fact("Decay", `${short(drag.decay_m_day)} m/day`, "of the semi-major axis"),
-      fact("Cd A / m", `${short(drag.ballistic_m2_kg)} m²/kg`, sigma + BALLISTIC_SOURCES[drag.ballistic_source]),
+      fact(
+        "Cd A / m",
+        `${short(drag.ballistic_m2_kg)} m²/kg`,
+        sigma + BALLISTIC_SOURCES[drag.ballistic_source],
+      ),
     );
   }
   if (position !== null) {
@@ -36,14 +62,32 @@ function facts(nowcast, floor) {
   }
   if (nowcast.elements_epoch !== null) {
     const ageDays = (seconds(nowcast.time) - seconds(nowcast.elements_epoch)) / 86400;
-    all.push(fact("Elements", dayAndClock(seconds(nowcast.elements_epoch)), `${fixed(Math.abs(ageDays), 1)} days ${ageDays < 0 ? "ahead" : "old"}`));
+    all.push(
+      fact(
+        "Elements",
+        dayAndClock(seconds(nowcast.elements_epoch)),
+        `${fixed(Math.abs(ageDays), 1)} days ${ageDays < 0 ? "ahead" : "old"}`,
+      ),
+    );
   }
   if (calibration) {
-    all.push(fact("Your calibration", ratio(calibration.factor), `from ${count(calibration.measurements, "measurement")}`));
+    all.push(
+      fact(
+        "Your calibration",
+        ratio(calibration.factor),
+        `from ${count(calibration.measurements, "measurement")}`,
+      ),
+    );
   }
   if (floor) {
     const when = floor.time === null ? "Not in ten years" : fullDay(seconds(floor.time));
-    all.push(fact(`Reaches ${whole(floor.floor_km)} km`, when, floor.extrapolated ? "beyond the forecast: extrapolated" : ""));
+    all.push(
+      fact(
+        `Reaches ${whole(floor.floor_km)} km`,
+        when,
+        floor.extrapolated ? "beyond the forecast: extrapolated" : "",
+      ),
+    );
   }
   return all;
 }
@@ -52,9 +96,22 @@ function show(detail) {
   const { nowcast, alert, history, forecast } = detail;
   const points = forecast?.points ?? [];
   const inAir = nowcast.state === "in_orbit";
-  fill(byId("satellite-name"), el("bdi", {}, nowcast.satellite.name), " ", el("small", {}, String(nowcast.satellite.id)));
-  fill(byId("satellite-level"), inAir || alert.level !== "nominal" ? badge(alert.level) : badge("unknown", words(nowcast.state)));
-  const reasons = new Set([...nowcast.quality.reasons, ...(inAir ? forecast?.quality.reasons ?? [] : [])]);
+  fill(
+    byId("satellite-name"),
+    el("bdi", {}, nowcast.satellite.name),
+    " ",
+    el("small", {}, String(nowcast.satellite.id)),
+  );
+  fill(
+    byId("satellite-level"),
+    inAir || alert.level !== "nominal"
+      ? badge(alert.level)
+      : badge("unknown", words(nowcast.state)),
+  );
+  const reasons = new Set([
+    ...nowcast.quality.reasons,
+    ...(inAir ? (forecast?.quality.reasons ?? []) : []),
+  ]);
   fill(byId("satellite-notice"), [...reasons].map(sentence).join(" "));
   byId("satellite-body").hidden = false;
   fill(byId("satellite-facts"), ...facts(nowcast, forecast?.floor));
@@ -80,7 +137,8 @@ export const satelliteLoader = new Loader(byId("satellite"), {
 showNone("Choose one in the table or on the map.");
 onSelect((byReader) => {
   satelliteLoader.load();
-  if (byReader) byId("satellite-name").scrollIntoView({ block: besideTable() ? "nearest" : "start" });
+  if (byReader)
+    byId("satellite-name").scrollIntoView({ block: besideTable() ? "nearest" : "start" });
 });
 
 function besideTable() {

@@ -8,7 +8,8 @@ const chooser = byId("theme");
 const listeners = [];
 
 export const isDark = () => document.documentElement.dataset.theme === "dark";
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 export const canvasFont = (style) => `${style} ${getComputedStyle(document.body).fontFamily}`;
 export const onThemeChange = (listener) => listeners.push(listener);
 
