@@ -58,8 +58,11 @@ def cautions(comparisons: Sequence[Comparison]) -> Iterator[str]:
             if (share := one.share_without[driver]) >= _NOTABLE_SHARE
         ):
             yield f"A fallback stood in for {driver} in {_listed(names)}."
+    tracks_with: dict[str, list[str]] = {}
     for one in comparisons:
-        yield from (f"{printable(one.name)}: {caution}" for caution in _track_cautions(one))
+        for caution in _track_cautions(one):
+            tracks_with.setdefault(caution, []).append(one.name)
+    yield from (f"{_listed(names)}: {caution}" for caution, names in tracks_with.items())
 
 
 def _track_cautions(track: Comparison) -> Iterator[str]:
