@@ -5,13 +5,15 @@ import re
 import numpy as np
 
 from thermocast.archive.assemble import series, wind
+from thermocast.errors import InputError
 from thermocast.feeds.channels import DST_NT, KP_SPAN_S, WIND_RANGES, end_of, kp_in_thirds
 from thermocast.files.problems import line_error
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.observations import Observations
 
 _ROW = re.compile(
-    r"[ \t]*((?:19|20)\d\d)[ \t]+(\d{1,3})[ \t]+\d\d?(?:[ \t]+-?(?:\d+\.?\d*|\.\d+)(?!\S)){52}"
+    r"[ \t]*((?:19|20)\d\d)[ \t]+(\d{1,3})[ \t]+\d\d?(?:[ \t]+-?(?:\d+\.?\d*|\.\d+)(?!\S)){52}",
+    re.ASCII,
 )
 # The words of omni2.text, from 0: year, day, hour, By and Bz (GSM), speed, density, Kp, Dst.
 # Its F10.7 is adjusted to 1 AU, which is not what the models take.
@@ -37,9 +39,9 @@ def parse(text: str, source: str) -> Observations:
         _check_rows(lines, first, source)
     try:
         year, number, hour, *fields, kp, dst_nt = np.loadtxt(rows, usecols=_WORDS, ndmin=2).T
-    except ValueError:
+    except ValueError as error:
         _check_rows(lines, first, source)
-        raise
+        raise InputError(f"{source}: is not a table of OMNI2 rows ({error})") from None
     if not np.all(
         (abs(year - 2000) <= 100) & (abs(number - 183.5) < 183) & (abs(hour - 11.5) < 12)
     ):
