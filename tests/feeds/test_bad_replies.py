@@ -94,7 +94,7 @@ async def test_a_retired_url_shows_in_health_and_its_substitute_is_named(server)
     assert health["wind_hour"].state == "ok"
     assert service.wind.speed_km_s[-1] == 382.2
     assert service.history.wind_source(service.now_s) == "SWPC merged"
-    assert "from SWPC's propagated file" in service.reasons[0]
+    assert "field, speed and density from SWPC's propagated file" in service.reasons[0]
     assert not any("products/solar-wind" in request.path for request in server.requests)
 
 

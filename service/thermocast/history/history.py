@@ -87,7 +87,7 @@ class History:
             if not origin.active:
                 substitutes.setdefault(origin.spacecraft, []).append(_KINDS[quantity])
         reasons = [
-            f"solar wind {' and '.join(kinds)} from "
+            f"solar wind {_listed(kinds)} from "
             + (f"{name}, which is not the active spacecraft" if name else "SWPC's propagated file")
             for name, kinds in substitutes.items()
         ]
@@ -173,3 +173,7 @@ class History:
         if len(dst4) and (not len(dst3) or dst3.time_s[-1] < dst4.time_s[-1] - _DST3_MAY_LAG_S):
             return dst4
         return dst3
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
