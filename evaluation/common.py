@@ -3,14 +3,29 @@
 import argparse
 from pathlib import Path
 
+from thermocast_models import catalog
+from thermocast_models.scene import Scene
 
-def data_folder(description):
+
+def data_parser(description):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    folder = parser.parse_args().data
-    if not (folder / "orbits").is_dir():
-        parser.error(f"{folder} holds no orbits/ folder; name the data with --data")
-    return folder
+    return parser
+
+
+def parsed(parser):
+    arguments = parser.parse_args()
+    if not (arguments.data / "orbits").is_dir():
+        parser.error(f"{arguments.data} holds no orbits/ folder; name the data with --data")
+    return arguments
+
+
+def data_folder(description):
+    return parsed(data_parser(description)).data
+
+
+def density_function(model, drivers, fit=None):
+    return lambda points: catalog.evaluate(model, Scene(points, drivers, fit=fit)).density_kg_m3
 
 
 def print_table(header, rows):
