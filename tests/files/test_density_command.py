@@ -158,6 +158,7 @@ def test_heights_outside_the_models_keep_their_rows(archive, model):
     too_low, *others = (line.split(",")[4:] for line in result.stdout.splitlines()[1:])
     assert too_low == ["", "", "", "false"]
     assert "below 80 km" in result.stderr
+    assert "above 2,000 km" in result.stderr
     assert [row[3] for row in others] == ["false"] * 3
     assert float(others[0][0]) > float(others[1][0]) > float(others[2][0]) >= 0
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.files.samples import TRACK, TRACK_ROWS
 from tests.files.saving import SAVED_AS, zipped
 from thermocast.errors import InputError
-from thermocast.files.csv_out import number_cells, safe_cell, time_cells
+from thermocast.files.csv_out import number_rows, safe_cell, significant, time_cells
 from thermocast.files.tracks import parse_track, read_track
 
 HEADER, FIRST, SECOND = TRACK.splitlines()
@@ -136,9 +136,19 @@ def test_a_missing_file_is_named(tmp_path):
 )
 def test_what_is_written_reads_back_exactly(rows, delimiter, save):
     time_s, *place = np.array(rows).T
-    cells = zip(time_cells(time_s), *map(number_cells, place), strict=True)
-    text = "\n".join(map(delimiter.join, [HEADER.split(","), *cells]))
+    lines = map(",".join, zip(time_cells(time_s), number_rows(place), strict=True))
+    text = "\n".join([HEADER, *lines]).replace(",", delimiter)
     assert rows_of(save(text.replace(".", ",") if delimiter == ";" else text)) == rows
+
+
+def test_cells_are_as_short_as_their_precision():
+    densities = significant(np.array([9.1234567e-12, 3.05429004e-18, np.nan]), 6)
+    assert number_rows([densities]) == ["9.12346e-12", "3.05429e-18", ""]
+    assert time_cells(np.array([-86400, 946684800.25, 0.000001])) == [
+        "1969-12-31T00:00:00Z",
+        "2000-01-01T00:00:00.250Z",
+        "1970-01-01T00:00:00.000001Z",
+    ]
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t1"])

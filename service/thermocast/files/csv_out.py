@@ -1,11 +1,15 @@
 """Cells for the CSV files that we write."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import orjson
 
 from thermocast_models.arrays import FloatArray
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_LARGEST_EXACT_POWER_OF_TEN = 1e22
+_TIMES_IN_UTC = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z
 
 
 def safe_cell(text: str) -> str:
@@ -14,29 +18,26 @@ def safe_cell(text: str) -> str:
     return f"'{text}" if is_formula else text
 
 
-def number_cells(values: FloatArray) -> list[str]:
-    """Each number in the shortest form that reads back exactly. NaN is an empty cell."""
-    if not len(values):
+def number_rows(columns: Sequence[FloatArray]) -> list[str]:
+    """Each row's cells, in the shortest form that reads back exactly. NaN is an empty cell."""
+    if not len(columns[0]):
         return []
-    listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-    return listed[1:-1].decode().replace("null", "").split(",")
+    listed = orjson.dumps(np.column_stack(columns), option=orjson.OPT_SERIALIZE_NUMPY)
+    return listed[2:-2].decode().replace("null", "").split("],[")
 
 
 def significant(values: FloatArray, digits: int) -> FloatArray:
-    """Rounded to so many significant digits."""
+    """Positive values, rounded to so many significant digits."""
     magnitude = np.floor(np.log10(values, where=values > 1e-200, out=np.zeros_like(values)))
     scale = 10.0 ** (digits - 1 - magnitude)
     rounded: FloatArray = np.round(values * scale) / scale
+    inexact = scale > _LARGEST_EXACT_POWER_OF_TEN
+    rounded[inexact] = [float(f"{value:.{digits}g}") for value in values[inexact]]
     return rounded
 
 
 def time_cells(time_s: FloatArray) -> list[str]:
     """ISO 8601 in UTC, with a fraction of a second only where there is one."""
     microseconds = np.round(time_s * 1e6).astype(np.int64)
-    moments = microseconds.astype("datetime64[us]")
-    cells = np.datetime_as_string(moments, "s", "UTC").astype(object)
-    for unit, step in (("ms", 1_000_000), ("us", 1_000)):
-        finer = microseconds % step != 0
-        cells[finer] = np.datetime_as_string(moments[finer], unit, "UTC")  # type: ignore[call-overload]
-    listed: list[str] = cells.tolist()
-    return listed
+    listed = orjson.dumps(microseconds.astype("datetime64[us]"), option=_TIMES_IN_UTC)
+    return listed[2:-2].decode().replace("000Z", "Z").split('","') if len(time_s) else []

@@ -22,7 +22,7 @@ def load_json(data: bytes | str, source: str = "the JSON") -> Any:
     """The value in UTF-8 JSON. A bare NaN or Infinity becomes that float. Raises InputError."""
     encoded = data.encode(errors="replace") if isinstance(data, str) else data
     encoded = encoded.removeprefix(b"\xef\xbb\xbf")
-    if sum(map(encoded.count, (b",", b"[", b"{"))) > MAX_JSON_VALUES:
+    if len(encoded) > MAX_JSON_VALUES and sum(map(encoded.count, b",[{")) > MAX_JSON_VALUES:
         raise InputError(f"{source}: has more than the limit of {MAX_JSON_VALUES:,} values")
     if _depth(encoded) > MAX_NESTING:
         raise InputError(f"{source}: is nested deeper than the limit of {MAX_NESTING}")
@@ -48,8 +48,9 @@ def _integer(digits: str) -> int | float:
 
 
 def _depth(encoded: bytes) -> int:
-    unescaped = encoded.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
+    if b"\\" in encoded:
+        encoded = encoded.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(encoded.translate(None, _NOT_STRUCTURE), np.uint8)
     in_string = np.logical_xor.accumulate(marks == ord('"'))
     # A sum that wraps round has passed the limit before it does so.
     return int(np.cumsum(_DEPTH_CHANGE[marks] * ~in_string, dtype=np.int8).max(initial=0))

@@ -17,6 +17,8 @@ _NO_KP = "the archive has no Kp, so it is estimated and in_range is false"
 _NO_WIND = "the archive has no solar wind, so it is estimated from the indices"
 _NO_DST = "the archive has no Dst or Sym-H, so it is estimated from the solar wind"
 _TOO_LOW = f"below {LOWEST_KM:g} km no model answers, so the density is left empty"
+_HIGHEST_KM = 2000.0
+_TOO_HIGH = f"above {_HIGHEST_KM:,g} km the density is a guess; alt_km is a height, not a radius"
 
 
 @dataclass
@@ -52,7 +54,12 @@ class Coverage:
             drivers.at(f"{name}_present", known_s) >= 0.5 for name in ("wind", "ring_current", "kp")
         )
         activity = wind | dst | kp
-        shortfalls = {_NO_FLUX: ~flux, _NO_ACTIVITY: ~activity, _TOO_LOW: points.alt_km < LOWEST_KM}
+        shortfalls = {
+            _NO_FLUX: ~flux,
+            _NO_ACTIVITY: ~activity,
+            _TOO_LOW: points.alt_km < LOWEST_KM,
+            _TOO_HIGH: points.alt_km > _HIGHEST_KM,
+        }
         if self._model == "msis":
             driven = kp
             shortfalls[_NO_KP] = activity & ~kp

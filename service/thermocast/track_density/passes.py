@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thermocast.archive import Archive, NotCoveredError
-from thermocast.files.csv_out import number_cells, significant, time_cells
+from thermocast.files.csv_out import number_rows, significant, time_cells
 from thermocast.files.tracks import TrackChunk
 from thermocast.track_density.coverage import Coverage
 from thermocast.track_density.spool import Records, Spool, open_spool
@@ -85,10 +85,11 @@ class TrackRun:
         for key in self._by_row.stored_keys():
             (answers,) = self._by_row.batches(key, _BATCH_ROWS)
             answers = answers[np.argsort(answers["row"])]
+            numbers = [answers[name] for name in _PLACE]
+            numbers += [significant(answers[name], _DIGITS) for name in _DENSITIES]
             columns = (
                 time_cells(answers["time_s"]),
-                *(number_cells(answers[name]) for name in _PLACE),
-                *(number_cells(significant(answers[name], _DIGITS)) for name in _DENSITIES),
+                number_rows(numbers),
                 ["true\n" if flag else "false\n" for flag in answers["in_range"].tolist()],
             )
             yield "".join(map(",".join, zip(*columns, strict=True)))
