@@ -10,7 +10,8 @@ from thermocast_models.nrlmsise import nrlmsise
 from thermocast_models.scene import Density, Scene
 
 _AP_HISTORY_H = (
-    ("ap_24h", 0), ("ap", 0), ("ap", 1.5), ("ap", 4.5), ("ap", 7.5), ("ap_24h", 10.5), ("ap_24h", 34.5),
+    ("ap_24h", 0), ("ap", 0), ("ap", 1.5), ("ap", 4.5), ("ap", 7.5),
+    ("ap_24h", 10.5), ("ap_24h", 34.5),
 )  # fmt: skip
 
 

@@ -48,7 +48,8 @@ def read_training(storms: Sequence[Path], extras: Sequence[Path], archive: Path)
             scattered.append(_scattered(measured))
         else:
             extra_tracks.append(as_track(measured, path))
-    times_s = [part.points.time_s for part in (*tracks, *extra_tracks, *scattered, *orbit_means)]
+    times_s = [track.points.time_s for track in (*tracks, *extra_tracks)]
+    times_s += [samples.time_s for samples in (*scattered, *orbit_means)]
     start_s, end_s = min(map(np.min, times_s)), max(map(np.max, times_s))
     observations = read_archive(archive, start_s - 3 * DAY_S, end_s)
     for track in (*tracks, *extra_tracks):

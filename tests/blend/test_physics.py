@@ -48,7 +48,8 @@ def test_a_storm_adds_tens_of_percent_at_200_km_and_a_factor_at_500():
 
 
 def test_an_ordinary_quiet_day_has_no_enhancement():
-    assert enhancement(storm(), NOW_S - HOUR_S, [200, 400, 800]) == pytest.approx(1, abs=0.07)
+    ordinary = replace(storm(), wind=(wind(NOW_S - 25 * DAY_S, NOW_S, by=3.2),))
+    assert enhancement(ordinary, NOW_S - HOUR_S, [200, 400, 800]) == pytest.approx(1, abs=0.07)
 
 
 def test_the_air_is_thinner_after_a_great_storm_than_before():

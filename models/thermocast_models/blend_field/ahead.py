@@ -12,7 +12,6 @@ import numpy as np
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.blend_field.fit import Fit
 from thermocast_models.blend_field.storm_terms import running_mean, saturated
-from thermocast_models.blend_field.variants import presence
 from thermocast_models.drivers import Drivers, activity
 from thermocast_models.drivers.coupling import e_sw_mv_m, newell_mv_m
 from thermocast_models.drivers.grid import fade
@@ -85,22 +84,20 @@ def kp_features(kp: FloatArray, lead_s: float, trust: FloatArray | float = 1.0) 
 
 
 def terms_ahead(
-    drivers: Drivers, nodes: IntArray, terms: FloatArray, lead_s: float, fit: Fit
+    drivers: Drivers, nodes: IntArray, terms: FloatArray, lead_s: float, fit: Fit, has_wind: bool
 ) -> FloatArray:
     """The storm terms `lead_s` after each node, from the `terms` at it."""
+    ahead, ahead_kp, response = (
+        _at_lead(table[0 if has_wind else 1], lead_s)
+        for table in (fit.ahead, fit.ahead_kp, fit.ahead_kp_response)
+    )
     present = state(drivers, nodes, terms)
-    with_wind = presence(drivers, "wind_present")[nodes, np.newaxis]
-    share = kp_forecast_share(lead_s) if len(drivers.observations.kp_forecast) else 0.0
-    if share:
-        kp, trust = forecast_kp(drivers, kp_sample_times_s(drivers.grid.time_s[nodes], lead_s))
-        foretold, covered = kp_features(kp, lead_s, trust), np.tile(kp_means(trust, lead_s), 2)
-    forecast = np.zeros_like(terms)
-    for index, weight in enumerate((with_wind, 1 - with_wind)):
-        forecast += weight * (present @ _at_lead(fit.ahead[index], lead_s))
-        if share:
-            news = foretold - covered * (present @ _at_lead(fit.ahead_kp[index], lead_s))
-            forecast += weight * share * (news @ _at_lead(fit.ahead_kp_response[index], lead_s))
-    return forecast
+    if not len(drivers.observations.kp_forecast):
+        return present @ ahead
+    kp, trust = forecast_kp(drivers, kp_sample_times_s(drivers.grid.time_s[nodes], lead_s))
+    covered = np.tile(kp_means(trust, lead_s), 2)
+    news = kp_features(kp, lead_s, trust) - covered * (present @ ahead_kp)
+    return present @ ahead + kp_forecast_share(lead_s) * (news @ response)
 
 
 def lead_weights(lead_s: float) -> tuple[int, float]:

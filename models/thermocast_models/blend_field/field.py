@@ -10,8 +10,8 @@ from thermocast_models.blend_field.ahead import terms_ahead
 from thermocast_models.blend_field.background_terms import background_terms
 from thermocast_models.blend_field.fit import Fit
 from thermocast_models.blend_field.layout import BACKGROUND, STORM, shape_tables
-from thermocast_models.blend_field.shapes import Single
-from thermocast_models.blend_field.variants import variant_weights
+from thermocast_models.blend_field.shapes import Single, scale_heights
+from thermocast_models.blend_field.variants import VARIANTS, variant_drivers, variant_weights
 from thermocast_models.drivers import Drivers
 from thermocast_models.drivers.grid import STEP_S
 from thermocast_models.nrlmsise import Atmosphere
@@ -48,14 +48,17 @@ class Bracket:
         return start + self.fraction[:, np.newaxis] * (table[self.row + 1] - start)
 
 
-def term_tables(
-    drivers: Drivers, nodes: IntArray, storm: FloatArray, lead_s: float = 0.0
-) -> tuple[FloatArray, FloatArray]:
-    """The terms of the background's layout and the storm's, `lead_s` after each node."""
+def background_factors(
+    drivers: Drivers, nodes: IntArray, lead_s: float = 0.0
+) -> dict[str, FloatArray]:
+    """The background's terms `lead_s` after each node."""
     node_s = drivers.grid.time_s[nodes]
-    factors = background_terms(drivers, node_s + lead_s, node_s - STEP_S)
-    factors |= dict(zip(storm_terms.NAMES, storm.T, strict=True))
-    return BACKGROUND.term_table(factors), STORM.term_table(factors)
+    return background_terms(drivers, node_s + lead_s, node_s - STEP_S)
+
+
+def storm_table(terms: FloatArray, background: dict[str, FloatArray]) -> FloatArray:
+    """The storm's terms, and their products with the background's."""
+    return STORM.term_table(background | dict(zip(storm_terms.NAMES, terms.T, strict=True)))
 
 
 def log_ratios(
@@ -71,22 +74,35 @@ def log_ratios(
         tables = shape_tables(points[part], air[part])
         for ratio, amplitude, table in zip(ratios, amplitudes, tables, strict=True):
             ratio[part] = _weighted_sum(amplitude, table, bracket, part)
-    return LogRatios(*ratios)
+    return LogRatios(ratios[0], _bounded(ratios[1], scale_heights(points, air)))
+
+
+def _bounded(storm: FloatArray, heights: FloatArray) -> FloatArray:
+    """Heating from T to T' raises ln ρ by about (1 - T / T') for each scale height, so it cannot
+    go on rising in proportion. The bound starts near May 2024, and is that of T' = 2.2 T.
+    """
+    knee, room = 0.38 * heights + 0.03, 0.17 * heights + 0.02
+    size = np.abs(storm)
+    return np.sign(storm) * (
+        np.minimum(size, knee) + room * np.tanh(np.maximum(size - knee, 0) / room)
+    )
 
 
 def _amplitudes(
     drivers: Drivers, nodes: IntArray, lead_s: float, fit: Fit
 ) -> tuple[Single, Single]:
     """Each shape's amplitude, with a row for each node."""
-    terms = storm_terms.storm_terms(drivers, nodes)
-    if lead_s:
-        terms = terms_ahead(drivers, nodes, terms, lead_s, fit)
-    background, storm = term_tables(drivers, nodes, terms, lead_s)
-    storm_amplitude = np.zeros((len(nodes), len(STORM.shapes)))
-    for weight, matrix in zip(variant_weights(drivers, nodes).T, fit.storm_matrices, strict=True):
+    background = background_factors(drivers, nodes, lead_s)
+    storm = np.zeros((len(nodes), len(STORM.shapes)), np.float32)
+    weights = variant_weights(drivers, nodes).T
+    for variant, weight, matrix in zip(VARIANTS, weights, fit.storm_matrices, strict=True):
         if weight.any():
-            storm_amplitude += weight[:, np.newaxis] * (storm @ matrix)
-    return (background @ fit.background_matrix).astype("f4"), storm_amplitude.astype("f4")
+            own = variant_drivers(drivers, variant)
+            terms = storm_terms.storm_terms(own, nodes)
+            if lead_s:
+                terms = terms_ahead(own, nodes, terms, lead_s, fit, has_wind=VARIANTS[variant][0])
+            storm += weight[:, np.newaxis] * (storm_table(terms, background) @ matrix)
+    return (BACKGROUND.term_table(background) @ fit.background_matrix).astype(np.float32), storm
 
 
 def _weighted_sum(amplitude: Single, table: Single, bracket: Bracket, part: slice) -> FloatArray:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from thermocast_models.arrays import FloatArray
 from thermocast_models.blend_field.background_terms import year_angle
 from thermocast_models.nrlmsise import Atmosphere
 from thermocast_models.points import Points
@@ -12,23 +13,35 @@ Single = NDArray[np.float32]  # Half the time of double precision, and far finer
 BANDS_DEG = (0, 25, 50, 70, 90)
 
 
-def height_scales(points: Points, air: Atmosphere) -> dict[str, Single]:
-    """`thermal` is d ln ρ / dT in diffusive equilibrium, per 167 K: about the number of scale
-    heights above 145 km, over T. It carries a fit made at 250-520 km to the other heights.
-    `level` is 1 where there are measurements and fades below them, and `light` is helium's share.
+def scale_heights(points: Points, air: Atmosphere) -> FloatArray:
+    """d ln ρ / d ln T in diffusive equilibrium: about the number of scale heights above 145 km.
+
+    It levels off from 800 km, where the light gases escape and that equilibrium ends, and fades
+    to nothing at 100 km.
     """
     alt_km = np.maximum(points.alt_km, 100)
-    temperature_k = np.maximum(air.temperature_k, 500)
+    level_km = np.minimum(alt_km, 800) + 100 * np.tanh(np.maximum(alt_km - 800, 0) / 100)
     # Hot oxygen does not answer to the temperature of the rest, so it is left out.
     mass_amu = 16 * (1 - air.hot_oxygen_share) + 12 * (air.molecular_share - air.light_share)
-    geopotential_km = (alt_km - 120) * 6477 / (6357 + alt_km)
-    scale_heights = mass_amu * (9.45 / 8.314) * (geopotential_km - 25) / temperature_k - 0.8
-    smoothly_positive = np.logaddexp(4 * scale_heights, 1.0) / 4
-    thermal = smoothly_positive * 1000 / temperature_k / 6
+    geopotential_km = (level_km - 120) * 6477 / (6357 + level_km)
+    count = mass_amu * (9.45 / 8.314) * (geopotential_km - 25) / _temperature_k(air) - 0.8
+    smoothly_positive = (count + np.sqrt(count * count + 0.5)) / 2
+    return np.asarray(smoothly_positive * np.tanh((alt_km - 100) / 30) ** 2)
+
+
+def _temperature_k(air: Atmosphere) -> FloatArray:
+    return np.maximum(air.temperature_k, 500)
+
+
+def height_scales(points: Points, air: Atmosphere) -> dict[str, Single]:
+    """`thermal` is the change of ln ρ for 167 K, which carries a fit made at 250-520 km to the
+    other heights. `level` is 1 where there are measurements and fades below them, and `light`
+    follows helium's share.
+    """
     scales = {
-        "thermal": thermal,
-        "level": np.tanh((alt_km - 90) / 100) ** 2,
-        "light": 1.5 * np.tanh(2 * air.light_share),
+        "thermal": scale_heights(points, air) * (1000 / 6) / _temperature_k(air),
+        "level": np.tanh(np.maximum(points.alt_km - 100, 0) / 90) ** 2,
+        "light": np.tanh(3 * air.light_share),
     }
     return {name: value.astype(np.float32) for name, value in scales.items()}
 
@@ -42,7 +55,8 @@ def patterns(points: Points) -> dict[str, Single]:
     season = year_angle(points.time_s).astype(np.float32) + np.float32(0.17)  # from the solstice
 
     def band(centre_deg: float, width_deg: float) -> Single:
-        return np.exp(-np.minimum(((magnetic_deg - centre_deg) / width_deg) ** 2, 30))
+        distance = (magnetic_deg - centre_deg) / width_deg
+        return np.asarray(np.exp(-np.minimum(distance**2, 30)))
 
     north, across = np.sin(lat), np.cos(lat)
     summer = -north * np.cos(season)

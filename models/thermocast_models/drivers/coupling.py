@@ -20,7 +20,7 @@ def kan_lee_mv_m(speed_km_s: FloatArray, by_nt: FloatArray, bz_nt: FloatArray) -
 def newell_mv_m(speed_km_s: FloatArray, by_nt: FloatArray, bz_nt: FloatArray) -> FloatArray:
     """Newell's v^(4/3) B_T^(2/3) sin^(8/3)(θ/2), scaled to mV/m as in Xiong et al. 2018."""
     field_nt, opening = _field_and_opening(by_nt, bz_nt)
-    return np.cbrt((speed_km_s * opening) ** 2 * field_nt) ** 2 / 3000
+    return np.asarray(np.cbrt((speed_km_s * opening) ** 2 * field_nt) ** 2 / 3000)
 
 
 def e_sw_mv_m(speed_km_s: FloatArray, by_nt: FloatArray, bz_nt: FloatArray) -> FloatArray:

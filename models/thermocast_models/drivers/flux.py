@@ -41,7 +41,7 @@ class Flux:
 
     def next_value_s(self, time_s: FloatArray) -> FloatArray:
         """When the next day's value becomes known."""
-        return (np.floor((time_s - _KNOWN_FROM_S) / DAY_S) + 1) * DAY_S + _KNOWN_FROM_S
+        return time_s + DAY_S - (time_s - _KNOWN_FROM_S) % DAY_S
 
     def observed_sfu(self, time_s: ArrayLike) -> FloatArray:
         """The newest value as it was measured, or NaN."""

@@ -35,7 +35,7 @@ class Grid:
 
     @cached_property
     def time_s(self) -> FloatArray:
-        return (self.first + self.nodes) * STEP_S
+        return (self.first + self.nodes).astype(np.float64) * STEP_S
 
     def node_containing(self, time_s: FloatArray) -> IntArray:
         return np.ceil(time_s / STEP_S).astype(np.int64) - self.first

@@ -80,11 +80,12 @@ class WindAtEarth:
     @cached_property
     def at_l1(self) -> "WindAtEarth":
         """The fine series from L1 with no delay: the wind that is still on its way."""
-        upstream = [
-            replace(one, arrival_s=one.wind.time_s)
-            for one in self.series
-            if one.wind.span_s <= BRIDGED_S and one.wind.distance_km[0] != 0
-        ]
+        upstream = []
+        for one in self.series:
+            shifted = one.wind.distance_km == 0
+            if one.wind.span_s <= BRIDGED_S and not shifted.all():
+                wind = replace(one.wind, bz_gsm_nt=np.where(shifted, np.nan, one.wind.bz_gsm_nt))
+                upstream.append(replace(one, wind=wind, arrival_s=wind.time_s))
         return WindAtEarth(self.grid, upstream)
 
     def coupled(

@@ -66,8 +66,10 @@ def _solve(moments: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     terms = len(storm_terms.NAMES)
     state = len(moments) - terms - _KP_FEATURES
     penalised = moments + _PENALTY * np.eye(len(moments))
-    on_state = np.linalg.solve(penalised[:state, :state], moments[:state, state:])
+    on_state = np.asarray(
+        np.linalg.solve(penalised[:state, :state], moments[:state, state:]), float
+    )
     both = state + _KP_FEATURES
-    on_both = np.linalg.solve(penalised[:both, :both], moments[:both, both:])
+    on_both = np.asarray(np.linalg.solve(penalised[:both, :both], moments[:both, both:]), float)
     unchanged = np.eye(state, terms)
     return unchanged + on_state[:, _KP_FEATURES:], on_state[:, :_KP_FEATURES], on_both[state:]

@@ -32,10 +32,8 @@ class BlendFitter:
 
     def fit(self, left_out: Collection[int] = ()) -> Fit:
         """A fit that has seen nothing of these events, nor of the five days around them."""
-        penalty = np.array(BACKGROUND.penalty + STORM.penalty)
         everything, *others = (moments.without(left_out) for moments in self._density)
-        joint = np.linalg.solve(everything[:-1, :-1] + np.diag(penalty), everything[:-1, -1])
-        background, storm = np.split(joint, [len(BACKGROUND)])
+        background, storm = background_and_storm(everything)
         # With no input at all, the fallbacks describe an ordinary day, and the full fit serves.
         storms = [storm, *(_storm_given(background, moments) for moments in others), storm]
         solved = [solve_ahead(moments, left_out) for moments in self._ahead]
@@ -43,6 +41,13 @@ class BlendFitter:
         tracks = zip(self.training.tracks, self.training.events, strict=True)
         spans_s = [track.span_s for track, event in tracks if event not in left_out]
         return Fit(background, np.array(storms), ahead, ahead_kp, response, np.array(spans_s))
+
+
+def background_and_storm(moments: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Both sets of coefficients, fitted jointly."""
+    penalty = np.diag(BACKGROUND.penalty + STORM.penalty)
+    joint = np.asarray(np.linalg.solve(moments[:-1, :-1] + penalty, moments[:-1, -1]))
+    return joint[: len(BACKGROUND)], joint[len(BACKGROUND) :]
 
 
 def _storm_given(background: FloatArray, moments: FloatArray) -> FloatArray:

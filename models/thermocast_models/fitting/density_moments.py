@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, FloatArray, IntArray
-from thermocast_models.blend_field.field import Bracket, term_tables
+from thermocast_models.blend_field.field import Bracket, background_factors, storm_table
 from thermocast_models.blend_field.layout import BACKGROUND, STORM, shape_tables
 from thermocast_models.blend_field.storm_terms import storm_terms
 from thermocast_models.blend_field.variants import restrict
@@ -35,7 +35,7 @@ _WILDEST_MISS = 1.3  # A lone sample further than this from the quiet day is a f
 
 @dataclass(frozen=True)
 class _Design:
-    """`columns` has the background's products, the storm's, and ln(measured / quiet) to come."""
+    """A row for each point: the background's products of term and shape, then the storm's."""
 
     columns: FloatArray
     quiet_kg_m3: FloatArray
@@ -64,7 +64,9 @@ def _tracks_at_once(track: Track, training: Training) -> int:
 def _design(points: Points, drivers: Drivers) -> _Design:
     air = Scene(points, drivers).quiet_msis
     bracket = Bracket.around(drivers, points.time_s)
-    terms = term_tables(drivers, bracket.nodes, storm_terms(drivers, bracket.nodes))
+    background = background_factors(drivers, bracket.nodes)
+    storm = storm_table(storm_terms(drivers, bracket.nodes), background)
+    terms = BACKGROUND.term_table(background), storm
     blocks = [
         bracket.interpolate(term)[:, layout.term_of] * shape.T[:, layout.shape_of]
         for layout, term, shape in zip(
