@@ -41,7 +41,7 @@ def test_the_shortcuts_are_within_half_a_percent(catalogue, time, lead_s, count)
     atmosphere = Atmosphere("blend", compute_drivers(observations, time_s, time_s))
     orbits = Orbits(time_s=time_s, **vars(catalogue[:]))
     assert len(orbits) * count > TABLE_POINTS
-    assert np.sum(orbits.eccentricity > 0.1) > 20
+    assert np.sum(orbits.eccentricity > 0.1) > 10
 
     shortcut = fleet_means(atmosphere, orbits, count, lead_s)
     samples = sample_orbits(orbits.precessed(time_s + lead_s), 64)

@@ -26,7 +26,7 @@ _STEP_S = 15 * MINUTE_S
 @click.option(
     "--speed",
     type=PositiveNumber(),
-    default=3600,
+    default=3000,
     show_default=True,
     help="Seconds of the storm for each second of the clock.",
 )

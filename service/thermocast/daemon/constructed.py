@@ -9,7 +9,7 @@ from thermocast_models.earth import MU_KM3_S2, RADIUS_KM
 from thermocast_models.elements import ElementSet
 from thermocast_models.observations import Observations, Series, Wind
 
-STORM_HOURS = 60.0
+STORM_HOURS = 48.0
 FIRST_CONSTRUCTED_ID = 999_000_001  # far from any number that is in use
 
 _QUIET_DAYS_BEFORE = 20

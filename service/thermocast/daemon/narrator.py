@@ -45,7 +45,7 @@ class Narrator:
         topics = Topics(service.settings, self._recording.mode).full("#")
         self.say(f"Dashboard:  {service.http_url}")
         self.say(f"Subscribe:  mosquitto_sub -h {host.strip('[]')} -p {port} -v -t '{topics}'")
-        self.say(f"        or  THERMOCAST_MQTT__URL={address} thermocast watch\n")
+        self.say(f"        or  thermocast watch --url {address}\n")
         self.say("done  time (UTC)        Bz nT  km/s  Em mV/m  Dst nT  drag against a quiet day")
 
     def tell(self, snapshot: Snapshot, events: list[AlertMessage]) -> None:

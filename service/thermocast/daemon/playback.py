@@ -13,8 +13,11 @@ from thermocast.engine.snapshot import Inputs, Snapshot
 from thermocast.errors import InputError
 from thermocast.messages import AlertMessage, Mode
 from thermocast.store import Store
+from thermocast_models.arrays import DAY_S
+from thermocast_models.drivers import Drivers, compute_drivers
 
 _STEPS_PER_FORECAST = 6
+_TIMELINE_S = 7 * DAY_S
 _POSITION_KEY = "playback_position"
 _DRAIN_TIMEOUT_S = 60.0
 
@@ -35,10 +38,6 @@ class Recording:
         """Steps count from 0, at `start_s`."""
         return int((self.end_s - self.start_s) // self.step_s)
 
-    def inputs_at(self, time_s: float) -> Inputs:
-        """Only what had been measured by then."""
-        return replace(self.inputs, observations=self.inputs.observations.known_at(time_s))
-
 
 class Playback:
     """Goes on from where the store says that it was."""
@@ -48,6 +47,17 @@ class Playback:
         self.time_s = recording.start_s
         self.service: Service
         self._store = store
+        self._timeline: tuple[float, Drivers] | None = None
+
+    def inputs_at(self, time_s: float) -> Inputs:
+        """Only what had been measured by then. Drivers are causal, so a week's serve each step."""
+        inputs = self.recording.inputs
+        week_s = time_s - (time_s - self.recording.start_s) % _TIMELINE_S
+        if self._timeline is None or self._timeline[0] != week_s:
+            end_s = min(week_s + _TIMELINE_S, self.recording.end_s)
+            self._timeline = week_s, compute_drivers(inputs.observations, week_s, end_s)
+        known = inputs.observations.known_at(time_s)
+        return replace(inputs, observations=known, drivers=self._timeline[1])
 
     async def steps(self) -> AsyncIterator[tuple[Snapshot, list[AlertMessage]]]:
         """Each snapshot as it is published, with its changes of alert level."""
@@ -82,7 +92,7 @@ class Playback:
         loop, interval_s = asyncio.get_running_loop(), self.service.settings.interval_seconds
         while due_s - loop.time() > interval_s:
             await asyncio.sleep(interval_s)
-            await self.service.step(self.recording.inputs_at, self.time_s, judge=False)
+            await self.service.step(self.inputs_at, self.time_s, judge=False)
         await asyncio.sleep(due_s - loop.time())
 
     async def _take_up(self, index: int) -> None:
@@ -97,7 +107,7 @@ class Playback:
         forecast_due = index % _STEPS_PER_FORECAST == 0
         # One look at each step, so that a step which is taken again changes nothing twice.
         snapshot, events = await service.step(
-            self.recording.inputs_at, self.time_s, judge=judge and not forecast_due
+            self.inputs_at, self.time_s, judge=judge and not forecast_due
         )
         if forecast_due:
             events = await service.forecast(snapshot, judge=judge)

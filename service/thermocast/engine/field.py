@@ -39,9 +39,10 @@ TABULATED_MODELS = ("blend",)
 
 _LAT_DEG = np.linspace(-90.0, 90.0, 31)
 _LON_DEG = np.linspace(-180.0, 180.0, 19)
-_HEIGHTS_KM = np.array(
-    [80.0, 100, 110, 120, 135, 150, 175, 210, 260, 330, 410, 500, 600, 710, 840, 1000, 1350, 2000]
-)
+_HEIGHTS_KM = np.array([
+    LOWEST_KM, 100, 110, 120, 135, 150, 175, 210, 260, 330, 410, 480, 550, 620, 700, 780, 860, 950,
+    1050, 1170, 1320, 1550, HIGHEST_KM,
+])  # fmt: skip
 _FINE_SHAPE = (61, 73, 160)
 TABLE_POINTS = len(_LAT_DEG) * (len(_LON_DEG) - 1) * len(_HEIGHTS_KM)
 

@@ -47,7 +47,7 @@ def take_snapshot(
     corrections: Mapping[int, Correction],
 ) -> Snapshot:
     """With `model_detail`, every model is evaluated at each satellite, and not only `model`."""
-    drivers = compute_drivers(inputs.observations, time_s, time_s)
+    drivers = inputs.drivers or compute_drivers(inputs.observations, time_s, time_s)
     atmosphere = Atmosphere(model, drivers)
     conditions = drivers.conditions(time_s)
     quality = _quality(conditions, inputs, mode)

@@ -11,7 +11,7 @@ from thermocast_models.orbits import Orbits
 from thermocast_models.points import Points
 
 NOWCAST_POINTS = 32
-FORECAST_POINTS = 16
+FORECAST_POINTS = 24
 _ORBITS_AT_ONCE = 1024  # keeps the temporaries in the processor's cache
 
 

@@ -19,11 +19,15 @@ BALLISTIC_SOURCES: tuple[BallisticSource, ...] = ("configured", "estimated", "bs
 
 @dataclass(frozen=True)
 class Inputs:
-    """The measurements known at a time, and what their source has to say about them."""
+    """The measurements known at a time, and what their source has to say about them.
+
+    A source that has the `drivers` of that time at hand gives them too, to save the work.
+    """
 
     observations: Observations
     wind_source: str
     reasons: tuple[str, ...] = ()
+    drivers: Drivers | None = None
 
 
 @dataclass(frozen=True)
