@@ -7,6 +7,7 @@ import pytest
 
 from tests.web.scenes import QUIET_H, Stage, small_fleet
 from thermocast.web.frames import FrameCache
+from thermocast.web.replies import RefusalError
 
 
 @pytest.fixture
@@ -52,3 +53,14 @@ async def test_the_cache_does_not_keep_an_old_snapshot_alive(stage, cache):
     stage.step(QUIET_H + 1, forecast=False)
     gc.collect()
     assert old() is None
+
+
+async def test_work_cannot_pile_up_without_end(cache):
+    release = threading.Event()
+    asked = [asyncio.create_task(cache.get(key, lambda _: release.wait())) for key in range(70)]
+    await asyncio.sleep(0)
+    release.set()
+    outcomes = await asyncio.gather(*asked, return_exceptions=True)
+    assert outcomes[:64] == [True] * 64
+    assert all(isinstance(outcome, RefusalError) for outcome in outcomes[64:])
+    assert await cache.get(69, lambda _: "room again") == "room again"

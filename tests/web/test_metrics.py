@@ -1,5 +1,6 @@
 import re
 import subprocess
+import threading
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -51,6 +52,13 @@ def scrape(url):
     status, _, body = fetch(f"{url}/metrics")
     assert status == 200
     return Scrape(body.decode())
+
+
+def scrape_of(url, hours):
+    """Scrapes until that nowcast has been rendered."""
+    while (metrics := scrape(url)).value("nowcast_timestamp_seconds") != START_S + hours * 3600:
+        pass
+    return metrics
 
 
 def assert_promtool_is_content(text):
@@ -148,11 +156,28 @@ def test_a_dead_source_shows_no_old_number():
     with stage.served() as url:
         before = scrape(url).names
         stage.step(PEAK_H, observations=cut, forecast=False)
-        after = scrape(url).names
+        after = scrape_of(url, PEAK_H).names
     from_wind = {name for name in before if "_wind_" in name or "_merging_" in name}
     assert len(from_wind) == 6
     assert not from_wind & after
     assert "thermocast_dst_teslas" in after
+
+
+@pytest.mark.timeout(60)
+def test_a_scrape_does_not_wait_for_a_new_nowcast_to_be_rendered(monkeypatch):
+    release = threading.Event()
+    stage = Stage(small_fleet()).step(QUIET_H, forecast=False)
+    with stage.served() as url:
+        scrape(url)
+        monkeypatch.setattr(
+            "thermocast.web.metrics.satellites.add_fleet", lambda *_: release.wait(60)
+        )
+        stage.step(PEAK_H, forecast=False)
+        meanwhile = scrape(url)
+        release.set()
+        assert meanwhile.value("fleet_alert_level") == 0
+        assert meanwhile.value("steps_total", outcome="completed") == 2
+        assert scrape_of(url, PEAK_H).value("fleet_alert_level") >= 2
 
 
 def test_a_stalled_service_shows_its_alert_levels_but_no_physics():

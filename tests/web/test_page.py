@@ -8,7 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.needs import free_port
-from tests.web.scenes import PEAK_H, QUIET_H, START_S, Stage, fetch_json, small_fleet, storm
+from tests.web.scenes import GROUP, PEAK_H, QUIET_H, START_S, Stage, fetch_json, small_fleet, storm
+from thermocast.daemon.constructed import constructed_orbit
+from thermocast.engine.fleet import Satellite
 from thermocast.feeds.poller import FeedHealth
 from thermocast_models.catalog import MODEL_NAMES
 from thermocast_models.observations import Observations
@@ -108,6 +110,21 @@ def test_with_no_inputs_it_does_not_claim_calm(visit):
         expect(page.locator("#drivers .empty").first).to_be_visible()
 
 
+def test_old_and_missing_elements_count_against_trust(visit):
+    old = constructed_orbit(9, "Forgotten", START_S - 30 * 86400)
+    with (
+        Stage([*small_fleet(), Satellite(9, old.name, (old,), GROUP)]).step(QUIET_H).served() as url
+    ):
+        page = visit(url)
+        expect(verdict(page, "trust")).to_have_text("Yes, but not every orbit")
+        expect(page.locator("#trust li")).to_have_text(
+            [
+                "The elements of 1 satellite are over 7 days old.",
+                "No usable elements for 1 satellite.",
+            ]
+        )
+
+
 def test_an_empty_fleet_still_shows_the_weather(visit):
     with Stage([]).step(PEAK_H).served() as url:
         page = visit(url)
@@ -118,7 +135,7 @@ def test_an_empty_fleet_still_shows_the_weather(visit):
 
 
 def test_a_silent_service_is_told_plainly_and_so_is_its_return(visit):
-    stage = Stage(small_fleet(), mode="replay", http={"listen": f"127.0.0.1:{free_port()}"})
+    stage = Stage(small_fleet()[:2], mode="replay", http={"listen": f"127.0.0.1:{free_port()}"})
     with stage.step(QUIET_H).served() as url:
         page = visit(url)
         expect(verdict(page, "trust")).to_have_text("Yes, as a replay")

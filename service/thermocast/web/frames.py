@@ -14,6 +14,7 @@ from thermocast.web.health import NOT_READY
 from thermocast.web.replies import RefusalError
 
 _MAX_RESULTS = 128
+_MAX_QUEUED = 64  # each holds its frame, and goes on when its client leaves
 
 Result = TypeVar("Result")
 
@@ -41,21 +42,30 @@ class FrameCache(Generic[Result]):
         self._board = board
         self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix=thread_name)
         self._results: dict[Hashable, asyncio.Future[Result]] = {}
+        self._queued: set[asyncio.Future[Result]] = set()
         self._sources: list[weakref.ref[object]] = []  # weak: an old fleet must not linger here
 
     async def get(self, key: Hashable, compute: Callable[[Frame], Result]) -> Result:
         """What `compute` gives for the present frame. `key` names that computation."""
         frame = self._present_frame()
         if key not in self._results:
+            result = self._begin(compute, frame)
             if len(self._results) >= _MAX_RESULTS:
                 del self._results[next(iter(self._results))]
-            loop = asyncio.get_running_loop()
-            self._results[key] = loop.run_in_executor(self._worker, compute, frame)
+            self._results[key] = result
         return await asyncio.shield(self._results[key])  # others may be waiting for it too
 
     def close(self) -> None:
         """Abandons the work that has not begun."""
         self._worker.shutdown(wait=False, cancel_futures=True)
+
+    def _begin(self, compute: Callable[[Frame], Result], frame: Frame) -> asyncio.Future[Result]:
+        if len(self._queued) >= _MAX_QUEUED:
+            raise RefusalError(503, "Too many requests are waiting to be computed. Try again.")
+        result = asyncio.get_running_loop().run_in_executor(self._worker, compute, frame)
+        self._queued.add(result)
+        result.add_done_callback(self._queued.discard)
+        return result
 
     def _present_frame(self) -> Frame:
         board = self._board

@@ -4,11 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from thermocast.engine.snapshot import Forecasts
+from thermocast.engine.snapshot import IN_ORBIT, Forecasts, Snapshot
 from thermocast.views.numbers import significant
 from thermocast.views.overview import fleet_message, global_message, space_weather_message
+from thermocast.views.quality import OLD_ELEMENTS_DAYS
 from thermocast.web.frames import Frame
-from thermocast_models.arrays import HOUR_S
+from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers import Conditions
 
 Storm = Literal["unknown", "none", "possible", "moderate", "intense", "great"]
@@ -30,6 +31,7 @@ def summary(frame: Frame) -> dict[str, object]:
         "space_weather": space_weather_message(snapshot),
         "global": global_message(snapshot),
         "fleet": fleet_message(snapshot, frame.alerts),
+        "old_elements": {"days": OLD_ELEMENTS_DAYS, "satellites": _count_old_elements(snapshot)},
         "outlook": None if frame.forecasts is None else _outlook(frame.forecasts),
     }
 
@@ -42,6 +44,11 @@ def storm_class(now: Conditions) -> Storm:
     if now.wind is not None and (now.wind.bz_gsm_nt or 0.0) <= _SOUTHWARD_BZ_NT:
         return "possible"
     return "unknown" if now.state == "stale" else "none"
+
+
+def _count_old_elements(snapshot: Snapshot) -> int:
+    old = snapshot.time_s - snapshot.roster.epoch_s >= OLD_ELEMENTS_DAYS * DAY_S
+    return int(np.sum(old & (snapshot.nowcasts.state == IN_ORBIT)))
 
 
 def _outlook(forecasts: Forecasts) -> dict[str, object] | None:

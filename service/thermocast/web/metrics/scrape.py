@@ -18,6 +18,7 @@ from thermocast.web.metrics.exposition import Exposition
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _WARM_EVERY_S = 0.5
+_PATIENCE_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Metrics:
         self._health = health
         self._gate = gate
         self._frames: FrameCache[_FrameText] = FrameCache(board, "metrics")
+        self._previous: _FrameText | None = None
         self._scraped = asyncio.Event()
         self._process = CollectorRegistry()
         ProcessCollector(registry=self._process)
@@ -45,21 +47,37 @@ class Metrics:
         stalled = self._health.stall() is not None
         parts = [self._render_service(stalled=stalled), generate_latest(self._process)]
         with suppress(NotReadyError):
-            text = await self._frames.get("metrics", self._render_frame)
+            text = await self._promptly()
             parts += [text.lasting] if stalled else [text.lasting, text.perishable]
         return web.Response(body=b"".join(parts), headers={"Content-Type": _CONTENT_TYPE})
 
     async def keep_warm(self) -> None:
         """Until cancelled, renders each new snapshot before a scrape has to wait for it."""
-        await self._scraped.wait()
+        if self._board.mode != "live":  # a replay has many snapshots, and seldom a Prometheus
+            await self._scraped.wait()
         while True:
             await asyncio.sleep(_WARM_EVERY_S)
             with suppress(Exception):  # the cache keeps a failure, and the next scrape logs it
-                await self._frames.get("metrics", self._render_frame)
+                await self._newest()
 
     def close(self) -> None:
         """Ends the worker thread."""
         self._frames.close()
+
+    async def _newest(self) -> _FrameText:
+        text = await self._frames.get("metrics", self._render_frame)
+        self._previous = text if self._health.stall() is None else None
+        return text
+
+    async def _promptly(self) -> _FrameText:
+        """While a new snapshot is being rendered, the one before it stands in."""
+        if (previous := self._previous) is None:
+            return await self._newest()
+        try:
+            async with asyncio.timeout(_PATIENCE_S):
+                return await self._newest()
+        except TimeoutError:
+            return previous
 
     def _render_service(self, *, stalled: bool) -> bytes:
         board, settings = self._board, self._settings

@@ -137,7 +137,24 @@ function next({ outlook, fleet }) {
   return [
     ...verdict,
     `${fleet.satellites > 1 ? "Median " : ""}${values}.`,
-    `From ${[...new Set(outlook.basis.slice(1))].map(basis).join(", then ")}.`,
+    `Issued ${dayAndClock(outlook.time_s[0])}, from ${[...new Set(outlook.basis.slice(1))].map(basis).join(", then ")}.`,
+  ];
+}
+
+function orbitDoubts({ fleet, old_elements: old }) {
+  const lacking = fleet.states.no_elements;
+  return [
+    old.satellites > 0 &&
+      `the elements of ${count(old.satellites, "satellite")} are over ${old.days} days old`,
+    lacking > 0 && `no usable elements for ${count(lacking, "satellite")}`,
+  ].filter(Boolean);
+}
+
+function serviceTroubles({ status, broker }) {
+  const lost = broker?.connected === false;
+  return [
+    ...(lost ? ["the broker is not connected, so subscribers hear nothing"] : []),
+    ...status.problems,
   ];
 }
 
@@ -146,26 +163,22 @@ function trust({ pulse, summary, silent }) {
     return ["severe", "No, the service is silent", "What this page shows is out of date."];
   if (pulse?.stall) return ["severe", "No, the service has stalled", pulse.stall];
   if (summary === null || pulse.revision === null) return WAITING;
-  const { status, broker } = pulse;
+  const { mode } = pulse.status;
   const { state, reasons } = summary.fleet.quality;
-  const feeds = Object.values(status.feeds);
-  const troubles = [...status.problems];
-  if (broker?.connected === false)
-    troubles.unshift("the broker is not connected, so subscribers hear nothing");
-  const all = [...reasons, ...troubles].map(sentence);
-  const lines = all.slice(0, MAX_REASONS);
-  if (all.length > MAX_REASONS)
-    lines.push(`And ${all.length - MAX_REASONS} more, under Feeds and service.`);
-  if (all.length === 0) lines.push("Every input is current, and no fallback is in use.");
-  if (feeds.length > 0)
-    lines.push(
-      `${feeds.filter((feed) => feed.state === "ok").length} of ${count(feeds.length, "feed")} ok.`,
-    );
-  if (status.mode === "demo") return ["unknown", "No, this is a drill", ...lines];
+  const [doubts, troubles] = [orbitDoubts(summary), serviceTroubles(pulse)];
+  const causes = [...reasons, ...troubles];
+  const lines = [...causes.slice(0, MAX_REASONS), ...doubts].map(sentence);
+  if (causes.length > MAX_REASONS) lines.push("More under Feeds and service.");
+  if (lines.length === 0) lines.push("The drivers are current, with no fallback.");
+  const feeds = Object.values(pulse.status.feeds);
+  const working = feeds.filter((feed) => feed.state === "ok").length;
+  if (feeds.length > 0) lines.push(`${working} of ${count(feeds.length, "feed")} ok.`);
+  if (mode === "demo") return ["unknown", "No, this is a drill", ...lines];
   if (state === "stale") return ["severe", "No, the inputs are stale", ...lines];
   if (state === "degraded") return ["watch", "Partly: a fallback is in use", ...lines];
   if (troubles.length > 0) return ["watch", "Yes, but check the service", ...lines];
-  return ["nominal", status.mode === "replay" ? "Yes, as a replay" : "Yes", ...lines];
+  if (doubts.length > 0) return ["watch", "Yes, but not every orbit", ...lines];
+  return ["nominal", mode === "replay" ? "Yes, as a replay" : "Yes", ...lines];
 }
 
 function cardFor(id) {

@@ -1,7 +1,7 @@
 // The chosen satellite's two tables: what drag will do to it, and what each model says.
 
 import { el, heading } from "./dom.js";
-import { basis, ratio, scientific, short, whole } from "./format.js";
+import { basis, clock, ratio, scientific, seconds, short, whole } from "./format.js";
 
 const LEADS_HOURS = [3, 24, 72];
 
@@ -20,7 +20,7 @@ export function forecastTable(points) {
   const head = el(
     "tr",
     {},
-    heading("Ahead", ""),
+    heading("Ahead", `of ${clock(seconds(points[0].time))}`),
     heading("Altitude lost", "m", { class: "number" }),
     heading("Drift along track", "km; + is ahead", { class: "number" }),
     heading("Δv to restore", "m/s", { class: "number wide-only" }),

@@ -4,6 +4,7 @@ import { Loader } from "./api.js";
 import { badge, byId, el, fill } from "./dom.js";
 import {
   count,
+  DAY_S,
   dayAndClock,
   fixed,
   fullDay,
@@ -61,7 +62,7 @@ function facts(nowcast, floor) {
     all.push(fact("Height now", `${whole(position.alt_km)} km`, place));
   }
   if (nowcast.elements_epoch !== null) {
-    const ageDays = (seconds(nowcast.time) - seconds(nowcast.elements_epoch)) / 86400;
+    const ageDays = (seconds(nowcast.time) - seconds(nowcast.elements_epoch)) / DAY_S;
     all.push(
       fact(
         "Elements",
