@@ -57,6 +57,7 @@ def test_a_subscriber_gets_every_alert_in_order_and_then_offline(port):
     wait_until(lambda: seen.messages[-1].json.get("state") == "offline")
     seen.__exit__()
     assert [each.json for each in seen.on(ROOT + "alerts")] == [alert(n) for n in range(300)]
+    assert all(each.qos == each.topic.endswith("/alerts") for each in seen.messages)
 
 
 def test_a_newcomer_gets_only_what_it_subscribed_to(port):

@@ -27,6 +27,7 @@ _LABELS: dict[Mode, str] = {"live": "", "replay": "[replay] ", "demo": "[demo: c
 _PAUSE_S = 0.3  # a silence this long ends one step's messages
 _LONGEST_DIGEST_S = 1.0
 _LONGEST_BURST_S = 10.0
+_BURST_MESSAGES = 1000
 _RETRY_S = 1.0
 
 
@@ -126,19 +127,23 @@ class _Watcher:
         """Take messages until they pause. A fast replay never pauses, so there is a limit."""
         started_s = time.monotonic()
         count = 0
-        with contextlib.suppress(TimeoutError):
-            while True:
-                async with asyncio.timeout(_PAUSE_S):
-                    message = await anext(connection.messages)
-                count += 1
-                topic = message.topic.value
-                for root, digest in self._digests.items():
-                    if topic.startswith(root):
-                        digest.add(topic.removeprefix(root), message.payload)
-                limit_s = _LONGEST_BURST_S if count > 1000 else _LONGEST_DIGEST_S
-                if time.monotonic() - started_s > limit_s:
-                    break
-        return count
+        while True:
+            await asyncio.sleep(_PAUSE_S)
+            messages = connection.take_received()
+            count += len(messages)
+            for message in messages:
+                self._take(message)
+            limit_s = _LONGEST_BURST_S if count > _BURST_MESSAGES else _LONGEST_DIGEST_S
+            is_due = time.monotonic() - started_s > limit_s
+            # The retained state does end, and a part of it would be a wrong count of the fleet.
+            if not messages or (is_due and not any(message.retain for message in messages)):
+                return count
+
+    def _take(self, message: aiomqtt.Message) -> None:
+        topic = message.topic.value
+        for root, digest in self._digests.items():
+            if topic.startswith(root):
+                digest.add(topic.removeprefix(root), message.payload)
 
     def _show(self) -> None:
         for root, digest in self._digests.items():

@@ -46,6 +46,12 @@ class Connection(aiomqtt.Client):
         """Return when the broker has read all that was sent, without any subscriber seeing it."""
         await self.unsubscribe("thermocast/round-trip")
 
+    def take_received(self) -> list[aiomqtt.Message]:
+        """All that has arrived. `messages` would start a task for each."""
+        if self._queue.empty() and self._disconnected.done():
+            raise aiomqtt.MqttError("the connection was lost")
+        return [self._queue.get_nowait() for _ in range(self._queue.qsize())]
+
     async def is_refused(self, topic: str) -> bool:
         """Publish an empty message, and read the reason code that MQTT 5 puts in its PUBACK."""
         answer: asyncio.Future[ReasonCode] = self._loop.create_future()

@@ -122,7 +122,7 @@ class _Broker(Broker):
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_CLOSE_S):
                 await asyncio.sleep(0.02)
-                while self.undelivered() or self._unwritten_bytes():  # noqa: ASYNC110 (no event)
+                while self.undelivered() or self._is_sending():  # noqa: ASYNC110 (no event)
                     await asyncio.sleep(0.02)
         for writer in list(self._writers):
             writer.close()
@@ -130,8 +130,9 @@ class _Broker(Broker):
             async with asyncio.timeout(_CLOSE_S):
                 await self.shutdown()
 
-    def _unwritten_bytes(self) -> int:
-        return sum(writer.transport.get_write_buffer_size() for writer in self._writers)
+    def _is_sending(self) -> bool:
+        unacknowledged = any(session.inflight_out for session, _ in self.sessions.values())
+        return unacknowledged or any(w.transport.get_write_buffer_size() for w in self._writers)
 
     def _is_service(self, session: Session | None) -> bool:
         return session is not None and session.client_id == self.service_id
@@ -155,6 +156,17 @@ class _Broker(Broker):
             return True
         topics = self._calibration_topics
         return topics is not None and topics.calibrated_satellite(topic) is not None
+
+    async def _broadcast_message(
+        self,
+        session: Session | None,
+        topic: str | None,
+        data: bytes | bytearray | None,
+        force_qos: int | None = None,
+    ) -> None:
+        # amqtt would raise a nowcast to the subscription's QoS, and queue it for absent clients.
+        is_alert = topic is not None and topic.endswith("/alerts")
+        await super()._broadcast_message(session, topic, data, force_qos if is_alert else 0)
 
     async def retain_message(
         self, source_session: Session | None, *arguments: Any, **options: Any
