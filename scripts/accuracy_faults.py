@@ -69,7 +69,7 @@ def as_live(known: Observations, now_s: float, past_days: float, flux_days: floa
 
 
 def print_live_conditions(validation) -> None:
-    """Every sixth orbit, frozen at its middle, as a service started at that moment would give it."""
+    """Every sixth orbit, frozen at its middle, as a service started just then gives it."""
     cases = {
         "the archive": None,
         "live delays": (np.inf, np.inf),

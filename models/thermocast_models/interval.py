@@ -1,6 +1,6 @@
 """The 90% interval, calibrated on storms that the fit did not see.
 
-A miss, ln(measured / modelled), is divided by a scale that grows with height and with the storm.
+A miss, ln(measured / modelled), is divided by a scale that grows with height and the storm.
 The table holds its 5th and 95th percentiles by model, inputs present, and lead.
 """
 
@@ -27,7 +27,7 @@ FILE_NAME = "intervals.json"
 # measurements below, and none above.
 _SCALE_BY_HEIGHT = (
     [100.0, 150.0, 250.0, 350.0, 440.0, 510.0, 600.0, 800.0, 1000.0, 2000.0],
-    [2.0, 1.6, 1.1, 0.9, 0.9, 1.25, 1.7, 2.4, 2.8, 4.0],
+    [2.0, 1.6, 1.1, 0.9, 0.9, 1.3, 1.7, 2.4, 2.8, 4.0],
 )
 # Half-widths that are added in quadrature when the flux is old, missing, or has a short past.
 _WIDTH_BY_FLUX_AGE_DAYS = ([1.0, 7.0, 27.0, 400.0], [0.0, 0.25, 0.35, 1.2])
@@ -73,7 +73,8 @@ def miss_scale(drivers: Drivers, known_s: FloatArray, alt_km: ArrayLike) -> Floa
     """The size of a miss relative to an ordinary one."""
     heat_mv_m = drivers.grid.interpolate(running_mean(drivers, "heat", 8), known_s)
     by_height = np.interp(np.asarray(alt_km, float), *_SCALE_BY_HEIGHT)
-    return np.asarray(by_height * np.sqrt(0.9 + heat_mv_m / 15))
+    by_flux = (drivers.flux.mean_sfu(known_s, 81) / 130) ** -0.2  # Cold air answers more strongly.
+    return np.asarray(by_height * by_flux * np.sqrt(0.9 + heat_mv_m / 15))
 
 
 def interval_factors(

@@ -22,7 +22,8 @@ from thermocast_models.scores import ORBIT_S
 _ORBIT_COLUMNS = ("raan_deg", "mean_radius_km", "r_sin_u_km", "r_cos_u_km")
 _ORBIT_MEAN = "orbit_mean_density_kg_m3"
 _SPARSEST_TRACK_S = 600.0
-_FEWEST_ORBITS = 8
+_FEWEST_ORBITS = 16
+_ALL_TIME_S = 0.0, 4e9
 # Swarm's density comes from GPS positions, and the others' from accelerometers.
 _ACCELEROMETER_NOISE_KG_M3, _GPS_NOISE_KG_M3, _GPS_ORBIT_NOISE_KG_M3 = 2.5e-14, 6e-14, 2.25e-14
 
@@ -48,10 +49,7 @@ def read_training(storms: Sequence[Path], extras: Sequence[Path], archive: Path)
             scattered.append(_scattered(measured))
         else:
             extra_tracks.append(as_track(measured, path))
-    times_s = [track.points.time_s for track in (*tracks, *extra_tracks)]
-    times_s += [samples.time_s for samples in (*scattered, *orbit_means)]
-    start_s, end_s = min(map(np.min, times_s)), max(map(np.max, times_s))
-    observations = read_archive(archive, start_s - 3 * DAY_S, end_s)
+    observations = read_archive(archive, *_ALL_TIME_S)  # The forecast learns from every year.
     for track in (*tracks, *extra_tracks):
         start_s, end_s = track.span_s
         if not len(observations.f107_sfu.between(start_s - 3 * DAY_S, end_s)) or not any(

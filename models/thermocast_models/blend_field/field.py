@@ -17,7 +17,7 @@ from thermocast_models.drivers.grid import STEP_S
 from thermocast_models.nrlmsise import Atmosphere
 from thermocast_models.points import Points
 
-_CHUNK = 8192  # Points. Their shapes then fit in the processor's cache.
+_CHUNK = 5000  # Points. Their shapes fit in the cache; a power of two would collide in it.
 
 
 @dataclass(frozen=True)
@@ -111,5 +111,8 @@ def _weighted_sum(amplitude: Single, table: Single, bracket: Bracket, part: slic
         before, after = amplitude @ table
     else:
         row, fraction = bracket.row[part], bracket.fraction[part]
-        before, after = (np.einsum("ps,sp->p", amplitude[at], table) for at in (row, row + 1))
+        by_point = np.ascontiguousarray(table.T)
+        before, after = (
+            np.einsum("ps,ps->p", amplitude.take(at, axis=0), by_point) for at in (row, row + 1)
+        )
     return np.asarray(before + fraction * (after - before))

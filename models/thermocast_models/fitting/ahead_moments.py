@@ -8,26 +8,24 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from thermocast_models.arrays import HOUR_S, FloatArray
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.blend_field import ahead, storm_terms
 from thermocast_models.blend_field.variants import restrict
 from thermocast_models.drivers import by_period
 from thermocast_models.drivers.grid import STEP_S
 from thermocast_models.fitting.moments import Moments
 from thermocast_models.fitting.training import Training
+from thermocast_models.observations import Observations
 
 _STRIDE_S = 17 * STEP_S  # No multiple of an hour, so that every age of an hourly value occurs.
+_LONGEST_GAP_S = 7 * DAY_S
 _PENALTY = 3.0
 _KP_FEATURES = 8
 
 
 def ahead_moments(training: Training, variant: str) -> list[Moments]:
     """For each lead, the moments of (state, Kp over the lead, change of the terms)."""
-    kp = training.observations.kp
-    if not len(kp):
-        raise ValueError("the fit needs Kp, and the drivers have none")
-    first_s, last_s = _driver_span_s(training)
-    time_s = np.arange(first_s // STEP_S * STEP_S, last_s, _STRIDE_S)
+    kp, time_s = training.observations.kp, _issue_times_s(training.observations)
     moments = [Moments() for _ in ahead.LEADS_S]
     for rows, drivers in by_period(restrict(training.observations, variant), time_s):
         known_s = time_s[rows][time_s[rows] + ahead.LEADS_S[-1] <= drivers.end_s]
@@ -45,12 +43,15 @@ def ahead_moments(training: Training, variant: str) -> list[Moments]:
     return moments
 
 
-def _driver_span_s(training: Training) -> tuple[float, float]:
-    winds, kp = [wind for wind in training.observations.wind if len(wind)], training.observations.kp
-    if not winds:
-        raise ValueError("the fit needs the solar wind, and the drivers have none")
-    first_s = max(min(wind.time_s[0] for wind in winds), kp.time_s[0])
-    return first_s, min(max(wind.time_s[-1] for wind in winds), kp.time_s[-1])
+def _issue_times_s(observations: Observations) -> FloatArray:
+    """Evenly spaced times over the periods that the archive covers."""
+    wind_s = np.sort(np.concatenate([[], *(wind.time_s for wind in observations.wind)]))
+    kp_s = observations.kp.time_s
+    if not len(wind_s) or not len(kp_s):
+        raise ValueError("the fit needs the solar wind and Kp, and the archive lacks one of them")
+    first_s, last_s = max(wind_s[0], kp_s[0]), min(wind_s[-1], kp_s[-1])
+    time_s = np.arange(first_s // STEP_S * STEP_S, last_s, _STRIDE_S)
+    return np.asarray(time_s[wind_s[np.searchsorted(wind_s, time_s)] - time_s < _LONGEST_GAP_S])
 
 
 def solve_ahead(

@@ -53,10 +53,6 @@ class CrossValidation:
         self.training = fitter.training
         self._fits: dict[int, Fit] = {}
         self._refits: dict[int, Refits] = {}
-        if len({event for _, event in self.storms()}) < 2:
-            raise ValueError(
-                "two or more storms, over five days apart, are needed to leave one out"
-            )
 
     def storms(self, step_s: float | None = None) -> Iterator[tuple[Track, int]]:
         """Each storm's track, thinned to `step_s` if that is given, and its event."""

@@ -8,12 +8,19 @@ from thermocast_models.arrays import FloatArray
 from thermocast_models.drivers import coupling
 from thermocast_models.observations import Observations
 
+_LEVELS = range(10)
+_FEWEST_HOURS = 6
 _RISING = ("em_kan_lee_mv_m", "em_newell_mv_m", "e_sw_mv_m", "vbs_mv_m")
 
 
-def fit_typical(observations: Observations) -> str:
-    """The text of typical_by_kp.json: each driver's mean over the hours with a given Kp."""
+def fit_typical(observations: Observations) -> str | None:
+    """The text of typical_by_kp.json: each driver's mean over the hours with a given Kp.
+
+    None if the observations lack Dst or a great storm, without which the table would mislead.
+    """
     wind, kp_series, dst = observations.wind[-1], observations.kp, observations.kyoto_dst_nt
+    if not len(dst):
+        return None
     interval = np.minimum(np.searchsorted(kp_series.time_s, wind.time_s), len(kp_series) - 1)
     covered = np.abs(kp_series.time_s[interval] - wind.time_s) < kp_series.span_s
     kp = np.where(covered, kp_series.value[interval], np.nan)
@@ -30,9 +37,11 @@ def fit_typical(observations: Observations) -> str:
         "bz_gsm_nt": wind.bz_gsm_nt,
         "sym_h_nt": np.asarray(np.interp(wind.time_s, dst.time_s, dst.value)),
     }
-    levels = [level for level in range(10) if np.sum(np.round(kp) == level) >= 6]
-    columns = {"kp": _means(kp, kp, levels)}
-    columns |= {name: _means(values, kp, levels) for name, values in drivers.items()}
+    complete = np.isfinite(sum(drivers.values()))
+    if any(np.sum(complete & (np.round(kp) == level)) < _FEWEST_HOURS for level in _LEVELS):
+        return None
+    columns = {"kp": _means(kp, kp)}
+    columns |= {name: _means(values, kp) for name, values in drivers.items()}
     for name in _RISING:  # These are also read backwards, from the driver to Kp.
         columns[name] = np.maximum.accumulate(columns[name])
     columns["sym_h_nt"] = np.minimum.accumulate(columns["sym_h_nt"])
@@ -42,5 +51,5 @@ def fit_typical(observations: Observations) -> str:
     return f'{{"format": 1, "columns": {{\n{rows}\n}}}}\n'
 
 
-def _means(values: FloatArray, kp: FloatArray, levels: list[int]) -> FloatArray:
-    return np.array([np.nanmean(values[np.round(kp) == level]) for level in levels])
+def _means(values: FloatArray, kp: FloatArray) -> FloatArray:
+    return np.array([np.nanmean(values[np.round(kp) == level]) for level in _LEVELS])

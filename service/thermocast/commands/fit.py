@@ -60,6 +60,10 @@ def fit(
         (out / "left-out" if left_out else out).mkdir(parents=True, exist_ok=True)
         with progress_bar("Reading", None):
             training = read_training(storms, extra, archive)
+        if len(set(training.events[: len(training.storms)])) < 2:
+            raise InputError(
+                "two or more storms, over five days apart, are needed to leave one out"
+            )
         validation = _fit_and_write(training, out)
         for track, event in validation.storms() if left_out else ():
             validation.fit_without(event).save(out / "left-out" / f"{track.name}.npz")
@@ -87,7 +91,10 @@ def _fit_and_write(training: Training, out: Path) -> CrossValidation:
     }
     refits.blend.save(out / blend_fit.FILE_NAME)
     for name, text in texts.items():
-        (out / name).write_text(text, encoding="utf-8")
+        if text is None:
+            click.echo(f"{name} is not fitted: the archive lacks Dst or hours at Kp 9", err=True)
+        else:
+            (out / name).write_text(text, encoding="utf-8")
     return validation
 
 
