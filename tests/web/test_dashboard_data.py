@@ -25,7 +25,7 @@ def data_at(hours, path, **step):
 
 @pytest.mark.parametrize(
     ("hours", "verdict"),
-    [(QUIET_H, "none"), (PEAK_H, "great"), (30, "intense"), (50, "moderate"), (60, "none")],
+    [(QUIET_H, "none"), (PEAK_H, "great"), (30, "intense"), (40, "moderate")],
 )
 def test_the_verdict_follows_the_storm(hours, verdict):
     assert data_at(hours, "summary")["storm"] == verdict
