@@ -4,8 +4,9 @@ import numpy as np
 
 from evaluation.alert_rule import enhancement, episodes, leads_judged_s, levels
 from evaluation.common import print_table
+from evaluation.feedback import late_factors, storm_ratios
 from evaluation.held_out import HeldOut
-from thermocast.config.settings import AlertSettings
+from thermocast.config.settings import AlertSettings, CalibrationSettings
 from thermocast.messages import LEVELS
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.earth import MU_KM3_S2
@@ -88,15 +89,24 @@ def scores(series, rules):
 def report(held_out):
     series = list(storm_series(held_out))
     cases = {"The defaults": AlertSettings()}
-    for hours in (0, 1, 3, LONGEST_HORIZON_H):
+    for hours in (0, 3, LONGEST_HORIZON_H):
         if hours != AlertSettings().forecast_hours:
             cases[f"`forecast_hours = {hours}`"] = AlertSettings(forecast_hours=hours)
-    for limit in (1.8, 1.9):
-        lowered = {"watch": 1.5, "warning": limit, "severe": 3.0}
-        cases[f"`enhancement.warning = {limit}`"] = AlertSettings(enhancement=lowered)
+    lowered = {"watch": 1.5, "warning": 1.85, "severe": 3.0}
+    cases["`enhancement.warning = 1.85`"] = AlertSettings(enhancement=lowered)
+    cases["The same, and `forecast_hours = 0`"] = AlertSettings(
+        enhancement=lowered, forecast_hours=0
+    )
+    rows = [[name, *scores(series, rules)] for name, rules in cases.items()]
+    memory_s = CalibrationSettings().memory_hours * HOUR_S
+    levelled = [
+        (time_s, measured, ours * late_factors(*ratios, time_s, 6 * HOUR_S, memory_s))
+        for (time_s, measured, ours), ratios in zip(series, storm_ratios(held_out), strict=True)
+    ]
+    rows.append(["Defaults, level corrected 6 h late", *scores(levelled, AlertSettings())])
     print_table(
         ["Rule", "Crossings caught", "Alerts false", "Caught in advance", "Median warning"],
-        ([name, *scores(series, rules)] for name, rules in cases.items()),
+        rows,
     )
 
 

@@ -18,7 +18,6 @@ from thermocast_models.points import Points
 WINDOW_S = 14 * DAY_S  # of history, counted back from the newest epoch
 PLAUSIBLE_M2_KG = (2e-4, 5.0)  # from a solid metal sphere to a drag sail
 
-_BSTAR_TO_M2_KG = 12.741621  # 2 / (SGP4's reference density, 0.156966 kg/m² per Earth radius)
 _LEAST_SPAN_S = 1.5 * DAY_S
 _LEAST_SETS = 5
 _LEAST_APART_S = 2 * HOUR_S  # closer sets repeat one fit to the same tracking
@@ -30,7 +29,7 @@ DensityAt = Callable[[Points], FloatArray]
 
 @dataclass(frozen=True, slots=True)
 class BallisticEstimate:
-    """`sigma_m2_kg` is one standard deviation, the density model's drift included.
+    """The value that best predicts the next three days' loss, with one standard deviation.
 
     `span_s` is the time in free fall that it rests on; `manoeuvres` counts the breaks left out.
     """
@@ -48,12 +47,6 @@ class DecayHistory(NamedTuple):
     epoch_s: FloatArray
     semi_major_m: FloatArray
     unit_loss_m: FloatArray
-
-
-def from_bstar(bstar: float) -> float | None:
-    """A rough value, often wrong by a factor of several. None if B* cannot be drag."""
-    ballistic_m2_kg = _BSTAR_TO_M2_KG * bstar
-    return ballistic_m2_kg if PLAUSIBLE_M2_KG[0] <= ballistic_m2_kg <= PLAUSIBLE_M2_KG[1] else None
 
 
 def estimate_ballistic(

@@ -1,5 +1,6 @@
 """The slope of measured against modelled loss, through noise, model error and manoeuvres."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray
 
 # The density model's relative error: each part's size, and how long it lasts.
-_MODEL_ERROR = ((0.10, 1 * DAY_S), (0.08, 20 * DAY_S))
+_MODEL_ERROR = ((0.08, 12 * HOUR_S), (0.12, 10 * DAY_S))
+_AHEAD_S = np.linspace(0, 3 * DAY_S, 13)
 _LEAST_NOISE_M = 0.3
 _SETTLING_S = 12 * HOUR_S  # element sets are fitted to past tracking, and smear a burn
 _GENTLE_S = 1.5 * DAY_S
@@ -18,7 +20,7 @@ _THRUST_CHI_SQUARED = 16.0
 
 
 class DecayFit(NamedTuple):
-    """The slope and its standard deviation, with what they rest on."""
+    """The slope to expect over the next three days and its standard deviation."""
 
     slope: float
     sigma: float
@@ -36,6 +38,8 @@ class _Solution(NamedTuple):
 def fit_decay(epoch_s: FloatArray, axis_m: FloatArray, unit_loss_m: FloatArray) -> DecayFit | None:
     """Generalised least squares on the steps between epochs. None unless it is free fall."""
     loss_m, unit_m, width_s = -np.diff(axis_m), np.diff(unit_loss_m), np.diff(epoch_s)
+    middle_s = epoch_s[:-1] + width_s / 2
+    unit_covariance = np.outer(unit_m, unit_m) * _model_covariance(middle_s, middle_s)
     slope = _typical_slope(epoch_s, axis_m, unit_loss_m)
     for _ in range(3):
         if not slope > 0:
@@ -45,22 +49,22 @@ def fit_decay(epoch_s: FloatArray, axis_m: FloatArray, unit_loss_m: FloatArray) 
         free = ~_with_settling(epoch_s, _breaks(epoch_s, residual_m, slope * unit_m, noise_m))
         if free.sum() < 3 or width_s[free].sum() < width_s.sum() / 3:
             return None
-        kept = np.ix_(free, free)
-        jitter = _jitter_covariance(len(loss_m), noise_m)[kept]
-        drift = _model_covariance(epoch_s, slope * unit_m)[kept]
-        solution = _solve(unit_m[free], loss_m[free], jitter + drift)
+        covariance = _jitter_covariance(len(loss_m), noise_m) + slope**2 * unit_covariance
+        covariance = covariance[np.ix_(free, free)]
+        solution = _solve(unit_m[free], loss_m[free], covariance)
         slope = solution.slope
 
-    sigma = solution.sigma * max(1.0, np.sqrt(solution.chi_squared / (free.sum() - 1)))
-    steady = _solve(width_s[free], loss_m[free], jitter + drift)
-    if (
-        slope < _LEAST_SIGNAL * sigma
-        or solution.chi_squared - steady.chi_squared > _THRUST_CHI_SQUARED
-    ):
+    misfit = max(1.0, math.sqrt(solution.chi_squared / (free.sum() - 1)))
+    steady = _solve(width_s[free], loss_m[free], covariance)
+    thrusting = solution.chi_squared - steady.chi_squared > _THRUST_CHI_SQUARED
+    if thrusting or slope < _LEAST_SIGNAL * misfit * solution.sigma:
         return None
+    slope, sigma = _ahead(
+        solution, middle_s[free] - epoch_s[-1], unit_m[free], loss_m[free], covariance
+    )
     return DecayFit(
         slope,
-        float(sigma),
+        misfit * sigma,
         points=int(free.sum()) + _runs(free),
         span_s=float(width_s[free].sum()),
         breaks=_runs(~free),
@@ -101,11 +105,27 @@ def _jitter_covariance(steps: int, noise_m: float) -> FloatArray:
     return noise_m**2 * (np.eye(steps) - 0.5 * (np.eye(steps, k=1) + np.eye(steps, k=-1)))
 
 
-def _model_covariance(epoch_s: FloatArray, expected_m: FloatArray) -> FloatArray:
-    middle_s = (epoch_s[1:] + epoch_s[:-1]) / 2
-    apart_s = np.abs(middle_s[:, np.newaxis] - middle_s)
-    relative = sum(size**2 * np.exp(-apart_s / life_s) for size, life_s in _MODEL_ERROR)
-    return np.asarray(np.outer(expected_m, expected_m) * relative)
+def _model_covariance(first_s: FloatArray, second_s: FloatArray) -> FloatArray:
+    apart_s = np.abs(first_s[:, np.newaxis] - second_s)
+    return np.asarray(sum(size**2 * np.exp(-apart_s / life_s) for size, life_s in _MODEL_ERROR))
+
+
+def _ahead(
+    mean: _Solution,
+    time_s: FloatArray,
+    unit_m: FloatArray,
+    loss_m: FloatArray,
+    covariance: FloatArray,
+) -> tuple[float, float]:
+    """The slope over the days after time 0, and its standard deviation, by ordinary kriging.
+
+    The model's error lasts, so the newest steps say more about those days than the window's mean.
+    """
+    shared = mean.slope**2 * unit_m * _model_covariance(time_s, _AHEAD_S).mean(axis=1)
+    weights = np.linalg.solve(covariance, shared)
+    own = mean.slope**2 * _model_covariance(_AHEAD_S, _AHEAD_S).mean()
+    variance = own - weights @ shared + (mean.sigma * (1 - weights @ unit_m)) ** 2
+    return float(mean.slope + weights @ (loss_m - mean.slope * unit_m)), math.sqrt(variance)
 
 
 def _solve(cause: FloatArray, loss_m: FloatArray, covariance: FloatArray) -> _Solution:

@@ -4,16 +4,14 @@ Every decay rate handed in is that at the orbit's present height. The faster dec
 that has sunk into denser air is added here.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from sgp4.api import Satrec
 
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.drag_lifetime import descent_time_s
 from thermocast_models.height_profile import NOMINAL_PROFILE, HeightProfile
-from thermocast_models.orbits import REENTRY_KM, MeanOrbits, propagate
+from thermocast_models.orbits import REENTRY_KM, MeanOrbits
 
 FLOOR_HORIZON_S = 3652.5 * DAY_S
 
@@ -30,11 +28,6 @@ class DragEffects(NamedTuple):
     drift_km: FloatArray
     delta_v_m_s: FloatArray
     decay_m_day: FloatArray
-
-
-def elements_decay_m_day(satrecs: Sequence[Satrec], time_s: float) -> FloatArray:
-    """The decay that SGP4 itself assumes. `Orbits` carries the same figure at no extra cost."""
-    return propagate(satrecs, time_s).elements_decay_m_day
 
 
 def drag_effects(

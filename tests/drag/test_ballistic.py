@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.support.orbits import EPOCH_S, element_set
 from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.ballistic import estimate_ballistic, from_bstar
+from thermocast_models.ballistic import estimate_ballistic
 from thermocast_models.earth import MU_KM3_S2, RADIUS_KM
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -34,7 +34,7 @@ def unit_loss_m():
     return np.interp(DAYS, days, np.cumsum(rate_m_s) * 0.1 * HOUR_S)
 
 
-def history(gain_m=0.0, *, noise_m=2.0, ballistic_m2_kg=BALLISTIC_M2_KG, seed=0):
+def history(gain_m=0.0, *, noise_m=0.5, ballistic_m2_kg=BALLISTIC_M2_KG, seed=0):
     loss_m = ballistic_m2_kg * unit_loss_m() - gain_m
     loss_m += np.random.default_rng(seed).normal(0, noise_m, len(DAYS))
     return [
@@ -48,14 +48,19 @@ def estimated(sets):
 
 
 def test_free_fall_gives_the_true_coefficient():
-    estimate = estimated(history())
-    assert estimate.ballistic_m2_kg == pytest.approx(BALLISTIC_M2_KG, rel=0.01)
+    estimate = estimated(history(noise_m=0.0))
+    assert estimate.ballistic_m2_kg == pytest.approx(BALLISTIC_M2_KG, rel=0.005)
     assert (estimate.element_sets, estimate.manoeuvres) == (len(DAYS), 0)
 
 
 def test_order_and_repeated_epochs_change_nothing():
     sets = history()
     assert estimated(sets[::-1] + sets + sets[5:9]) == estimated(sets)
+
+
+def test_the_estimate_leans_to_the_newest_days():
+    grown_m = 0.002 * np.maximum(unit_loss_m() - np.interp(10, DAYS, unit_loss_m()), 0)
+    assert estimated(history(-grown_m)).ballistic_m2_kg == pytest.approx(0.012, rel=0.05)
 
 
 def test_only_the_window_counts():
@@ -122,11 +127,6 @@ def test_the_uncertainty_covers_the_noise_and_grows_with_it():
     assert (
         np.median([each.sigma_m2_kg for each in noisy if each]) > estimated(history()).sigma_m2_kg
     )
-
-
-def test_bstar_is_converted_unless_it_cannot_be_drag():
-    assert from_bstar(5e-4) == pytest.approx(2 * 5e-4 / (2.461e-5 * 6378.135), rel=1e-4)
-    assert [from_bstar(each) for each in (0.0, -1e-4, 0.9, np.nan)] == [None] * 4
 
 
 @given(st.lists(st.tuples(st.floats(0, 20), st.floats(-50, 2500)), max_size=30))

@@ -58,7 +58,7 @@ def linear_axis(values: FloatArray, least_step: float = 0.0) -> Axis:
 def log_axis(values: FloatArray) -> Axis:
     """Spans every positive value, and falls back on a linear axis if that is clearer."""
     known = values[np.isfinite(values) & (values > 0)]
-    if not len(known) or known.max() < 20 * known.min():
+    if not len(known) or known.max() < 50 * known.min():
         return linear_axis(values)
     first, last = math.floor(math.log10(known.min())), math.ceil(math.log10(known.max()))
     powers = range(first, last + 1, math.ceil((last - first) / 7))

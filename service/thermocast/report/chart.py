@@ -7,7 +7,7 @@ import numpy as np
 from thermocast.report.axes import Axis, time_axis
 from thermocast_models.arrays import BoolArray, FloatArray, IntArray
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 960, 96, 28, 10, 26
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 960, 108, 28, 10, 26
 _LANE_HEIGHT = 20
 _LANE_LABEL_LENGTH = 12
 
