@@ -97,6 +97,7 @@ def test_neither_order_nor_batches_change_a_row(archive, monkeypatch):
     in_order = dict(zip(hours, column(run(track_at(hours), archive)), strict=True))
     monkeypatch.setattr(passes, "_PERIOD_S", DAY_S)
     monkeypatch.setattr(passes, "_BATCH_ROWS", 256)
+    monkeypatch.setattr(passes, "_SORTED_ROWS", 1000)
     monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 1000)
     hours = random.Random(1).choices(hours, k=15_000)
     result = run(track_at(hours), archive)

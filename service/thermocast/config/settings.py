@@ -191,7 +191,7 @@ class CalibrationSettings(Section):
 
     file: FilePath | None = None
     mqtt: bool = False
-    memory_hours: Number = Field(default=12.0, gt=0)
+    memory_hours: Number = Field(default=96.0, gt=0)
 
 
 class ShardSettings(Section):

@@ -3,6 +3,7 @@
 So the archive is read once whatever the order of time, and a bad row is found before any output.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -30,6 +31,7 @@ _ANSWER = np.dtype([*_ROW.descr, *((name, float) for name in _DENSITIES), ("in_r
 
 _PERIOD_S = 360 * DAY_S
 _BATCH_ROWS = 16_384
+_SORTED_ROWS = 8 * _BATCH_ROWS
 _DIGITS = 6
 
 
@@ -72,11 +74,15 @@ class TrackRun:
         done = 0
         for period in self._by_period.stored_keys():
             drivers = self._drivers(archive, *self._spans_s[period])
-            for records in self._by_period.batches(period, _BATCH_ROWS):
-                answers = self._answers(records, drivers, coverage)
+            for records in self._by_period.batches(period, _SORTED_ROWS):
+                answers = np.empty(len(records), _ANSWER)
+                # Rows that are near in time share the models' work on the drivers.
+                by_time = np.argsort(records["time_s"], kind="stable")
+                for batch in np.array_split(by_time, math.ceil(len(records) / _BATCH_ROWS)):
+                    answers[batch] = self._answers(records[batch], drivers, coverage)
+                    done += len(batch)
+                    on_progress(done)
                 self._by_row.add(answers["row"] // _BATCH_ROWS, answers)
-                done += len(records)
-                on_progress(done)
         return coverage
 
     def csv_pieces(self) -> Iterator[str]:

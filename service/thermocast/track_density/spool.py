@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,7 +25,8 @@ class Spool:
 
     def __init__(self, file: IO[bytes], dtype: np.dtype[np.void]) -> None:
         self._file, self._dtype = file, dtype
-        self._extents: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        # Offset and size in turn. Packed, since a long shuffled track has very many.
+        self._extents: dict[int, array[int]] = defaultdict(lambda: array("q"))
 
     def add(self, keys: IntArray, records: Records) -> None:
         """Puts each record under its key."""
@@ -43,7 +45,7 @@ class Spool:
             distinct.tolist(), starts, [*starts[1:], len(keys)], strict=True
         ):
             size = self._dtype.itemsize
-            self._extents[key].append((offset + int(start) * size, int(end - start) * size))
+            self._extents[key].extend((offset + int(start) * size, int(end - start) * size))
 
     def stored_keys(self) -> list[int]:
         """The keys in rising order."""
@@ -52,7 +54,8 @@ class Spool:
     def batches(self, key: int, least_records: int) -> Iterator[Records]:
         """One key's records, in batches of about this many."""
         gathered = bytearray()
-        for offset, size in self._extents[key]:
+        extents = self._extents[key]
+        for offset, size in zip(extents[::2], extents[1::2], strict=True):
             self._file.seek(offset)
             gathered += self._file.read(size)
             if len(gathered) >= least_records * self._dtype.itemsize:
