@@ -126,6 +126,21 @@ def print_goce(validation) -> None:
         print(f"{len(found)} samples below 300 km, {label}: bias {np.mean(found):+.1f}%")
 
 
+def print_unwatched(validation) -> None:
+    """These tracks' scores were not looked at while the model was designed."""
+    training, scores = validation.training, {}
+    for track, event in zip(
+        training.extra_tracks, training.events[len(training.storms) :], strict=True
+    ):
+        drivers = drivers_for(track, training.observations)
+        modelled = validation.densities(["blend", "msis"], track, event, drivers)
+        for name, kg_m3 in modelled.items():
+            scores[f"{track.name}, {name}"] = score_track(
+                track.points.time_s, track.density_kg_m3, kg_m3
+            )
+    print(score_table(scores, "Track"), end="\n\n")
+
+
 def print_cadence(validation) -> None:
     observations = validation.training.observations
     track, event = next(s for s in validation.storms() if s[0].name == "gracefo_2024-05-11")
@@ -145,6 +160,7 @@ def report(validation, intervals, storms: Path, images: Path) -> None:
     print_variants_and_leads(validation, widths)
     print_cuts(validation, widths)
     print_live_conditions(validation)
+    print_unwatched(validation)
     print_cadence(validation)
     print_goce(validation)
 

@@ -101,9 +101,7 @@ def test_unusable_input_is_explained(folder, tmp_path):
         tmp_path: "no file of measured density",
         folder / "extra" / "daily_samples_2000-2024.csv": "give it with --extra",
         folder / "storms" / f"{STORMS[0]}.csv": "two or more storms",
-        shared(
-            "data/density/storms/champ_2005-08-24.csv.gz"
-        ): "no solar wind or no F10.7 for champ",
+        shared("data/density/storms/champ_2005-08-24.csv.gz"): "no F10.7 for champ",
     }
     for storms, words in cases.items():
         result = run(folder, storms)

@@ -44,7 +44,7 @@ _INPUTS: dict[str, tuple[Callable[..., FloatArray], tuple[str, ...]]] = {
     "ap": (lambda ap: ap / 50, ("ap",)),
     "root_ap": (lambda ap: np.sqrt(ap) / 3, ("ap",)),
 }
-# The medians at Kp = 1+, which is itself the median of the days with no storm.
+# About what is usual at Kp = 1+.
 _QUIET_DAY = {
     "em_newell_mv_m": 0.8,
     "e_sw_mv_m": 1.35,

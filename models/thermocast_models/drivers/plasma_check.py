@@ -1,8 +1,8 @@
 """Notices a plasma sensor that is plainly wrong beside the field and Dst.
 
 The particles of a great storm can blind the sensor, which then goes on reporting slow wind. The
-floors below lie under every hour of OMNI2 from 2000 to 2025, and the likely speeds near its
-medians.
+floors below lie under the slowest hours of OMNI2 from 2000 to 2025 for each field and Dst, and the
+likely speeds near its medians.
 """
 
 import numpy as np

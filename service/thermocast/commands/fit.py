@@ -61,9 +61,7 @@ def fit(
         with progress_bar("Reading", None):
             training = read_training(storms, extra, archive)
         if len(set(training.events[: len(training.storms)])) < 2:
-            raise InputError(
-                "two or more storms, over five days apart, are needed to leave one out"
-            )
+            raise InputError("the intervals need two or more storms, over five days apart")
         validation = _fit_and_write(training, out)
         for track, event in validation.storms() if left_out else ():
             validation.fit_without(event).save(out / "left-out" / f"{track.name}.npz")
