@@ -91,7 +91,7 @@ def terms_ahead(
         _at_lead(table[0 if has_wind else 1], lead_s)
         for table in (fit.ahead, fit.ahead_kp, fit.ahead_kp_response)
     )
-    present = state(drivers, nodes, terms)
+    present = drivers.keep_last("state", nodes.tobytes(), lambda: state(drivers, nodes, terms))
     if not len(drivers.observations.kp_forecast):
         return present @ ahead
     kp, trust = forecast_kp(drivers, kp_sample_times_s(drivers.grid.time_s[nodes], lead_s))

@@ -4,6 +4,7 @@ import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.drivers import Drivers
+from thermocast_models.drivers.grid import within
 from thermocast_models.drivers.outlook import expected_flux_sfu
 
 _YEAR_S = 365.2422 * DAY_S
@@ -27,7 +28,7 @@ def background_terms(
         return expected_flux_sfu(drivers, lagged_s, known_s, window_days, tau_days, ramp_s)
 
     mean_sfu = flux_sfu(81)
-    cycle = (np.clip(mean_sfu, 65, 240) - 130) / 50
+    cycle = (within(mean_sfu, 65, 240) - 130) / 50
     departures = {
         "flux_today": flux_sfu(1, ramp_s=6 * HOUR_S),
         "flux_yesterday": flux_sfu(1),
@@ -39,8 +40,8 @@ def background_terms(
         "flux_turn_ago": flux_sfu(9, lag_days=22),
         "flux_120d": flux_sfu(365, 120),
     }
-    terms = {name: np.clip(value - mean_sfu, -90, 150) / 30 for name, value in departures.items()}
-    trend = (np.clip(time_s, *_TREND_SPAN_S) - 1.3e9) / (10 * _YEAR_S)
+    terms = {name: within(value - mean_sfu, -90, 150) / 30 for name, value in departures.items()}
+    trend = (within(time_s, *_TREND_SPAN_S) - 1.3e9) / (10 * _YEAR_S)
     season, hour = year_angle(time_s), 2 * np.pi * (time_s % DAY_S) / DAY_S
     terms |= {
         "flux_squared": (0.75 * terms["flux_yesterday"]) ** 2,

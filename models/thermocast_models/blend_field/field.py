@@ -1,6 +1,7 @@
 """Adds up terms times shapes. What depends on time alone is computed once for each node."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -66,7 +67,11 @@ def log_ratios(
 ) -> LogRatios:
     known_s = points.time_s - lead_s
     bracket = Bracket.around(drivers, known_s[:1] if np.all(known_s == known_s[:1]) else known_s)
-    amplitudes = _amplitudes(drivers, bracket.nodes, lead_s, fit)
+    amplitudes = drivers.keep_last(
+        "amplitudes",
+        (bracket.nodes.tobytes(), lead_s, fit),
+        lambda: _amplitudes(drivers, bracket.nodes, lead_s, fit),
+    )
     _ = points.magnetic_local_time_h  # Computed on the whole, so that the other models share it.
     ratios = np.empty((2, len(points)))
     for start in range(0, len(points), _CHUNK):
@@ -98,7 +103,8 @@ def _amplitudes(
     for variant, weight, matrix in zip(VARIANTS, weights, fit.storm_matrices, strict=True):
         if weight.any():
             own = variant_drivers(drivers, variant)
-            terms = storm_terms.storm_terms(own, nodes)
+            compute = partial(storm_terms.storm_terms, own, nodes)
+            terms = own.keep_last("storm terms", nodes.tobytes(), compute)
             if lead_s:
                 terms = terms_ahead(own, nodes, terms, lead_s, fit, has_wind=VARIANTS[variant][0])
             storm += weight[:, np.newaxis] * (storm_table(terms, background) @ matrix)

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray, IntArray
-from thermocast_models.drivers.grid import latest_index
+from thermocast_models.drivers.grid import latest_index, within
 from thermocast_models.observations import Series
 
 FLUX_MEMORY_S = 400 * DAY_S
@@ -36,8 +36,8 @@ class Flux:
     def _day(self, time_s: ArrayLike) -> tuple[IntArray, FloatArray]:
         """The newest day known at each time, and the part of a day since it became so."""
         position = (np.asarray(time_s) - _KNOWN_FROM_S) / DAY_S - self._first_day
-        day = np.clip(np.floor(position), 1, len(self._latest) - 1).astype(np.int64)
-        return day, np.clip(position - day, 0, 1)
+        day = within(np.floor(position), 1, len(self._latest) - 1).astype(np.int64)
+        return day, within(position - day, 0, 1)
 
     def next_value_s(self, time_s: FloatArray) -> FloatArray:
         """When the next day's value becomes known."""

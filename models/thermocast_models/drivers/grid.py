@@ -45,7 +45,7 @@ class Grid:
 
     def locate(self, time_s: ArrayLike) -> tuple[IntArray, FloatArray]:
         """The node before each time and the way to the next, from 0 to 1. The ends are held."""
-        position = np.clip(np.asarray(time_s) / STEP_S - self.first, 0, self.count - 1)
+        position = within(np.asarray(time_s) / STEP_S - self.first, 0, self.count - 1)
         before = np.minimum(position.astype(np.int64), self.count - 2)
         return before, position - before
 
@@ -55,6 +55,11 @@ class Grid:
         return np.asarray(start + fraction * (values[before + 1] - start))
 
 
+def within(values: FloatArray, low: float, high: float) -> FloatArray:
+    """As np.clip, which takes several times as long on the few values of one instant."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 def latest_index(present: BoolArray) -> IntArray:
     """For each position, the last one up to it that is present; -1 before the first."""
     return np.maximum.accumulate(np.where(present, np.arange(len(present)), -1))
@@ -62,5 +67,5 @@ def latest_index(present: BoolArray) -> IntArray:
 
 def fade(age_s: FloatArray, fresh_s: float, gone_s: float) -> FloatArray:
     """1 up to `fresh_s`, falling smoothly to 0 at `gone_s`."""
-    left = np.clip((gone_s - age_s) / (gone_s - fresh_s), 0, 1)
+    left = within((gone_s - age_s) / (gone_s - fresh_s), 0, 1)
     return left * left * (3 - 2 * left)

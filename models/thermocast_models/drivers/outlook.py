@@ -4,7 +4,7 @@ import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.drivers import activity
-from thermocast_models.drivers.grid import fade
+from thermocast_models.drivers.grid import fade, within
 from thermocast_models.drivers.timeline import MEANS, Drivers
 from thermocast_models.observations import Series
 
@@ -25,7 +25,7 @@ def _forecast(series: Series, span_s: float, time_s: FloatArray) -> tuple[FloatA
 def forecast_kp(drivers: Drivers, time_s: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The Kp forecast, an ordinary day's Kp beyond its ends, and its share in that, 0 to 1."""
     kp, trust = _forecast(drivers.observations.kp_forecast, _KP_SPAN_S, time_s)
-    return activity.ORDINARY_KP + trust * (np.clip(kp, 0, 9) - activity.ORDINARY_KP), trust
+    return activity.ORDINARY_KP + trust * (within(kp, 0, 9) - activity.ORDINARY_KP), trust
 
 
 def expected_flux_sfu(
@@ -44,7 +44,7 @@ def expected_flux_sfu(
         return mean_sfu
     last_sfu = flux.mean_sfu(known_s, ramp_s=0)
     forecast_sfu, trust = _forecast(drivers.observations.f107_forecast_sfu, DAY_S, time_s - DAY_S)
-    coming_sfu = last_sfu + trust * (np.clip(forecast_sfu, 60, 320) - last_sfu)
+    coming_sfu = last_sfu + trust * (within(forecast_sfu, 60, 320) - last_sfu)
     share = np.maximum(
         np.minimum(unknown_days / window_days, 1), -np.expm1(-unknown_days / tau_days)
     )

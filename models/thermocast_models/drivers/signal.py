@@ -7,7 +7,7 @@ and one-minute data give means with the same timing.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -17,10 +17,15 @@ from thermocast_models.drivers.grid import STEP_S
 _BLOCK = 2048  # Nodes. With a time constant of 20 minutes or more, exp() cannot overflow in one.
 
 
+@lru_cache(64)
+def _steady_growth(decay: float) -> FloatArray:
+    return np.exp(decay * np.arange(1.0, _BLOCK + 1))
+
+
 def decaying_sum(inflow: FloatArray, decay: float | FloatArray) -> FloatArray:
     """y[k] = exp(-decay[k]) y[k-1] + inflow[k], for a decay of at most 0.3 per node."""
     total = np.empty(len(inflow))
-    steady = np.exp(decay * np.arange(1, _BLOCK + 1)) if isinstance(decay, float) else None
+    steady = _steady_growth(decay) if isinstance(decay, float) else None
     carried = 0.0
     for start in range(0, len(inflow), _BLOCK):
         block = slice(start, start + _BLOCK)

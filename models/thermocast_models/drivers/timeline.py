@@ -111,6 +111,14 @@ class Drivers:
         kept: _Kept = self._kept[key]
         return kept
 
+    def keep_last(self, slot: object, key: object, compute: Callable[[], _Kept]) -> _Kept:
+        """As `keep`, but a slot holds only the result for its newest key."""
+        last = self._kept.get(slot)
+        if last is None or last[0] != key:
+            last = self._kept[slot] = key, compute()
+        kept: _Kept = last[1]
+        return kept
+
     def on_grid(self, name: str) -> FloatArray:
         """A driver at every node."""
         match name:
