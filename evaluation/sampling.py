@@ -94,9 +94,10 @@ def main():
             f"{np.median(each):.2f} / {np.percentile(each, 99):.2f} / {each.max():.2f}"
             for each in errors.T
         )
-        rows.append([name, len(errors), *cells])
+        rows.append([name, len(errors), *cells, np.sum(errors[:, 0] > 0.2)])
     print("Error in percent: median / 99th percentile / worst\n")
-    print_table(["Orbits", "Objects", *(f"{count} points" for count in counts)], rows)
+    titles = (f"{count} points" for count in counts)
+    print_table(["Orbits", "Objects", *titles, f"Over 0.2% at {counts[0]}"], rows)
 
 
 if __name__ == "__main__":
