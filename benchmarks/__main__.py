@@ -1,5 +1,6 @@
 """python -m benchmarks [PART...]"""
 
+import logging
 import os
 import platform
 import sys
@@ -25,6 +26,7 @@ def main(names):
         sys.exit(f"no such part: {', '.join(unknown)}; there are {', '.join(PARTS)}")
     if not (SHARED / "data").is_dir():
         sys.exit("the benchmarks need ../shared/data")
+    logging.disable(logging.WARNING)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in names or PARTS:
         print(f"\n{name} (load average {os.getloadavg()[0]:.1f})", flush=True)

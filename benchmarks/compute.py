@@ -9,7 +9,7 @@ from benchmarks import baseline
 from benchmarks.fleets import DRIVERS, low_catalogue
 from thermocast.archive import read_archive
 from thermocast.config.settings import SatelliteSettings, Settings
-from thermocast.daemon.service import FORECAST_SECONDS_PER_SATELLITE
+from thermocast.daemon.schedule import forecast_period_s
 from thermocast.engine.alerts import AlertTracker
 from thermocast.engine.ballistics import BallisticEstimates
 from thermocast.engine.fleet import Fleet, Satellite
@@ -55,7 +55,8 @@ class Stepper:
         self.forecasts = make_forecasts(self.snapshot)
 
     def forecast_share(self):
-        return INTERVAL_S / (len(self.snapshot.orbits) * FORECAST_SECONDS_PER_SATELLITE)
+        configured_s = Settings().output.forecast_seconds
+        return INTERVAL_S / forecast_period_s(configured_s, len(self.snapshot.orbits))
 
     def nowcast_messages(self):
         view = NowcastView(self.snapshot)

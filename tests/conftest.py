@@ -3,6 +3,9 @@ import os
 import pytest
 from hypothesis import settings
 
+from tests.support.feed_server import FeedServer
+from tests.support.mosquitto import Mosquitto
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
@@ -11,3 +14,17 @@ settings.load_profile("seeded")
 def _no_settings_from_the_shell(monkeypatch):
     for name in [name for name in os.environ if name.startswith("THERMOCAST_")]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def feeds():
+    """The storm of May 2024 at its height, as if it were now."""
+    with FeedServer() as server:
+        server.serve_may_2024()
+        yield server
+
+
+@pytest.fixture
+def broker():
+    with Mosquitto() as running:
+        yield running

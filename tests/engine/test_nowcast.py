@@ -68,6 +68,15 @@ def test_objects_without_a_density_say_why_and_harm_no_other():
         assert message["quality"]["reasons"]
 
 
+def test_an_object_on_its_last_revolutions_says_so_and_loses_no_more_than_it_has():
+    message = nowcast_of(snapshot_of([satellite(1, 105, ballistic_m2_kg=1.0)], CALM_S))
+    assert message["quality"] == {
+        "state": "degraded",
+        "reasons": ["it is within a day of re-entry"],
+    }
+    assert message["drag"]["decay_m_day"] < 17 * 20_000
+
+
 def test_an_empty_fleet_still_has_the_global_means():
     heights = global_message(snapshot_of([], STORM_S))["heights"]
     densities = [height["density_kg_m3"] for height in heights]

@@ -1,13 +1,6 @@
 import pytest
 
-from tests.support.mosquitto import Mosquitto
 from thermocast.mqtt import session
-
-
-@pytest.fixture
-def broker():
-    with Mosquitto() as running:
-        yield running
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,6 @@
 import pytest
 from click.testing import CliRunner
 
-from tests.support.feed_server import FeedServer
 from tests.support.links import ROOT, publisher
 from tests.support.mosquitto import Mosquitto
 from tests.support.needs import free_port, shared
@@ -9,13 +8,6 @@ from thermocast.cli import main
 from thermocast.commands import check as command
 from thermocast.store import Store
 from thermocast.store.folder import FILE_NAME
-
-
-@pytest.fixture
-def feeds():
-    with FeedServer() as server:
-        server.serve_may_2024()
-        yield server
 
 
 @pytest.fixture

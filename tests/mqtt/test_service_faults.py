@@ -11,20 +11,12 @@ import urllib.request
 
 import pytest
 
-from tests.support.feed_server import FeedServer
 from tests.support.links import ROOT
 from tests.support.mosquitto import Mosquitto, wait_until
 from tests.support.needs import free_port
 from thermocast.store.folder import FILE_NAME
 
 ISS = ROOT + "satellites/25544/"
-
-
-@pytest.fixture
-def feeds():
-    with FeedServer() as server:
-        server.serve_may_2024()
-        yield server
 
 
 @pytest.fixture

@@ -6,28 +6,13 @@ import time
 
 import pytest
 
-from tests.support.feed_server import FeedServer
 from tests.support.fleets import fleet_json
-from tests.support.mosquitto import Mosquitto, wait_until
-from tests.support.needs import program, shared
+from tests.support.mosquitto import wait_until
+from tests.support.needs import program
 from tests.support.process import Thermocast
 
 ROOT = "thermocast/v1"
 ISS = "satellites/25544"
-
-
-@pytest.fixture
-def feeds():
-    shared("feeds/captures/storm-2024-05")
-    with FeedServer() as server:
-        server.serve_may_2024("2024-05-11T04:00:00Z")
-        yield server
-
-
-@pytest.fixture
-def broker():
-    with Mosquitto() as running:
-        yield running
 
 
 def mosquitto_sub(port, topic):

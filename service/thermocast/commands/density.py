@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from thermocast.archive import Archive
+from thermocast.commands.options import archive_option
 from thermocast.errors import InputError
 from thermocast.files.times import DateOrder
 from thermocast.files.tracks import parse_track, read_track
@@ -26,12 +27,7 @@ def _check_lead(_context: click.Context, _option: click.Parameter, hours: float)
 
 @click.command()
 @click.argument("track", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
-@click.option(
-    "--archive",
-    required=True,
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="A folder of providers' files: solar wind, Dst or Sym-H, Kp and F10.7.",
-)
+@archive_option
 @click.option(
     "--model",
     type=click.Choice(MODEL_NAMES, case_sensitive=False),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from thermocast.commands.options import archive_option
 from thermocast.errors import InputError
 from thermocast.progress import progress_bar
 from thermocast.training import read_training
@@ -23,12 +24,7 @@ _EXISTING = click.Path(exists=True, path_type=Path)
 
 @click.command()
 @click.argument("storms", nargs=-1, required=True, type=_EXISTING)
-@click.option(
-    "--archive",
-    required=True,
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="A folder of solar wind, Dst, Kp and F10.7 files that cover the measurements.",
-)
+@archive_option
 @click.option(
     "--extra",
     multiple=True,

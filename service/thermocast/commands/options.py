@@ -1,4 +1,4 @@
-"""Options that `run`, `demo` and `replay` share."""
+"""Options that several commands share."""
 
 import math
 from pathlib import Path
@@ -11,6 +11,12 @@ config_option = click.option(
     metavar="FILE",
     envvar="THERMOCAST_CONFIG",
     help="The configuration, in TOML. THERMOCAST_* variables override it.",
+)
+archive_option = click.option(
+    "--archive",
+    required=True,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="A folder of providers' files that cover the period: solar wind, Dst, Kp and F10.7.",
 )
 stay_option = click.option(
     "--stay", is_flag=True, help="Keep the dashboard and the broker up at the end, until stopped."

@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 from thermocast.archive import Archive
+from thermocast.commands.options import archive_option
 from thermocast.errors import InputError
 from thermocast.files.measured import read_measured
 from thermocast.progress import progress_bar
@@ -22,12 +23,7 @@ from thermocast_models.catalog import MODEL_NAMES
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
-@click.option(
-    "--archive",
-    required=True,
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="Folder of solar wind, Dst, Kp and F10.7 files that covers the measurements.",
-)
+@archive_option
 @click.option(
     "--model",
     "models",

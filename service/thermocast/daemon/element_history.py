@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
+from thermocast.limits import MAX_STORED_ELEMENT_SETS
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.ballistic import WINDOW_S
 from thermocast_models.elements import ElementSet
@@ -11,7 +12,6 @@ from thermocast_models.elements import ElementSet
 Histories: TypeAlias = dict[int, tuple[ElementSet, ...]]
 
 _SPACING_S = 8 * HOUR_S  # closer sets add memory but little signal
-_MOST_SETS = 160_000  # a large fleet's are spaced more widely, to stay within this
 
 
 def by_object(sets: Iterable[ElementSet]) -> Histories:
@@ -30,7 +30,7 @@ def with_past(fresh: Histories, remembered: Mapping[int, tuple[ElementSet, ...]]
 
     The source is right about its own period, so a set that it has withdrawn is forgotten.
     """
-    spacing_s = max(_SPACING_S, WINDOW_S * len(fresh) / _MOST_SETS)
+    spacing_s = max(_SPACING_S, WINDOW_S * len(fresh) / MAX_STORED_ELEMENT_SETS)
     return {
         number: (*_worth_keeping(remembered.get(number, ()), sets[0].epoch_s, spacing_s), *sets)
         for number, sets in fresh.items()

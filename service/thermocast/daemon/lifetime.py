@@ -1,6 +1,8 @@
 """Runs the service until it ends or is told to stop."""
 
 import asyncio
+import ctypes
+import platform
 import signal
 import sys
 from collections.abc import Coroutine
@@ -13,6 +15,13 @@ log = structlog.get_logger()
 
 # How long the event loop may wait for the interpreter's lock while numerical work runs.
 _SWITCH_INTERVAL_S = 0.001
+_M_ARENA_MAX = -8  # glibc's malloc.h
+
+
+def _share_one_heap() -> None:
+    """glibc gives each worker thread a heap, and each keeps a step's worth of freed arrays."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
@@ -30,5 +39,6 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
         with suppress(asyncio.CancelledError):
             await task
 
+    _share_one_heap()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     asyncio.run(supervise())

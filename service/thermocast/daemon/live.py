@@ -10,7 +10,7 @@ import structlog
 from thermocast import __version__
 from thermocast.config.settings import Settings
 from thermocast.daemon.fleet_source import FleetSource
-from thermocast.daemon.schedule import next_step
+from thermocast.daemon.schedule import forecast_period_s, next_step
 from thermocast.daemon.service import Service, open_service
 from thermocast.engine.snapshot import Inputs, Snapshot
 from thermocast.feeds.poller import Poller
@@ -138,10 +138,11 @@ class _Live:
                 log.exception("forecast failed")
 
     def _forecast_is_due(self, snapshot: Snapshot) -> bool:
-        last = self._service.board.forecasts
+        last, output = self._service.board.forecasts, self._service.settings.output
+        period_s = forecast_period_s(output.forecast_seconds, len(snapshot.orbits))
         return (
             last is None
-            or not 0 <= snapshot.time_s - last.time_s < self._service.forecast_period_s()
+            or not 0 <= snapshot.time_s - last.time_s < period_s
             or last.roster.satellites is not snapshot.roster.satellites
             or last.quality["state"] != snapshot.quality["state"]
         )

@@ -17,7 +17,7 @@ from thermocast_models.arrays import DAY_S
 from thermocast_models.drivers import Drivers, compute_drivers
 
 _STEPS_PER_FORECAST = 6
-_TIMELINE_S = 7 * DAY_S
+_TIMELINE_S = 2 * DAY_S
 _POSITION_KEY = "playback_position"
 _DRAIN_TIMEOUT_S = 60.0
 
@@ -50,12 +50,12 @@ class Playback:
         self._timeline: tuple[float, Drivers] | None = None
 
     def inputs_at(self, time_s: float) -> Inputs:
-        """Only what had been measured by then. Drivers are causal, so a week's serve each step."""
+        """Only what had been measured by then. Drivers are causal, so many steps share them."""
         inputs = self.recording.inputs
-        week_s = time_s - (time_s - self.recording.start_s) % _TIMELINE_S
-        if self._timeline is None or self._timeline[0] != week_s:
-            end_s = min(week_s + _TIMELINE_S, self.recording.end_s)
-            self._timeline = week_s, compute_drivers(inputs.observations, week_s, end_s)
+        first_s = time_s - (time_s - self.recording.start_s) % _TIMELINE_S
+        if self._timeline is None or self._timeline[0] != first_s:
+            end_s = min(first_s + _TIMELINE_S, self.recording.end_s)
+            self._timeline = first_s, compute_drivers(inputs.observations, first_s, end_s)
         known = inputs.observations.known_at(time_s)
         return replace(inputs, observations=known, drivers=self._timeline[1])
 

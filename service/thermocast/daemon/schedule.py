@@ -1,7 +1,15 @@
-"""When the live service takes its next step."""
+"""When the live service takes its next step, and renews its forecast."""
 
 import math
 from typing import NamedTuple
+
+_FORECAST_SECONDS_PER_SATELLITE = 0.06
+_LONGEST_STRETCH_S = 900.0
+
+
+def forecast_period_s(configured_s: float, satellites: int) -> float:
+    """A large fleet stretches the period, so that forecasts stay a small share of the work."""
+    return max(configured_s, min(satellites * _FORECAST_SECONDS_PER_SATELLITE, _LONGEST_STRETCH_S))
 
 
 class NextStep(NamedTuple):

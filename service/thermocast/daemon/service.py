@@ -25,7 +25,6 @@ from thermocast.web import serve_http
 
 log = structlog.get_logger()
 
-FORECAST_SECONDS_PER_SATELLITE = 0.06  # keeps the forecast a small share of a large fleet's work
 _ESTIMATES_KEY = "ballistic_estimates"
 _LOGGED_ALERTS = 20
 
@@ -51,6 +50,7 @@ class Service:
         self.http_url = http_url
         self._measurements = measurements
         self._tracker = AlertTracker(settings, store.load_alert_states())
+        board.recent_alerts.extend(self._tracker.last_changes())
         self._estimates = BallisticEstimates(settings.model, store.get(_ESTIMATES_KEY) or {})
         self._calibrator = Calibrator(settings)
         self._announced_ids: set[int] | None = None
@@ -76,11 +76,6 @@ class Service:
         steps.completed += 1
         steps.duration_s, steps.finished_s = time.monotonic() - started_s, time.time()
         return view.snapshot, update.events
-
-    def forecast_period_s(self) -> float:
-        """How often the forecast is renewed."""
-        count = len(self.board.snapshot.orbits) if self.board.snapshot else 0
-        return max(self.settings.output.forecast_seconds, count * FORECAST_SECONDS_PER_SATELLITE)
 
     async def forecast(self, snapshot: Snapshot, *, judge: bool = True) -> list[AlertMessage]:
         """Publishes the forecast from a snapshot, and returns the alerts that it gives rise to."""

@@ -119,6 +119,10 @@ class AlertTracker:
         self._states.update(states)
         return AlertUpdate(self.present(snapshot), events, states)
 
+    def last_changes(self) -> list[AlertMessage]:
+        """Each satellite's newest change of level, oldest first."""
+        return sorted(self._last_changes.values(), key=lambda message: message["time"])
+
     def present(self, snapshot: Snapshot) -> Alerts:
         """The levels as they stand, without judging the snapshot."""
         self._adopt(snapshot.roster)

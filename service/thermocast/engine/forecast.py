@@ -1,7 +1,6 @@
 """From a snapshot to the next 72 hours: density, and what it does to each orbit."""
 
 import numpy as np
-from thermocast_models.interval import interval_factors
 
 from thermocast.engine.field import Atmosphere
 from thermocast.engine.nowcast import by_row
@@ -11,6 +10,7 @@ from thermocast_models import forecast
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.drag import drag_effects, time_to_floor_s
 from thermocast_models.height_profile import HeightProfile
+from thermocast_models.interval import interval_factors
 
 LEADS_S = HOUR_S * np.array([0, 1, 2, *range(3, 24, 3), *range(24, 73, 6)], dtype=np.float64)
 

@@ -1,10 +1,10 @@
 """The one pure step: from what is known, the fleet and a time to a snapshot."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
-from thermocast_models.interval import interval_factors
 
 from thermocast.engine.field import POINTS_AT_ONCE, Atmosphere
 from thermocast.engine.fleet import Roster
@@ -22,11 +22,12 @@ from thermocast.engine.snapshot import (
 )
 from thermocast.messages import Mode, Quality
 from thermocast_models import catalog, joule
-from thermocast_models.arrays import BoolArray, FloatArray, IntArray
+from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
 from thermocast_models.calibration import Correction
 from thermocast_models.drivers import Conditions, Drivers, compute_drivers
+from thermocast_models.interval import interval_factors
 from thermocast_models.orbit_sampling import HIGHEST_KM, LOWEST_KM
-from thermocast_models.orbits import Orbits, propagate
+from thermocast_models.orbits import REENTRY_KM, Orbits, propagate
 from thermocast_models.points import Points
 from thermocast_models.scene import Density, Scene
 
@@ -58,6 +59,7 @@ def take_snapshot(
     means = fleet_means(atmosphere, orbits, NOWCAST_POINTS)
     mean_kg_m3, enhancement, decay_per_ballistic = (by_row(in_air, mean) for mean in means[:3])
     low, high = interval_factors(model, drivers, time_s, means.alt_km, orbit_mean=True)
+    decay_m_day = decay_per_ballistic * factor * ballistics.value_m2_kg
     names = catalog.MODEL_NAMES if model_detail else (model,)
     models = _at_satellites(names, drivers, time_s, position, in_air & (position[2] <= HIGHEST_KM))
     nowcasts = Nowcasts(
@@ -71,7 +73,7 @@ def take_snapshot(
         low_kg_m3=mean_kg_m3 * factor * by_row(in_air, low),
         high_kg_m3=mean_kg_m3 * factor * by_row(in_air, high),
         enhancement=enhancement,
-        decay_m_day=decay_per_ballistic * factor * ballistics.value_m2_kg,
+        decay_m_day=np.minimum(decay_m_day, by_row(in_air, _fastest_decay_m_day(orbits))),
         models=models if model_detail else {},
     )
     has_drivers = quality["state"] != "stale"
@@ -106,6 +108,11 @@ def correction_factors(roster: Roster, corrections: Mapping[int, Correction]) ->
     for norad_id, correction in corrections.items():
         factor[roster.row_of[norad_id]] = correction.factor
     return factor
+
+
+def _fastest_decay_m_day(orbits: Orbits) -> FloatArray:
+    """All the height that is left, in one revolution. A mean over an orbit can say no more."""
+    return (orbits.mean_alt_km - REENTRY_KM) * 1000 * orbits.mean_motion_rad_s * DAY_S / math.tau
 
 
 def _joule_heating_gw(drivers: Drivers, time_s: float) -> float:

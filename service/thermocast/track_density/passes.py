@@ -29,7 +29,7 @@ _DENSITIES = ("density_kg_m3", "low_kg_m3", "high_kg_m3")
 _ROW = np.dtype([("row", np.int64), *((name, float) for name in ("time_s", *_PLACE))])
 _ANSWER = np.dtype([*_ROW.descr, *((name, float) for name in _DENSITIES), ("in_range", bool)])
 
-_PERIOD_S = 360 * DAY_S
+_PERIOD_S = 90 * DAY_S
 _BATCH_ROWS = 16_384
 _SORTED_ROWS = 8 * _BATCH_ROWS
 _DIGITS = 6

@@ -16,6 +16,7 @@ from thermocast.messages import Calibration, DensityMessage, Quality
 from thermocast.times import iso_time
 from thermocast.views.numbers import known, significant
 from thermocast.views.quality import satellite_quality, with_reason
+from thermocast_models.orbits import REENTRY_KM
 
 
 class NowcastView:
@@ -97,6 +98,9 @@ class NowcastView:
         snapshot = self.snapshot
         quality = satellite_quality(snapshot.quality, snapshot.roster, row, snapshot.time_s)
         if state == IN_ORBIT:
+            now = snapshot.nowcasts
+            if now.decay_m_day[row] > 1000 * (now.mean_alt_km[row] - REENTRY_KM):
+                return with_reason(quality, "degraded", "it is within a day of re-entry")
             return quality
         if state == ABOVE_ATMOSPHERE:
             return with_reason(quality, "ok", "its whole orbit lies above the atmosphere")

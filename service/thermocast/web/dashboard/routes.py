@@ -66,7 +66,7 @@ class Dashboard:
         )
 
     async def _alerts(self, _: web.Request) -> web.Response:
-        total = self._board.steps.alert_changes.total()
+        total = max(self._board.steps.alert_changes.total(), len(self._board.recent_alerts))
         return json_reply({"total": total, "alerts": list(reversed(self._board.recent_alerts))})
 
     async def _summary(self, request: web.Request) -> web.Response:

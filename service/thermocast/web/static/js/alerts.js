@@ -19,10 +19,7 @@ export const alertsLoader = new Loader(byId("alerts"), {
   path: () => "alerts",
   show({ total, alerts }) {
     const part = alerts.length < total ? `The newest ${whole(alerts.length)} of ` : "";
-    fill(
-      byId("alerts-count"),
-      total === 0 ? "" : `${part}${count(total, "change")} since the start`,
-    );
+    fill(byId("alerts-count"), total === 0 ? "" : `${part}${count(total, "change")}`);
     byId("alerts-none").hidden = total > 0;
     byId("alerts-scroll").hidden = total === 0;
     fill(byId("alerts-list"), ...alerts.map(item));
