@@ -1,6 +1,8 @@
 """The `thermocast` command. Each subcommand is imported only when it is asked for."""
 
 import importlib
+import io
+import sys
 
 import click
 
@@ -33,3 +35,5 @@ class _LazyGroup(click.Group):
 @click.version_option(__version__, prog_name="thermocast")
 def main() -> None:
     """Live thermospheric density, drag forecasts and alerts for satellite operators."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the encoding

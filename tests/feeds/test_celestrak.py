@@ -190,6 +190,7 @@ async def test_a_start_with_no_network_does_not_cost_two_hours(server):
     memory, nowhere = Memory(), f"http://127.0.0.1:{needs.free_port()}"
     health = await restarted(server, memory, 0, numbers=[25544], celestrak_url=nowhere)
     assert "cannot reach" in health.error
+    assert "interrupted" not in (await restarted(server, memory, 30, numbers=[25544])).error
     assert (await restarted(server, memory, 61, numbers=[25544])).state == "ok"
 
 

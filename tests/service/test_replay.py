@@ -82,6 +82,7 @@ def test_the_service_agrees_with_the_density_command(may_2024):
         (["2024-05-09", "2024-05-14", "--report", "nowhere/storm.html"], "nowhere"),
         (["2024-05-09", "2024-05-14", "--satellites", "absent.tle"], "absent.tle"),
         (["2024-05-09", "2024-05-14", "--speed", "nan"], "above 0"),
+        (["2024-05-09", "2024-05-14"], "--archive DIR"),
     ],
 )
 def test_a_mistake_gets_a_plain_message(tmp_path, arguments, words):
@@ -89,6 +90,17 @@ def test_a_mistake_gets_a_plain_message(tmp_path, arguments, words):
         assert command.wait() != 0
     assert words in command.stderr
     assert "Traceback" not in command.stderr
+
+
+def test_a_satellite_with_no_elements_for_the_period_is_named(tmp_path):
+    replay = played(
+        tmp_path,
+        *("replay", "2024-05-10T12:00", "2024-05-10T13:00", "--archive", shared("data/drivers")),
+        *("--satellites", shared("data/orbits/may2024/FY-3G.csv")),
+        config="[[satellites]]\nnorad_id = 25544\n",
+    )
+    assert "no density, for 1: 25544" in replay.stdout
+    assert replay.heard.on("+/v1/satellites/25544/density")[-1].json["state"] == "no_elements"
 
 
 def test_the_demo_is_a_whole_storm_and_says_everywhere_that_it_is_constructed(tmp_path):
@@ -113,3 +125,14 @@ def test_a_drill_uses_the_configured_satellites_but_never_the_live_prefix(tmp_pa
     assert list(drill.alerts) == [25544]
     assert drill.alerts[25544][0]["satellite"]["name"] == "a/+/#"
     assert not drill.heard.on("thermocast/#")
+
+
+def test_a_name_that_the_terminal_cannot_show_is_spelt_out(tmp_path):
+    drill = played(
+        tmp_path,
+        *("demo", "--speed", "1e9", "--until-hours", "12"),
+        config='[[satellites]]\nnorad_id = 1\nname = "Zo\\u00eb"\n',
+        environment={"PYTHONIOENCODING": "ascii"},
+    )
+    assert "Zo\\xeb" in drill.stdout
+    assert drill.alerts[1][0]["satellite"]["name"] == "Zoë"

@@ -94,6 +94,9 @@ def replay(
         click.echo(f"thermocast replay: {iso_time(start_s)} to {iso_time(end_s)}")
         if "satellites" not in settings.model_fields_set:
             click.echo("The satellites are constructed examples; --satellites PATH gives yours.")
+        if lacking := [s for s in fleet.fleet().satellites if not s.history_until(end_s)]:
+            numbers = ", ".join(str(satellite.id) for satellite in lacking[:10])
+            click.echo(f"No elements for the period, so no density, for {len(lacking)}: {numbers}")
         click.echo()
         show = partial(show_recording, settings, recording, store, fleet, stay=stay)
         if report is None:
@@ -134,7 +137,10 @@ def _check_report(report: Path | None, resume: bool) -> None:
 def _inputs(settings: Settings, archive: Path | None, start_s: float, end_s: float) -> Inputs:
     if archive is None:
         cache = settings.state_dir / "archive"
-        archive = asyncio.run(download_period(settings.feeds, start_s, end_s, cache))
+        try:
+            archive = asyncio.run(download_period(settings.feeds, start_s, end_s, cache))
+        except InputError as error:
+            raise InputError(f"{error}. With --archive DIR, nothing is downloaded") from error
     observations = read_archive(archive, start_s, end_s)
     if not settings.feeds.kyoto_dst:
         observations = observations.without_kyoto()

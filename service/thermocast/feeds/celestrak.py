@@ -93,6 +93,7 @@ class Celestrak:
             f"{iso_time(entry.attempt_s + entry.wait_s)}"
             for query, entry in entries.items()
             if entry.newest_s is None and not entry.error and entry.attempt_s < self._started_s
+            if not self._ledger.is_due(query, now_s)
         ]
         if len(problems) > 3:
             problems[3:] = [f"{len(problems) - 3} more"]
