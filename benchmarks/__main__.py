@@ -15,6 +15,7 @@ PARTS = {
     "tenfold": compute.tenfold,
     "small": live.small_fleets,
     "catalogue": live.catalogue,
+    "tenfold-live": live.tenfold,
     "density": commands.density,
     "replay": commands.replay,
     "month": commands.month,

@@ -99,6 +99,17 @@ def catalogue(folder):
         yield "peak memory", f"{memory_mb(service.process):.0f} MB"
 
 
+def tenfold(folder):
+    sets = low_catalogue(time.time(), copies=10)
+    with running(folder, sets) as (service, feeds, arrivals, start_s):
+        yield "cold start to the first nowcast", f"{start_s:.0f} s"
+        service.message(f"satellites/{sets[-1].norad_id}/forecast", timeout_s=600)
+        time.sleep(60)  # the forecasts are on their way out
+        times_s = [latency_s(feeds, arrivals, len(sets), quiet_s=20) for _ in range(2)]
+        yield "new wind to the last nowcast", _spread(times_s, "s", 0)
+        yield "peak memory", f"{memory_mb(service.process):.0f} MB"
+
+
 def _probe(service, answers_ms, done):
     while not done.wait(0.1):
         for path in ("/healthz", "/metrics"):
