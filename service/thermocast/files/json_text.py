@@ -1,6 +1,7 @@
 """JSON from outside, within limits."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH_CHANGE = np.zeros(256, np.int8)
 _DEPTH_CHANGE[list(b"[{")] = 1
 _DEPTH_CHANGE[list(b"]}")] = -1
+_TRAILING_COMMA = re.compile(r",\s*[\]}]")
 _LONGEST_EXACT_INTEGER = 18
 
 
@@ -34,11 +36,10 @@ def load_json(data: bytes | str, source: str = "the JSON") -> Any:
         return json.loads(encoded.decode(errors="replace"), parse_int=_integer, strict=False)
     except json.JSONDecodeError as error:
         cause = f"not valid JSON, or cut off ({error.msg}: column {error.colno})"
-        if error.doc[: error.pos].rstrip().endswith(",") and error.doc[error.pos :][:1] in (
-            "]",
-            "}",
-        ):
-            cause = "not valid JSON: take out the comma before this bracket"
+        # Python 3.13 points at the comma, and earlier ones at the bracket.
+        comma = error.doc.rfind(",", 0, error.pos + 1)
+        if (trailing := _TRAILING_COMMA.match(error.doc, comma)) and trailing.end() > error.pos:
+            cause = "not valid JSON: take out the comma before the closing bracket"
         raise line_error(source, error.lineno, cause) from None
 
 

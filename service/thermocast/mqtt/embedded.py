@@ -29,6 +29,7 @@ _MAX_UNDELIVERED = 100
 _SESSION_EXPIRY_S = 3600
 _LOGIN_S = 10.0
 _CLOSE_S = 1.0
+_DISCONNECT = b"\xe0"
 
 
 @contextlib.asynccontextmanager
@@ -117,6 +118,13 @@ class _Broker(Broker):
         received = (session.delivered_message_queue for session, _ in self.sessions.values())
         return self._broadcast_queue.qsize() + sum(queue.qsize() for queue in received)
 
+    async def pass_on_received(self) -> None:
+        """When a client leaves, amqtt drops what it has acknowledged but not yet passed on."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_CLOSE_S):
+                while self.undelivered():  # noqa: ASYNC110 (no event)
+                    await asyncio.sleep(0.001)
+
     async def close(self) -> None:
         """Let the last messages, `offline` among them, reach the subscribers."""
         with contextlib.suppress(TimeoutError):
@@ -202,7 +210,10 @@ class _Reader(StreamReaderAdapter):
             raise ConnectionAbortedError("packet too large")
         while n > 2 and self._broker.undelivered() > _MAX_UNDELIVERED:  # noqa: ASYNC110 (no event)
             await asyncio.sleep(0.001)
-        return await super().read(n)
+        data = await super().read(n)
+        if data == _DISCONNECT:  # or a length that looks like it, for which waiting does no harm
+            await self._broker.pass_on_received()
+        return data
 
 
 class _Writer(StreamWriterAdapter):
