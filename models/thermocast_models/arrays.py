@@ -12,3 +12,4 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 MINUTE_S = 60.0
 HOUR_S = 3600.0
 DAY_S = 86400.0
+J2000_S = 946_728_000.0

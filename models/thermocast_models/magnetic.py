@@ -12,11 +12,10 @@ from importlib import resources
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from thermocast_models.arrays import DAY_S, FloatArray, IntArray
+from thermocast_models.arrays import DAY_S, J2000_S, FloatArray, IntArray
 
 TABLE_FORMAT = 1
 _YEAR_S = 365.2425 * DAY_S
-_J2000_S = 946_728_000.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ def dipole_tilt_deg(time_s: ArrayLike) -> FloatArray:
 
 def subsolar_point_deg(time_s: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """Latitude and longitude under the Sun, by the Astronomical Almanac's short formulae."""
-    days = (np.asarray(time_s, dtype=np.float64) - _J2000_S) / DAY_S
+    days = (np.asarray(time_s, dtype=np.float64) - J2000_S) / DAY_S
     mean_lon_deg = 280.460 + 0.9856474 * days
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ecliptic_lon = np.radians(mean_lon_deg + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))

@@ -8,10 +8,10 @@ import numpy as np
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.earth import MU_KM3_S2, RADIUS_KM, ROTATION_RAD_S, RealArray
 from thermocast_models.height_profile import NOMINAL_PROFILE
+from thermocast_models.nrlmsise import LOWEST_KM
 from thermocast_models.orbit_geometry import Ellipse, places
 from thermocast_models.orbits import MeanOrbits
 
-LOWEST_KM = 80.0
 HIGHEST_KM = 2000.0  # the air above this counts as none
 
 _POINTS_AT_ONCE = 16384  # keeps the temporaries in the processor's cache

@@ -16,6 +16,7 @@ AlertRule = Literal["enhancement", "decay", "drift", "floor", "stale_inputs"]
 FeedState = Literal["waiting", "ok", "stale", "failing"]
 
 LEVELS: tuple[Level, ...] = ("nominal", "watch", "warning", "severe")
+SATELLITE_LEAVES = ("alert", "density", "forecast")
 
 
 class Message(TypedDict):

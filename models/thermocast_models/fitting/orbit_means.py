@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, FloatArray
+from thermocast_models.arrays import DAY_S, J2000_S, FloatArray
 from thermocast_models.points import Points
 
 POINTS_PER_ORBIT = 8
 SWARM_A_INCLINATION_DEG = 87.35
 _J2_RIPPLE_KM = 1.6
-_J2000_S = 946_728_000.0
 
 
 def orbit_points(
@@ -23,7 +22,7 @@ def orbit_points(
     inclination = np.radians(SWARM_A_INCLINATION_DEG)
     lat = np.arcsin(np.sin(inclination) * np.sin(u))
     from_node_deg = np.degrees(np.arctan2(np.cos(inclination) * np.sin(u), np.cos(u)))
-    sidereal_deg = 280.46061837 + 360.98564736629 * (time_s - _J2000_S) / DAY_S
+    sidereal_deg = 280.46061837 + 360.98564736629 * (time_s - J2000_S) / DAY_S
     radius_km = mean_radius_km + r_sin_u_km * np.sin(u) + r_cos_u_km * np.cos(u)
     surface_km = 6378.137 * (1 - np.sin(lat) ** 2 / 298.257)
     return Points(

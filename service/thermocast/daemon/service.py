@@ -68,7 +68,7 @@ class Service:
         if ids.keys() != self._announced_ids:
             arrivals = ids.keys() - (self._announced_ids or set())
             self._announced_ids = set(ids)
-            self.link.set_fleet(set(ids))
+            self.link.set_fleet(ids)
             self.link.announce([satellite_path(number, "alert") for number in arrivals])
         self.link.announce([satellite_path(number, "density") for number in ids])
         self.link.announce(["status", *SERVICE_PATHS])

@@ -8,7 +8,7 @@ import numpy as np
 
 from thermocast.engine.field import Atmosphere
 from thermocast.engine.fleet import Roster
-from thermocast.engine.snapshot import Ballistics, Snapshot
+from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED, ESTIMATED, Ballistics, Snapshot
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.ballistic import WINDOW_S, DensityAt, estimate_ballistic
 from thermocast_models.ballistic_bstar import TRACKING_SPAN_S, ballistic_from_elements
@@ -18,7 +18,6 @@ from thermocast_models.observations import Observations
 from thermocast_models.points import Points
 
 ASSUMED_M2_KG = 0.01
-CONFIGURED, ESTIMATED, BSTAR, ASSUMED = range(4)
 
 _ESTIMATE_LIFE_S = 60 * DAY_S  # one that nothing has renewed, as under thrust, is given up
 _RENEW_AFTER_S = DAY_S / 2

@@ -13,8 +13,9 @@ from thermocast.engine.tracks import orbit_means_at, orbits_at
 from thermocast_models.arrays import HOUR_S, FloatArray
 from thermocast_models.calibration import KEPT_MEMORIES, NOISE, Correction, Measurement, correction
 from thermocast_models.drivers import compute_drivers
+from thermocast_models.nrlmsise import LOWEST_KM
 from thermocast_models.observations import Observations
-from thermocast_models.orbit_sampling import HIGHEST_KM, LOWEST_KM
+from thermocast_models.orbit_sampling import HIGHEST_KM
 from thermocast_models.points import Points
 
 

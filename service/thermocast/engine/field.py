@@ -8,7 +8,8 @@ import numpy as np
 from thermocast_models import catalog
 from thermocast_models.arrays import FloatArray
 from thermocast_models.drivers import Drivers
-from thermocast_models.orbit_sampling import HIGHEST_KM, LOWEST_KM
+from thermocast_models.nrlmsise import LOWEST_KM
+from thermocast_models.orbit_sampling import HIGHEST_KM
 from thermocast_models.points import Points
 from thermocast_models.scene import Scene
 

@@ -26,7 +26,8 @@ from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
 from thermocast_models.calibration import Correction
 from thermocast_models.drivers import Conditions, Drivers, compute_drivers
 from thermocast_models.interval import interval_factors
-from thermocast_models.orbit_sampling import HIGHEST_KM, LOWEST_KM
+from thermocast_models.nrlmsise import LOWEST_KM
+from thermocast_models.orbit_sampling import HIGHEST_KM
 from thermocast_models.orbits import REENTRY_KM, Orbits, propagate
 from thermocast_models.points import Points
 from thermocast_models.scene import Density, Scene

@@ -15,6 +15,7 @@ from thermocast_models.scene import Density
 ORBIT_STATES: tuple[OrbitState, ...] = ("in_orbit", "decayed", "above_atmosphere", "no_elements")
 IN_ORBIT, DECAYED, ABOVE_ATMOSPHERE, NO_ELEMENTS = range(4)
 BALLISTIC_SOURCES: tuple[BallisticSource, ...] = ("configured", "estimated", "bstar", "assumed")
+CONFIGURED, ESTIMATED, BSTAR, ASSUMED = range(4)
 
 
 @dataclass(frozen=True)

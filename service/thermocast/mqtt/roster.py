@@ -1,7 +1,8 @@
 """Which satellites this instance has retained topics for, remembered across restarts."""
 
 from thermocast.config.settings import ShardSettings
-from thermocast.mqtt.topics import SATELLITE_LEAVES, Topics
+from thermocast.messages import SATELLITE_LEAVES
+from thermocast.mqtt.topics import Topics
 from thermocast.store import Store
 
 

@@ -7,7 +7,6 @@ from thermocast.config.settings import Settings
 from thermocast.messages import Mode
 
 DEFAULT_PREFIX = "thermocast"
-SATELLITE_LEAVES = ("alert", "density", "forecast")
 
 _CALIBRATION_PATH = re.compile(r"satellites/([1-9][0-9]{0,8})/calibration")
 

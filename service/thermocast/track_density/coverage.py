@@ -8,6 +8,7 @@ from thermocast.times import iso_time
 from thermocast_models.arrays import BoolArray, FloatArray
 from thermocast_models.drivers import Drivers
 from thermocast_models.nrlmsise import LOWEST_KM
+from thermocast_models.orbit_sampling import HIGHEST_KM
 from thermocast_models.points import Points
 
 _NO_FLUX = "the archive has no F10.7, so a stand-in is used and in_range is false"
@@ -17,8 +18,7 @@ _NO_KP = "the archive has no Kp, so it is estimated and in_range is false"
 _NO_WIND = "the archive has no solar wind, so it is estimated from the indices"
 _NO_DST = "the archive has no Dst or Sym-H, so it is estimated from the solar wind"
 _TOO_LOW = f"below {LOWEST_KM:g} km no model answers, so the density is left empty"
-_HIGHEST_KM = 2000.0
-_TOO_HIGH = f"above {_HIGHEST_KM:,g} km the density is a guess; alt_km is a height, not a radius"
+_TOO_HIGH = f"above {HIGHEST_KM:,g} km the density is a guess; alt_km is a height, not a radius"
 
 
 @dataclass
@@ -58,7 +58,7 @@ class Coverage:
             _NO_FLUX: ~flux,
             _NO_ACTIVITY: ~activity,
             _TOO_LOW: points.alt_km < LOWEST_KM,
-            _TOO_HIGH: points.alt_km > _HIGHEST_KM,
+            _TOO_HIGH: points.alt_km > HIGHEST_KM,
         }
         if self._model == "msis":
             driven = kp

@@ -11,7 +11,7 @@ from thermocast import __version__
 from thermocast.engine.alerts import Alerts
 from thermocast.engine.snapshot import Forecasts, Snapshot
 from thermocast.feeds.poller import FeedHealth
-from thermocast.messages import AlertMessage, Level, Mode, StatusMessage
+from thermocast.messages import SATELLITE_LEAVES, AlertMessage, Level, Mode, StatusMessage
 from thermocast.times import iso_time
 from thermocast.views.forecast import forecast_message
 from thermocast.views.nowcast import NowcastView
@@ -19,7 +19,6 @@ from thermocast.views.overview import fleet_message, global_message, space_weath
 
 RECENT_ALERTS = 200
 SERVICE_PATHS = ("alert", "space-weather", "global", "fleet")
-SATELLITE_LEAVES = ("alert", "density", "forecast")
 
 
 class BrokerStats(Protocol):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from thermocast.engine.snapshot import BALLISTIC_SOURCES, Forecasts
+from thermocast.engine.snapshot import ASSUMED, BSTAR, Forecasts
 from thermocast.messages import Floor, ForecastMessage, ForecastPoint
 from thermocast.times import iso_time
 from thermocast.views.numbers import significant
@@ -24,7 +24,7 @@ def forecast_message(forecasts: Forecasts, row: int) -> ForecastMessage:
         quality = with_reason(quality, "ok", "it has no known orbit in the atmosphere")
     elif len(points) < len(forecasts.lead_s):
         quality = with_reason(quality, "ok", "it is expected to re-enter after the last point")
-    if points and BALLISTIC_SOURCES[forecasts.ballistics.source[row]] in ("bstar", "assumed"):
+    if points and forecasts.ballistics.source[row] in (BSTAR, ASSUMED):
         quality = with_reason(quality, "ok", "the ballistic coefficient is a rough one")
     return {
         "time": _valid_time(forecasts.time_s),

@@ -3,7 +3,8 @@
 from aiohttp import web
 
 from thermocast import __version__
-from thermocast.views.board import SATELLITE_LEAVES, SERVICE_PATHS, Board
+from thermocast.messages import SATELLITE_LEAVES
+from thermocast.views.board import SERVICE_PATHS, Board
 from thermocast.views.overview import fleet_message
 from thermocast.web.frames import Frame, FrameCache, NotReadyError
 from thermocast.web.replies import Body, error_reply, json_reply
