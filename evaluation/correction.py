@@ -144,11 +144,10 @@ def plot(inputs):
     points = Points(track.time_s, track.lat_deg, track.lon_deg, track.alt_km)
     scene = Scene(points, compute_drivers(decays.weather(inputs), *track.time_s[[0, -1]]))
     plain = blend.evaluate(scene).density_kg_m3
-    quiet, gain = level.log_factors(points)
     time_s, measured, ours, plain = orbit_means(
         track.time_s,
         track.density_kg_m3,
-        plain * np.exp(quiet + gain * scene.log_ratios.storm),
+        plain * scene.correction_factor(level.log_factors(points)),
         plain,
     )
     _panel(below, "Swarm A, orbit means, May 2024", time_s, measured / plain, ours / plain)

@@ -65,8 +65,7 @@ def modelled(inputs, intervals, corrections=()):
         density = blend.evaluate(scene).density_kg_m3
         factors = [samples.points.alt_km, 1.0]
         for level, lead_s in corrections:
-            quiet, gain = level.log_factors(samples.points, lead_s)
-            factors.append(np.exp(quiet + gain * scene.log_ratios.storm))
+            factors.append(scene.correction_factor(level.log_factors(samples.points, lead_s)))
         found[:, rows] = [samples.by_interval(density * factor) for factor in factors]
     return found[0] / found[1], *found[1:]
 

@@ -2,9 +2,9 @@
 
 import importlib
 
-import numpy as np
-
 from thermocast_models.arrays import FloatArray
+from thermocast_models.drivers.level import Level
+from thermocast_models.drivers.observations import Observations
 from thermocast_models.scene import DEFAULT_MODEL, Density, Scene
 from thermocast_models.scene.quiet_day import QuietDay
 
@@ -18,6 +18,7 @@ FORMS = {
     "ma_msis": ("ma", "on_nrlmsise"),
 }
 ALL_NAMES = (*MODEL_NAMES, *FORMS)
+_NO_LEVEL = Level()
 
 
 def evaluate(name: str, scene: Scene) -> Density:
@@ -27,23 +28,32 @@ def evaluate(name: str, scene: Scene) -> Density:
     density: Density = getattr(importlib.import_module(f"thermocast_models.{model}"), function)(
         scene
     )
-    if not _is_corrected(name, scene):
+    if not len(level_for(name, scene.drivers.observations)):
         return density
-    quiet, gain = scene.level
-    factor = np.exp(quiet + gain * scene.log_ratios.storm)
-    return Density(density.density_kg_m3 * factor, density.in_range)
+    return Density(density.density_kg_m3 * scene.correction_factor(), density.in_range)
 
 
 def quiet_kg_m3(name: str, scene: Scene) -> FloatArray:
-    """The quiet day that a model's enhancement is counted from. An error of level is no storm."""
+    """The quiet day that a model's enhancement is counted from. It has the corrected level."""
     if name != DEFAULT_MODEL:
         return evaluate(name, QuietDay.of(scene)).density_kg_m3
-    return scene.corrected_quiet_kg_m3 if _is_corrected(name, scene) else scene.quiet_kg_m3
+    is_corrected = len(level_for(name, scene.drivers.observations))
+    return scene.corrected_quiet_kg_m3 if is_corrected else scene.quiet_kg_m3
 
 
-def _is_corrected(name: str, scene: Scene) -> bool:
-    """The papers' models stay as they were published."""
-    return name == DEFAULT_MODEL and len(scene.drivers.observations.level) > 0
+def is_correctable(name: str) -> bool:
+    """Whether measured drag corrects this model. The papers' models stay as published."""
+    return name == DEFAULT_MODEL
+
+
+def uses_calibrators(name: str) -> bool:
+    """Whether calibrators change the model at all. They give two of Liu's forms an ambient."""
+    return is_correctable(name) or name.endswith("_measured")
+
+
+def level_for(name: str, observations: Observations) -> Level:
+    """The correction that applies to a model. It is empty if there is none."""
+    return observations.level if is_correctable(name) else _NO_LEVEL
 
 
 def model_of(name: str) -> str:

@@ -19,7 +19,7 @@ from thermocast_models.blend.ahead import lead_weights
 from thermocast_models.blend.field import Bracket
 from thermocast_models.blend.storm_terms import running_mean
 from thermocast_models.blend.variants import VARIANTS, variant_weights
-from thermocast_models.catalog import model_of
+from thermocast_models.catalog import level_for, model_of
 from thermocast_models.drivers import Drivers
 
 FILE_NAME = "intervals.json"
@@ -109,7 +109,7 @@ def interval_factors(
     )
     scale = miss_scale(drivers, known_s, alt_km, orbit_mean)
     down, up = (scale**2 * (side.reshape(known_s.shape) + from_flux**2) for side in squares.T)
-    if model == "blend" and len(level := drivers.observations.level):
+    if len(level := level_for(model, drivers.observations)):
         # The correction knows nothing of the detail along an orbit, or of a storm to come. It
         # takes its share from the miss of a nowcast's orbit mean alone.
         gone = 1 - level.narrowing(known_s + lead_s, alt_km, lead_s) ** 2

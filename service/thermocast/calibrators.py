@@ -9,6 +9,7 @@ from thermocast.files.element_histories import ElementHistories
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S
 from thermocast_models.assimilation.level_filter import SPIN_UP_S, LevelFilter
+from thermocast_models.catalog import uses_calibrators
 from thermocast_models.drivers.level import GONE_S
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.scene import DEFAULT_MODEL
@@ -47,7 +48,7 @@ class Calibrated:
         if self._histories is None:
             return []
         found = []
-        if model != DEFAULT_MODEL and not model.endswith("_measured"):
+        if not uses_calibrators(model):
             found.append(f"the calibrators correct only {DEFAULT_MODEL}, so {model} is uncorrected")
         if self._histories.problems.count:
             found.append(f"calibrators left out: {self._histories.problems.summary()}")

@@ -143,3 +143,10 @@ def test_the_front_door_takes_no_points_and_explains_a_wrong_name():
     assert density(storm(), [], [], [], []).density_kg_m3.shape == (0,)
     with pytest.raises(ValueError, match="choose from blend, liu"):
         density(storm(), NOW_S, 0, 0, 400, model="jb2008")
+
+
+def test_no_density_is_given_below_80_km():
+    found = density(Observations(), NOW_S, 0, 0, [79.0, 81.0])
+    for values in (found.density_kg_m3, found.low_kg_m3, found.high_kg_m3, found.quiet_kg_m3):
+        assert np.isfinite(values).tolist() == [False, True]
+    assert not found.in_range[0]

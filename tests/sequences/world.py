@@ -113,7 +113,7 @@ def _density_and_quiet(self, points, lead_s=0.0):
     return np.array([quiet * np.exp(storm * np.exp(-lead_s / (6 * HOUR_S))), quiet])
 
 
-def _interval(model, drivers, time_s, alt_km, *_, **__):
+def _interval(self, time_s, alt_km, *_, **__):
     shape = np.broadcast(time_s, alt_km).shape
     return np.full(shape, 0.8), np.full(shape, 1.25)
 
@@ -149,14 +149,14 @@ def quick_physics():
         mock.patch.object(timeline, "MEMORY_S", 1.5 * DAY_S),
         _remembering(orbit_means, "sample_orbits", 20_000),
         _remembering(prediction, "Future", 1000),
-        mock.patch.multiple(prediction, interval_factors=_interval, _STEP_S=12 * HOUR_S),
+        mock.patch.object(Atmosphere, "interval", _interval),
+        mock.patch.multiple(prediction, _STEP_S=12 * HOUR_S),
         mock.patch.multiple(
             forecast,
             LEADS_S=leads_s,
             FLOOR_HORIZON_S=60 * DAY_S,
-            interval_factors=_interval,
             basis=lambda *_: "simulated",
         ),
-        mock.patch.multiple(nowcast, interval_factors=_interval, _joule_heating_gw=lambda *_: 0.0),
+        mock.patch.multiple(nowcast, _joule_heating_gw=lambda *_: 0.0),
     ):
         yield

@@ -114,6 +114,13 @@ class Scene:
         """ln(factor) for the quiet day, and the gain of the storm."""
         return self.drivers.observations.level.log_factors(self.points, self.lead_s)
 
+    def correction_factor(
+        self, log_factors: tuple[FloatArray, FloatArray] | None = None
+    ) -> FloatArray:
+        """What the default model is multiplied by. `log_factors` replaces the drivers' level."""
+        quiet, gain = log_factors or self.level
+        return np.exp(quiet + gain * self.log_ratios.storm)
+
     @cached_property
     def log_ratios(self) -> LogRatios:
         """From the default model, which is found by name like any other."""

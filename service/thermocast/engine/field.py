@@ -1,38 +1,19 @@
-"""The density field: evaluated point by point, or tabulated once for a whole fleet to share."""
+"""The density field, tabulated once for a whole fleet to share."""
 
 import math
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from thermocast_models import catalog
 from thermocast_models.arrays import FloatArray, Single
-from thermocast_models.drivers import Drivers
+from thermocast_models.estimate import Atmosphere
 from thermocast_models.geometry.points import BATCH_POINTS, Points
 from thermocast_models.orbits.sampling import HIGHEST_KM
-from thermocast_models.scene import Scene
 from thermocast_models.scene.quiet_air import FITTED_KM
 
+__all__ = ["Atmosphere", "FieldTable"]
+
 POINTS_AT_ONCE = BATCH_POINTS
-
-
-@dataclass(frozen=True)
-class Atmosphere:
-    """A model and its drivers."""
-
-    model: str
-    drivers: Drivers
-
-    def density_and_quiet(self, points: Points, lead_s: float = 0.0) -> FloatArray:
-        """The model's density and its own quiet day's, in kg/m³, as (2, points)."""
-        densities = np.empty((2, len(points)))
-        for part, batch in points.in_batches():
-            scene = Scene(batch, self.drivers, lead_s)
-            densities[0, part] = catalog.evaluate(self.model, scene).density_kg_m3
-            densities[1, part] = catalog.quiet_kg_m3(self.model, scene)
-        return densities
-
 
 # The other models have steps or kinks, which a table would blur.
 TABULATED_MODELS = ("blend",)

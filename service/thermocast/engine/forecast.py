@@ -14,7 +14,6 @@ from thermocast_models.blend.basis import basis
 from thermocast_models.drag.effects import FLOOR_HORIZON_S, delta_v_per_metre
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drag.windows import Future
-from thermocast_models.interval import interval_factors
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
 
@@ -142,15 +141,9 @@ def _arrivals(
 
 def _density_spread(snapshot: Snapshot, alt_km: FloatArray) -> FloatArray:
     """The logarithms of the interval's factors, as (2, orbit, lead)."""
+    atmosphere = Atmosphere(snapshot.model, snapshot.drivers)
     factors = [
-        interval_factors(
-            snapshot.model,
-            snapshot.drivers,
-            snapshot.time_s + lead_s,
-            alt_km[:, column],
-            lead_s,
-            orbit_mean=True,
-        )
+        atmosphere.interval(snapshot.time_s + lead_s, alt_km[:, column], lead_s)
         for column, lead_s in enumerate(LEADS_S.tolist())
     ]
     return np.log(np.stack(factors, axis=-1))

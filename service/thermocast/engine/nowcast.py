@@ -29,7 +29,6 @@ from thermocast_models.assimilation.calibration import Correction
 from thermocast_models.drag.effects import delta_v_per_metre
 from thermocast_models.drivers import Conditions, Drivers, compute_drivers, joule
 from thermocast_models.geometry.points import Points
-from thermocast_models.interval import interval_factors
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
 from thermocast_models.orbits.propagators import propagate_fleet
 from thermocast_models.orbits.sampling import HIGHEST_KM
@@ -66,7 +65,7 @@ def take_snapshot(
 
     means = fleet_means(atmosphere, orbits, NOWCAST_POINTS)
     mean_kg_m3, enhancement, decay_per_ballistic = (by_row(in_air, mean) for mean in means[:3])
-    low, high = interval_factors(model, drivers, time_s, means.alt_km, orbit_mean=True)
+    low, high = atmosphere.interval(time_s, means.alt_km)
     decay_m_day = decay_per_ballistic * factor * ballistics.value_m2_kg
     decay_m_day = np.minimum(decay_m_day, by_row(in_air, _fastest_decay_m_day(orbits)))
     names = tuple(dict.fromkeys((*catalog.MODEL_NAMES, model))) if model_detail else (model,)
@@ -133,11 +132,11 @@ def _quality(
     conditions: Conditions, inputs: Inputs, mode: Mode, model: str, time_s: float
 ) -> Quality:
     """A correction that fades lowers the state. One that has yet to begin is only remarked on."""
-    level, reasons = inputs.observations.level, inputs.reasons
-    if model == "blend" and len(level):
+    level, reasons = catalog.level_for(model, inputs.observations), inputs.reasons
+    if len(level):
         reasons += level.report(time_s).reasons
     state = "degraded" if conditions.state == "ok" and reasons else conditions.state
-    if model == "blend" and not len(level):
+    if catalog.is_correctable(model) and not len(level):
         reasons += inputs.without_level
     if inputs.clock_problem:
         state, reasons = "stale", (*reasons, inputs.clock_problem)

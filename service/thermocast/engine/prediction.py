@@ -38,7 +38,6 @@ from thermocast_models.drivers.level import HEIGHTS_KM
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.drivers.solar_cycle import solar_outlook
 from thermocast_models.geometry.earth import RealArray
-from thermocast_models.interval import interval_factors
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
@@ -268,7 +267,7 @@ def _through(
     alt_km = np.nan_to_num(met.means.alt_km[block, :1], nan=2000.0)
     low, high = np.concatenate(
         [
-            interval_factors(model, drivers, times_s, alt_km, each_s, orbit_mean=True)
+            met.atmosphere.interval(times_s, alt_km, each_s)
             for times_s, each_s in ((past_s, 0.0), *((time_s + s, s) for s in met.lead_s.tolist()))
         ],
         axis=-1,
@@ -293,9 +292,8 @@ def _through(
 
 
 def _corrected(atmosphere: Atmosphere, time_s: float, alt_km: FloatArray) -> FloatArray:
-    """As in `Air`. Only `blend` is corrected."""
-    level = atmosphere.drivers.observations.level
-    if atmosphere.model != "blend" or not len(level):
+    """How fully the past days' density was corrected, from 0 to 1."""
+    if not len(level := atmosphere.level):
         return np.zeros(len(alt_km))
     past_s = time_s - np.arange(0, WINDOW_S, 2 * _STEP_S)
     narrowing = level.narrowing(past_s, HEIGHTS_KM[:, np.newaxis]).mean(axis=-1)

@@ -1,4 +1,4 @@
-"""The density at any points, past or ahead, and how well each rests on measurements."""
+"""The density at any points, past or ahead, and which inputs were missing for each."""
 
 import math
 from collections.abc import Callable
@@ -9,16 +9,12 @@ import numpy as np
 
 from thermocast.archive import NotCoveredError, Source
 from thermocast.track_density.coverage import LONGEST_LEAD_H, Coverage
-from thermocast_models import catalog
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray, IntArray
 from thermocast_models.blend.prepared import Span
 from thermocast_models.drivers import Drivers, compute_drivers
 from thermocast_models.drivers.observations import Observations
-from thermocast_models.estimate import Estimate
+from thermocast_models.estimate import Atmosphere, Estimate
 from thermocast_models.geometry.points import Points
-from thermocast_models.interval import interval_factors
-from thermocast_models.scene import Scene
-from thermocast_models.scene.nrlmsise import LOWEST_KM
 
 _PERIOD_S = 90 * DAY_S
 _AHEAD = 10**6  # the period of all that is still to come
@@ -29,7 +25,7 @@ _LEAD_STEPS_UNTIL_S = (2 * HOUR_S, 12 * HOUR_S, LONGEST_LEAD_H * HOUR_S)
 
 @dataclass(frozen=True)
 class Question:
-    """What is asked about every row. A row after `now_s` is forecast from what is known then."""
+    """The model and lead for every row. A row after `now_s` is a forecast made at `now_s`."""
 
     model: str
     lead_s: float
@@ -52,7 +48,7 @@ class Question:
         return Coverage(self.model, self.lead_s, dst_expected=self.use_kyoto)
 
     def drivers(self, source: Source, first_s: float, last_s: float) -> Drivers:
-        """For the rows of one period."""
+        """The drivers for the rows of one period."""
         start_s, end_s = first_s - self.lead_s, min(last_s, self.now_s)
         is_ahead = start_s > self.now_s
         if is_ahead:
@@ -70,22 +66,14 @@ class Question:
 
     def answer(self, points: Points, drivers: Drivers, coverage: Coverage) -> FloatArray:
         """A row for each field of an `Estimate`, at points of one period."""
-        columns = np.empty((5, len(points)))
+        columns, atmosphere = np.empty((5, len(points))), Atmosphere(self.model, drivers)
         leads_s = self.leads_s(points.time_s)
         is_one = np.all(leads_s == leads_s[:1])
         for lead_s in (leads_s[:1] if is_one else np.unique(leads_s)).tolist():
             rows = slice(None) if is_one else leads_s == lead_s
             part = points[rows]
-            scene = Scene(part, drivers, lead_s)
-            result = catalog.evaluate(self.model, scene)
-            low, high = interval_factors(
-                self.model, drivers, scene.time_s, part.alt_km, lead_s, orbit_mean=False
-            )
-            in_air = np.where(part.alt_km >= LOWEST_KM, 1.0, np.nan)
-            kg_m3 = result.density_kg_m3 * in_air
-            in_range = result.in_range & coverage.judge(part, drivers, lead_s)
-            quiet_kg_m3 = catalog.quiet_kg_m3(self.model, scene) * in_air
-            columns[:, rows] = kg_m3, low * kg_m3, high * kg_m3, quiet_kg_m3, in_range
+            columns[:, rows] = atmosphere.estimate_columns(part, lead_s)
+            columns[4, rows] *= coverage.judge(part, drivers, lead_s)
         return columns
 
 
@@ -95,7 +83,7 @@ def estimate_at(
     source: Source,
     between_batches: Callable[[], object] = lambda: None,
 ) -> tuple[Estimate, Coverage]:
-    """All in memory, and flat."""
+    """The estimate at all points at once, as flat arrays."""
     columns, coverage = np.empty((5, len(points))), question.coverage()
     is_in_order = np.all(points.time_s[1:] >= points.time_s[:-1])
     by_time = slice(None) if is_in_order else np.argsort(points.time_s, kind="stable")
@@ -109,14 +97,13 @@ def estimate_at(
             columns[:, first:end][:, rows] = question.answer(batch, drivers, coverage)
     if not is_in_order:
         columns[:, by_time] = columns.copy()
-    middle, low, high, quiet, in_range = columns
-    return Estimate(middle, low, high, quiet, in_range > 0), coverage
+    return Estimate.from_columns(columns), coverage
 
 
 def spans_between(
     start_s: float, end_s: float, question: Question, source: Source
 ) -> tuple[list[Span], Coverage]:
-    """The parts of a time that share their drivers and their lead, and how well each hour rests."""
+    """Cuts a period into spans that share their drivers and lead, and checks each hour's inputs."""
     cuts_s = [_PERIOD_S * np.arange(start_s // _PERIOD_S, end_s // _PERIOD_S + 2)]
     if end_s > question.now_s:
         untils_s = (*_LEAD_STEPS_UNTIL_S, end_s - question.now_s)
