@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
 from sgp4.api import WGS72, Satrec
 
-from thermocast_models.arrays import DAY_S
+from thermocast_models.arrays import DAY_S, FloatArray
 
 _SGP4_EPOCH_S = -631238400.0  # 1949-12-31 00:00 UT
 _MINUTES_PER_DAY = 1440.0
@@ -50,3 +51,10 @@ class ElementSet:
             math.radians(self.raan_deg),
         )
         return record
+
+    def states_at(self, time_s: FloatArray) -> FloatArray:
+        """TEME states by SGP4, as (times, 6). NaN where it fails."""
+        record = self.satrec()
+        days = record.jdsatepochF + (time_s - self.epoch_s) / DAY_S
+        error, position, velocity = record.sgp4_array(np.full(len(days), record.jdsatepoch), days)
+        return np.where(error[:, np.newaxis] == 0, np.hstack([position, velocity]), np.nan)

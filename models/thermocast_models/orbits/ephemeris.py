@@ -21,6 +21,7 @@ from thermocast_models.orbits.mean_elements import (
     states_of,
 )
 from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY, bstar_gain_km
+from thermocast_models.orbits.trajectory import Trajectory
 
 LONGEST_STEP_S = 6 * HOUR_S  # states that are further apart belong to separate ephemerides
 
@@ -36,7 +37,7 @@ _BSTAR_PER_M2_KG = 0.0785  # half of SGP4's reference density, 0.157 kg/m² per 
 
 
 @dataclass(frozen=True, eq=False)
-class Ephemeris:
+class Ephemeris(Trajectory):
     """TEME states in km and km/s, in order. A time may come twice: before a burn and after it.
 
     There may be only one. `ends_in_reentry` says that the given path went on into the dense air.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from thermocast_models.orbits.mean_elements import (
     is_in_orbit,
     states_of,
 )
+from thermocast_models.orbits.spacecraft import Burn
 
 _SUN_RAD_S = math.tau / (365.2422 * DAY_S)
 _COAST_STEP_S = 10 * MINUTE_S
@@ -59,15 +59,6 @@ class Plan:
         return np.array([[*_shape(self.perigee_km, self.apogee_km), *np.radians(angles)]]).T
 
 
-class Burn(NamedTuple):
-    """A change of velocity: in TEME, or radial, transverse and normal, or along the velocity."""
-
-    start_s: float
-    duration_s: float
-    axes: Literal["teme", "rtn", "tnw"]
-    delta_v_km_s: FloatArray
-
-
 def sun_synchronous_deg(perigee_km: float, apogee_km: float) -> float:
     """The inclination at which J2 turns the node with the Sun. NaN if there is none."""
     axis_km, eccentricity = _shape(perigee_km, apogee_km)
@@ -78,10 +69,7 @@ def sun_synchronous_deg(perigee_km: float, apogee_km: float) -> float:
 
 def flown(elements: ElementSet, time_s: FloatArray) -> FloatArray:
     """TEME states by SGP4. NaN where it fails."""
-    record = elements.satrec()
-    days = record.jdsatepochF + (time_s - elements.epoch_s) / DAY_S
-    error, position, velocity = record.sgp4_array(np.full(len(days), record.jdsatepoch), days)
-    return np.where(error[:, np.newaxis] == 0, np.hstack([position, velocity]), np.nan)
+    return elements.states_at(time_s)
 
 
 def through_burns(
@@ -92,18 +80,16 @@ def through_burns(
     for burn in burns:
         count = min(max(math.ceil(burn.duration_s / MINUTE_S), 1), _MOST_KICKS)
         times_s = burn.start_s + burn.duration_s * (np.arange(count) + 0.5) / count
-        kicks += [
-            (at_s, burn.axes, burn.delta_v_km_s / count) for at_s in times_s if at_s >= epoch_s
-        ]
+        kicks += [(at_s, burn, count) for at_s in times_s if at_s >= epoch_s]
     times, states = [np.array([epoch_s])], [state[np.newaxis]]
-    for at_s, axes, delta_v in sorted(kicks, key=lambda kick: kick[0]):
+    for at_s, burn, count in sorted(kicks, key=lambda kick: kick[0]):
         now_s, now = times[-1][-1:], states[-1][-1:]
         if not is_in_orbit(now)[0]:
             break
         elements = as_sgp4_sets(now_s, elements_of(now)).sets()[0]
         time_s = np.append(np.arange(now_s[0], at_s, _COAST_STEP_S)[1:], [at_s, at_s])
         coast = flown(replace(elements, bstar_per_earth_radius=bstar), time_s)
-        coast[-1, 3:] += delta_v @ _axes(axes, coast[-1])
+        coast[-1, 3:] += burn.in_teme(coast[-1]) / count
         known = np.logical_and.accumulate(np.isfinite(coast[:, 0]))
         times.append(time_s[known])
         states.append(coast[known])
@@ -115,11 +101,3 @@ def through_burns(
 def _shape(perigee_km: float, apogee_km: float) -> tuple[float, float]:
     axis_km = RADIUS_KM + (perigee_km + apogee_km) / 2
     return axis_km, (apogee_km - perigee_km) / (2 * axis_km)
-
-
-def _axes(name: str, state: FloatArray) -> FloatArray:
-    if name == "teme":
-        return np.eye(3)
-    first, normal = state[:3] if name == "rtn" else state[3:], np.cross(state[:3], state[3:])
-    axes = np.array([first, np.cross(normal, first), normal])
-    return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))

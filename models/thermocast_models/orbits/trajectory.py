@@ -1,0 +1,97 @@
+"""One object's orbit over time, whatever it was made from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from thermocast_models.arrays import FloatArray, IntArray
+from thermocast_models.geometry.points import Points
+from thermocast_models.orbits.element_table import ElementTable
+from thermocast_models.orbits.elements import ElementSet
+from thermocast_models.orbits.propagation import MeanOrbits, propagate_each
+from thermocast_models.orbits.spacecraft import Spacecraft
+
+DensityAt = Callable[[Points], FloatArray]
+
+
+class Trajectory(ABC):
+    """States, mean orbits and covariance at given times.
+
+    It holds from `start_s` to `end_s`. After that, a prediction lets the last of `sets` fall.
+    """
+
+    ends_in_reentry: bool = False
+
+    @property
+    @abstractmethod
+    def start_s(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def end_s(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def sets(self) -> ElementTable:
+        """Mean elements along it, in order. The last has its epoch at `end_s`."""
+
+    @abstractmethod
+    def states_at(self, time_s: FloatArray) -> FloatArray:
+        """TEME positions and velocities in km and km/s, as (times, 6). NaN where there is none."""
+
+    def orbits_at(self, time_s: FloatArray) -> MeanOrbits:
+        """The mean orbit at each time. Beyond either end it keeps the height of that end."""
+        epoch_s = self.sets.epoch_s
+        nearest = np.searchsorted((epoch_s[1:] + epoch_s[:-1]) / 2, time_s)
+        return self.sets.orbits_at(nearest, time_s)
+
+    def covariances_at(self, time_s: FloatArray) -> FloatArray | None:
+        """Of position and inertial velocity in RTN, as (times, 6, 6) in km and km/s.
+
+        None if it has none of its own. A prediction then gives it that of the forecast drag.
+        """
+        return None
+
+    def propagated(
+        self, until_s: float, spacecraft: Spacecraft, density_at: DensityAt
+    ) -> "Trajectory":
+        """Continued to `until_s` through this density, if it has a force model to do that with."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Sgp4Trajectory(Trajectory):
+    """Element sets in order of epoch. Each holds until the next, and the first also before it."""
+
+    history: Sequence[ElementSet]
+
+    @property
+    def start_s(self) -> float:
+        return self.history[0].epoch_s
+
+    @property
+    def end_s(self) -> float:
+        return self.history[-1].epoch_s
+
+    @cached_property
+    def sets(self) -> ElementTable:
+        return ElementTable.of(self.history)
+
+    def states_at(self, time_s: FloatArray) -> FloatArray:
+        rows, states = self._in_force(time_s), np.empty((len(time_s), 6))
+        for row in np.unique(rows).tolist():
+            states[rows == row] = self.history[row].states_at(time_s[rows == row])
+        return states
+
+    def orbits_at(self, time_s: FloatArray) -> MeanOrbits:
+        """As SGP4 has them, lowered by B*."""
+        rows = self._in_force(time_s).tolist()
+        satrecs = {row: self.history[row].satrec() for row in set(rows)}
+        return propagate_each([satrecs[row] for row in rows], time_s)
+
+    def _in_force(self, time_s: FloatArray) -> IntArray:
+        epoch_s = [each.epoch_s for each in self.history]
+        return np.asarray(np.maximum(np.searchsorted(epoch_s, time_s, "right") - 1, 0))
