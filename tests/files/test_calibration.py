@@ -68,3 +68,14 @@ def test_a_message_is_about_its_topics_satellite():
 def test_a_message_that_is_no_measurement_is_refused(payload):
     with pytest.raises(InputError, match="the calibration message for 1"):
         parse_calibration_message(1, payload)
+
+
+def test_a_json_rows_zone_is_used():
+    rows = [
+        {"time": "2024-05-11T04:00:00Z", "decay_m_day": 1},
+        {"time": "2024-05-11 13:00", "timezone": "Asia/Tokyo", "decay_m_day": 2},
+        {"time": "2024-05-11 13:00", "timezone": "Mars/Gale", "decay_m_day": 3},
+    ]
+    measured, (problem,) = parse_calibration_message(7, json.dumps(rows).encode())
+    assert [each.time_s for each in measured] == [DENSITY.time_s] * 2
+    assert "Mars/Gale" in problem

@@ -1,9 +1,11 @@
+import re
 import socket
 from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pytest
 
+from tests.support.mosquitto import wait_until
 from tests.web.scenes import Stage, fetch
 from thermocast import limits
 
@@ -78,3 +80,15 @@ def test_stopping_ends_open_connections_and_frees_the_port():
         assert client.recv(4096) == b""
     with pytest.raises(ConnectionRefusedError):
         connect(url)
+
+
+@pytest.mark.timeout(60)
+def test_replies_that_nobody_reads_share_one_limit(monkeypatch):
+    monkeypatch.setattr(limits, "HTTP_CROWDED_WAIT_S", 0.0)
+    monkeypatch.setattr(limits, "MAX_UNREAD_REPLY_BYTES", 1)
+    with Stage([]).served() as url, ExitStack() as stack:
+        stack.enter_context(connect(url, LAGGARDS["never reads"]))
+        idle = stack.enter_context(connect(url))
+        wait_until(lambda: re.search(rb"dropped_clients_total.* 1", fetch(f"{url}/metrics")[2]))
+        idle.sendall(HEALTH_REQUEST)
+        assert idle.recv(12) == b"HTTP/1.1 200"

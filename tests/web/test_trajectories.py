@@ -4,16 +4,20 @@ import csv
 import gzip
 import io
 import json
+import select
 import time
 import urllib.error
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 import xarray as xr
 
+from tests.support.mosquitto import wait_until
 from tests.web.scenes import START_S, Stage, fetch, fetch_json, small_fleet
+from tests.web.test_clients import connect
 from thermocast import limits
 from thermocast.times import iso_time
 
@@ -76,6 +80,8 @@ def test_a_csv_comes_back_row_for_row_and_passes_into_the_forecast_with_no_step(
         (track(80), 400, "The service answers from"),
         (track(-24 * 30), 400, "reaches further back"),
         (track(0, 1, 2, 3, 4, 5), 413, "5 rows"),
+        (b"[" + b"{}," * 30 + b"{}]", 413, "5 rows"),
+        (json.dumps([dict.fromkeys(range(201))]).encode(), 400, "200 different keys"),
         (track(0) + b" " * 2**21, 413, "1 MiB"),
         (gzip.compress(track(0) + b"\n" * 2**21), 400, "limit"),
     ],
@@ -98,6 +104,29 @@ def test_a_track_waits_for_a_step_and_too_many_are_turned_away(served):
                 time.sleep(0.01)
             assert [reply.result()[0] for reply in replies if reply.done()] == [503]
         assert sorted(reply.result()[0] for reply in replies) == [200] * 4 + [503]
+
+
+def test_a_key_that_the_first_row_lacks_is_read(served):
+    place = {"lat_deg": 10, "lon_deg": 20, "alt_km": 400}
+    in_tokyo = {"time": iso_time(NOW_S + 9 * 3600).removesuffix("Z"), "timezone": "Asia/Tokyo"}
+    rows = [place | {"time": iso_time(NOW_S)}, place | in_tokyo]
+    assert (
+        json.loads(post(served[1], json.dumps(rows).encode())[1])["time"] == [iso_time(NOW_S)] * 2
+    )
+
+
+def test_unfinished_bodies_share_one_limit_and_leave_room_for_a_small_track(served, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_POSTED_BYTES_HELD", 25_000)
+    start = b"POST /api/v1/density HTTP/1.1\r\nHost: test\r\nContent-Length: 99999\r\n\r\n"
+    with ExitStack() as stack:
+        slow = [stack.enter_context(connect(served[1], start + bytes(10_000))) for _ in range(6)]
+        for _ in range(4):
+            answered = select.select(slow, [], [], 30)[0][0]
+            assert answered.recv(12) == b"HTTP/1.1 503"
+            slow.remove(answered)
+        assert post(served[1], track(0))[0] == 200
+        assert not select.select(slow, [], [], 0)[0]
+    wait_until(lambda: post(served[1], track(0) + b"\n" * 20_000)[0] == 200)
 
 
 def test_the_field_opens_in_netcdfs_own_library_and_agrees_with_a_track(served, tmp_path):

@@ -1,7 +1,8 @@
 """`thermocast predict`: where each object will be."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -83,25 +84,29 @@ def predict(
 
     with progress_bar("Writing", len(found.rows)) as show:
 
-        def pieces() -> Iterator[str]:
-            for done, piece in enumerate(files.pieces(found.rows)):
+        def objects() -> Iterator[Iterable[str]]:
+            for done, parts in enumerate(files.objects(found.rows)):
                 show(done)
-                yield piece
+                yield parts
 
         if out is None:
-            write_out(pieces())
+            write_out(chain([files.head()], chain.from_iterable(objects())))
         else:
-            _save(out, [f"{ids[row]}.{SUFFIXES[kind]}" for row in found.rows], pieces())
+            names = [f"{ids[row]}.{SUFFIXES[kind]}" for row in found.rows]
+            _save(out, names, files.head(), objects())
 
 
-def _save(folder: Path, names: list[str], pieces: Iterator[str]) -> None:
-    head = next(pieces)
+def _save(folder: Path, names: list[str], head: str, objects: Iterator[Iterable[str]]) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, piece in zip(names, pieces, strict=True):
+        for name, parts in zip(names, objects, strict=True):
             # A program that watches the folder must never read half a file.
-            part = folder / f".{name}.part"
-            part.write_bytes((head + piece).encode())
-            part.replace(folder / name)
+            draft = folder / f".{name}.part"
+            try:
+                with draft.open("wb") as file:
+                    file.writelines(map(str.encode, chain([head], parts)))
+                draft.replace(folder / name)
+            finally:
+                draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from error

@@ -9,6 +9,7 @@ import numpy as np
 
 from thermocast.errors import InputError
 from thermocast.files.elements.fields import catalogue_number
+from thermocast.files.headings import meaning_of
 from thermocast.files.json_text import json_records
 from thermocast.files.layout import Layout
 from thermocast.files.measured import HIGHEST_DENSITY_KG_M3
@@ -17,7 +18,7 @@ from thermocast.files.positions import HIGHEST_KM
 from thermocast.files.problems import Problems, quoted
 from thermocast.files.table import Rows, Table
 from thermocast.files.text import decode_text, read_text
-from thermocast.files.times import parse_time
+from thermocast.files.times import CLOCKS, as_utc, parse_time, says_zone
 from thermocast.limits import MAX_CALIBRATION_BYTES, MAX_CALIBRATION_ROWS, MAX_INBOUND_MESSAGE_BYTES
 from thermocast_models.assimilation.calibration import Measurement, MeasurementKind
 from thermocast_models.scene.nrlmsise import LOWEST_KM
@@ -64,12 +65,28 @@ def parse_calibration_message(norad_id: int, payload: bytes) -> tuple[list[Measu
 def _from_json(text: str, source: str, topic_id: int | None = None) -> Iterator[_Outcome]:
     for place, record in json_records(text, source):
         try:
-            measurements = _measurements({"norad_id": topic_id} | record, decimal_comma=False)
+            time_s = _zoned_time_s(record)
+            measurements = _measurements(
+                {"norad_id": topic_id} | record, time_s, decimal_comma=False
+            )
             if topic_id not in (None, measurements[0].norad_id):
                 raise InputError(f"norad_id is {measurements[0].norad_id}, unlike the topic's")
             yield measurements
         except InputError as error:
             yield InputError(f"{place}: {error}")
+
+
+def _zoned_time_s(record: Mapping[str, object]) -> float | None:
+    """None unless a key such as `timezone` gives the zone of a time that names none."""
+    for key, zone in record.items():
+        if (meaning := meaning_of(key)) and meaning.role == "zone" and not is_missing(zone):
+            text = str(record.get("time"))
+            if str(zone).strip().lower() in CLOCKS or not says_zone(text):
+                try:
+                    return as_utc(parse_time(text), str(zone))
+                except InputError as error:
+                    raise InputError(f"time {error}") from None
+    return None
 
 
 def _from_table(text: str, source: str) -> Iterator[_Outcome]:

@@ -1,5 +1,7 @@
 """JSON from outside, within limits."""
 
+import csv
+import io
 import json
 import re
 from collections.abc import Iterator
@@ -10,7 +12,7 @@ import orjson
 
 from thermocast.errors import InputError
 from thermocast.files.problems import line_error
-from thermocast.limits import MAX_JSON_VALUES, MAX_NESTING
+from thermocast.limits import MAX_JSON_TABLE_KEYS, MAX_JSON_VALUES, MAX_NESTING
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH_CHANGE = np.zeros(256, np.int8)
@@ -80,3 +82,21 @@ def json_records(text: str, source: str) -> Iterator[tuple[str, dict[str, object
         if tuple(fields) != keys:
             keys, lowered = tuple(fields), [key.strip().lower() for key in fields]
         yield place, dict(zip(lowered, fields.values(), strict=True))
+
+
+def json_as_csv(text: str, source: str) -> str:
+    """A JSON list of rows as a table, so that it is read by the same rules as a file.
+
+    Every key of any row is a column, and a row that lacks the key has an empty cell.
+    """
+    records = [record for _, record in json_records(text, source)]
+    keys = dict.fromkeys(key for record in records for key in record)
+    if len(keys) > MAX_JSON_TABLE_KEYS:
+        raise InputError(
+            f"{source}: has more than the limit of {MAX_JSON_TABLE_KEYS} different keys"
+        )
+    table = io.StringIO()
+    writer = csv.DictWriter(table, keys)
+    writer.writeheader()
+    writer.writerows(records)
+    return table.getvalue()

@@ -1,10 +1,10 @@
 """Predicted paths as files: CSV, CCSDS OEM and OMM (502.0-B-2), STK, and TLE."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import orjson
@@ -33,6 +33,7 @@ _STK_FRAMES = {"eme2000": "J2000", "teme": "TEMEOfDate", "itrf": "Fixed"}
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"  # whatever the locale
 _LEAST_STEP_S = 0.01
 _STATES_AT_ONCE = 32_768
+_STEPS_AT_ONCE = 16_384  # of one object
 _PARTS_KEPT = np.repeat([1e6, 1e9], 3)  # of a km, and of a km/s
 _LAST_TLE_NUMBER = 339_999
 _ALPHA_5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
@@ -80,27 +81,38 @@ class Ephemerides:
         self._names, self._designators, self._remarks = names, designators, remarks
         self._frame: FrameName = wanted.frame or "eme2000"
         self._ids = prediction.paths.elements.norad_id.tolist()
+        # Every object has the same times, which mostly fit in one part.
+        self._path_states = lru_cache(1)(self._make_path_states)
+        self._time_bytes = lru_cache(1)(self._make_time_bytes)
 
-    def pieces(self, rows: Sequence[int]) -> Iterator[str]:
-        """One file's head, and then a piece for each row."""
+    def head(self) -> str:
+        """What a file begins with, before its first object."""
+        return {"csv": _CSV_HEADER, "oem": self._ccsds_head("OEM")}.get(self._wanted.format, "")
+
+    def objects(self, rows: Sequence[int]) -> Iterator[Iterable[str]]:
+        """Each row's text, in parts of a few MB, so that a long ephemeris needs little memory."""
         kind = self._wanted.format
-        yield {"csv": _CSV_HEADER, "oem": self._ccsds_head("OEM")}.get(kind, "")
         if kind in ELEMENT_FORMATS:
-            yield from map(self._omm if kind == "omm" else self._tle, rows)
+            yield from ([text] for text in map(self._omm if kind == "omm" else self._tle, rows))
             return
-        write: Callable[[int, FloatArray, FloatArray], str] = getattr(self, f"_{kind}")
+        write: Callable[[int, FloatArray], Iterable[str]] = getattr(self, f"_{kind}")
         time_s = self._time_s
-        path_states = PathStates(self._paths, self._frame, time_s, self._wanted.step_s)
         at_once = max(_STATES_AT_ONCE // len(time_s), 1)
         for first in range(0, len(rows), at_once):
-            part = np.array(rows[first : first + at_once])
-            states = path_states.of(part)
-            sigmas_km = np.sqrt(self._paths.uncertainty(part, time_s)[0]).round(3)
-            known = np.isfinite(states[..., 0]) & (time_s <= self._paths.end_s[part, np.newaxis])
+            some = np.array(rows[first : first + at_once])
+            states = np.empty((len(some), len(time_s), 6))
+            for part in _parts(len(time_s)):
+                found = self._path_states(part.start, part.stop).of(some)
+                states[:, part] = np.rint(found * _PARTS_KEPT) / _PARTS_KEPT
+            known = np.isfinite(states[..., 0]) & (time_s <= self._paths.end_s[some, np.newaxis])
             counts = np.logical_and.accumulate(known, axis=1).sum(axis=1).tolist()
-            states = np.rint(states * _PARTS_KEPT) / _PARTS_KEPT
-            for index, (row, count) in enumerate(zip(part.tolist(), counts, strict=True)):
-                yield write(row, states[index, :count], sigmas_km[index, :count])
+            for index, (row, count) in enumerate(zip(some.tolist(), counts, strict=True)):
+                yield write(row, states[index, :count])
+
+    def pieces(self, rows: Sequence[int]) -> Iterator[str]:
+        """One file's head, and then each row's whole text."""
+        yield self.head()
+        yield from map("".join, self.objects(rows))
 
     def refusal(self, row: int) -> str | None:
         """Why this format cannot hold an object, if it cannot."""
@@ -116,13 +128,14 @@ class Ephemerides:
         lead_s = np.minimum(step_s * np.arange(steps + 1), span_s)
         return np.asarray(self._paths.time_s + lead_s)
 
-    @cached_property
-    def _times(self) -> list[str]:
-        return time_cells(self._time_s)
+    def _make_path_states(self, first: int, end: int) -> PathStates:
+        return PathStates(self._paths, self._frame, self._time_s[first:end], self._wanted.step_s)
 
-    @cached_property
-    def _time_bytes(self) -> tuple[bytes, ...]:
-        return tuple(each.encode() for each in self._times)
+    def _make_time_bytes(self, first: int, end: int) -> tuple[bytes, ...]:
+        return tuple(each.encode() for each in time_cells(self._time_s[first:end]))
+
+    def _ccsds_times(self, part: slice) -> list[str]:
+        return [at.removesuffix("Z") for at in time_cells(self._time_s[part])]
 
     @cached_property
     def _fitted(self) -> tuple[list[ElementSet], list[float], list[float]]:
@@ -160,49 +173,55 @@ class Ephemerides:
             f"CENTER_NAME = EARTH\nREF_FRAME = {_CCSDS_FRAMES[frame]}\nTIME_SYSTEM = UTC\n"
         )
 
-    def _csv(self, row: int, states: FloatArray, sigma_km: FloatArray) -> str:
+    def _csv(self, row: int, states: FloatArray) -> Iterator[str]:
         """With no step of Python for each line, since a catalogue has 70 million."""
-        if not len(states):
-            return ""
         start = b"%d,%%b" % self._ids[row]
-        listed = orjson.dumps(np.column_stack([states, sigma_km]), None, orjson.OPT_SERIALIZE_NUMPY)
-        lines = listed[:-2].replace(b"[", b"").replace(b"]", b"\n" + start)
-        return (b"".join([start, b",", lines, b"\n"]) % self._time_bytes[: len(states)]).decode()
+        for part in _parts(len(states)):
+            variance = self._paths.uncertainty(np.array([row]), self._time_s[part])[0, 0]
+            table = np.column_stack([states[part], np.sqrt(variance).round(3)])
+            listed = orjson.dumps(table, None, orjson.OPT_SERIALIZE_NUMPY)
+            lines = listed[:-2].replace(b"[", b"").replace(b"]", b"\n" + start)
+            times = self._time_bytes(part.start, part.start + _STEPS_AT_ONCE)[: len(table)]
+            yield (b"".join([start, b",", lines, b"\n"]) % times).decode()
 
-    def _oem(self, row: int, states: FloatArray, _: FloatArray) -> str:
-        times = [at.removesuffix("Z") for at in self._times[: len(states)]]
-        lines = (line.replace(",", " ") for line in number_rows([states]))
-        matrices = self._paths.covariances(row, self._time_s[: len(states)])
-        matrices = np.sign(matrices) * significant(np.abs(matrices), 10)
-        triangle = [number_rows([matrices[:, k, : k + 1]]) for k in range(6)]
-        covariances = (
-            f"EPOCH = {at}\nCOV_REF_FRAME = RTN\n" + "\n".join(rows).replace(",", " ") + "\n"
-            for at, *rows in zip(times, *triangle, strict=True)
-        )
-        return (
+    def _oem(self, row: int, states: FloatArray) -> Iterator[str]:
+        first, last = (self._ccsds_times(slice(n, n + 1))[0] for n in (0, len(states) - 1))
+        yield (
             f"\nMETA_START\n{self._comments(row, 'COMMENT', f'NORAD_CAT_ID {self._ids[row]}')}"
             f"{self._ccsds_object(row, self._frame)}"
-            f"START_TIME = {times[0]}\nSTOP_TIME = {times[-1]}\n"
+            f"START_TIME = {first}\nSTOP_TIME = {last}\n"
             f"INTERPOLATION = LAGRANGE\nINTERPOLATION_DEGREE = {_degree(states)}\nMETA_STOP\n\n"
-            + "".join(f"{at} {line}\n" for at, line in zip(times, lines, strict=True))
-            + f"\nCOVARIANCE_START\n{''.join(covariances)}COVARIANCE_STOP\n"
         )
+        for part in _parts(len(states)):
+            lines = zip(self._ccsds_times(part), number_rows([states[part]]), strict=True)
+            yield "".join(f"{at} {line}\n" for at, line in lines).replace(",", " ")
+        yield "\nCOVARIANCE_START\n"
+        for part in _parts(len(states)):
+            matrices = self._paths.covariances(row, self._time_s[part])
+            matrices = np.sign(matrices) * significant(np.abs(matrices), 10)
+            triangle = [number_rows([matrices[:, k, : k + 1]]) for k in range(6)]
+            yield "".join(
+                f"EPOCH = {at}\nCOV_REF_FRAME = RTN\n" + "\n".join(rows) + "\n"
+                for at, *rows in zip(self._ccsds_times(part), *triangle, strict=True)
+            ).replace(",", " ")
+        yield "COVARIANCE_STOP\n"
 
-    def _stk(self, row: int, states: FloatArray, _: FloatArray) -> str:
+    def _stk(self, row: int, states: FloatArray) -> Iterator[str]:
         start = datetime.fromtimestamp(self._paths.time_s, UTC)
         month = _MONTHS[3 * start.month - 3 : 3 * start.month]
-        lead_s = (self._time_s[: len(states)] - self._paths.time_s).round(6)
-        lines = number_rows([lead_s, (1000 * states).round(6)])
-        return (
+        yield (
             f"stk.v.11.0\n\n{self._comments(row, '#', f'{self._name(row)} ({self._ids[row]})')}\n"
             f"BEGIN Ephemeris\n\nNumberOfEphemerisPoints {len(states)}\n"
             f"ScenarioEpoch {start.day} {month} {start:%Y %H:%M:%S.%f}\n"
             f"InterpolationMethod Lagrange\nInterpolationSamplesM1 {_degree(states)}\n"
             f"DistanceUnit Meters\nCentralBody Earth\n"
             f"CoordinateSystem {_STK_FRAMES[self._frame]}\n\nEphemerisTimePosVel\n\n"
-            + "\n".join(lines).replace(",", " ")
-            + "\n\nEND Ephemeris\n"
         )
+        for part in _parts(len(states)):
+            lead_s = (self._time_s[part] - self._paths.time_s).round(6)
+            lines = number_rows([lead_s, (1000 * states[part]).round(6)])
+            yield "\n".join(lines).replace(",", " ") + "\n"
+        yield "\nEND Ephemeris\n"
 
     def _omm(self, row: int) -> str:
         one, stray_km, half_rate = (column[row] for column in self._fitted)
@@ -243,6 +262,10 @@ class Ephemerides:
             f"{perigee} {anomaly} {one.mean_motion_rev_day:11.8f}    0",
         )
         return f"{self._name(row)}\n" + "".join(f"{fix_checksum(line)}\n" for line in lines)
+
+
+def _parts(steps: int) -> list[slice]:
+    return [slice(n, min(n + _STEPS_AT_ONCE, steps)) for n in range(0, steps, _STEPS_AT_ONCE)]
 
 
 def _degree(states: FloatArray) -> int:

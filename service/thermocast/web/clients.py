@@ -60,6 +60,7 @@ class ClientGate:
         """Until cancelled, ends the connections that have waited too long."""
         while True:
             await asyncio.sleep(limits.MAX_HTTP_WAIT_S / 10)
+            self.drop_slow_readers()
             while self._drop_longest(limits.MAX_HTTP_WAIT_S):
                 pass
 
@@ -68,14 +69,28 @@ class ClientGate:
         while self._drop_longest(0.0):
             pass
 
+    def drop_slow_readers(self) -> None:
+        """Ends the oldest waits until the replies that nobody reads fit in their limit."""
+        unread_bytes = sum(each.get_write_buffer_size() for each in self._open)
+        waited_since_s = asyncio.get_running_loop().time() - limits.HTTP_CROWDED_WAIT_S
+        for transport, since_s in list(self._waiting_since_s.items()):
+            if unread_bytes <= limits.MAX_UNREAD_REPLY_BYTES or since_s > waited_since_s:
+                return
+            if own_bytes := transport.get_write_buffer_size():
+                unread_bytes -= own_bytes
+                self._drop(transport)
+
     def _drop_longest(self, min_wait_s: float) -> bool:
         longest = next(iter(self._waiting_since_s.items()), None)
         if longest is None or asyncio.get_running_loop().time() - longest[1] < min_wait_s:
             return False
-        self.forget(longest[0])
-        longest[0].abort()  # close() would wait for a reader that never reads
-        self.dropped += 1
+        self._drop(longest[0])
         return True
+
+    def _drop(self, transport: asyncio.Transport) -> None:
+        self.forget(transport)
+        transport.abort()  # close() would wait for a reader that never reads
+        self.dropped += 1
 
 
 class _Connection(asyncio.Protocol):
@@ -109,6 +124,7 @@ class _Connection(asyncio.Protocol):
 
     def pause_writing(self) -> None:
         self._handler.pause_writing()
+        self._gate.drop_slow_readers()
 
     def resume_writing(self) -> None:
         self._handler.resume_writing()

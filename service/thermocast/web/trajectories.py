@@ -1,7 +1,6 @@
 """The density where the client asks for it: along a posted track, over the globe, or as indices."""
 
 import asyncio
-import csv
 import io
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +14,7 @@ from thermocast.engine.snapshot import Snapshot
 from thermocast.errors import InputError
 from thermocast.export import LAYOUTS, Export, make_export
 from thermocast.files.csv_out import significant, time_cells
-from thermocast.files.json_text import json_records
+from thermocast.files.json_text import json_as_csv
 from thermocast.files.text import decode_text
 from thermocast.files.tracks import parse_track
 from thermocast.times import iso_time
@@ -37,6 +36,7 @@ _LONGEST_PAUSE_S = 10.0  # so that a service which is always stepping still answ
 _PAST_DAYS = 14  # an older row would lack the run-up that its drivers need
 _EXPORT_LIFE_S = 5 * MINUTE_S  # making one takes seconds
 _KEPT_EXPORTS = 256
+_BRACKETS_PER_ROW = 4
 _SOURCE = "the track"
 
 
@@ -54,7 +54,7 @@ class Trajectories:
     def __init__(self, board: Board, kyoto_dst: bool) -> None:
         self._board, self._kyoto_dst = board, kyoto_dst
         self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="trajectories")
-        self._waiting = 0
+        self._waiting = self._posted_bytes = 0
         self._exports: dict[tuple[int, bool], Export] = {}
 
     def routes(self) -> list[web.RouteDef]:
@@ -71,16 +71,23 @@ class Trajectories:
         self._worker.shutdown(wait=False, cancel_futures=True)
 
     async def _track(self, request: web.Request) -> web.Response:
+        """A body counts against the limit from its first byte until it has been answered."""
         body = bytearray()
         try:
             async with asyncio.timeout(limits.MAX_POSTED_TRACK_WAIT_S):
                 async for piece in request.content.iter_any():
                     body += piece
+                    self._posted_bytes += len(piece)
                     if len(body) > limits.MAX_POSTED_TRACK_BYTES:
                         raise _too_large(f"{limits.MAX_POSTED_TRACK_BYTES // limits.MIB} MiB")
+                    if self._posted_bytes > limits.MAX_POSTED_BYTES_HELD:
+                        raise RefusalError(503, "Too many tracks are arriving at once. Try again.")
+            return await self._compute(request, lambda snapshot: self._along(bytes(body), snapshot))
         except TimeoutError:
             raise RefusalError(408, "The track took too long to arrive.") from None
-        return await self._compute(request, lambda snapshot: self._along(bytes(body), snapshot))
+        finally:
+            self._posted_bytes -= len(body)
+            body.clear()  # an exception's traceback would keep it
 
     async def _field(self, request: web.Request) -> web.Response:
         text = request.query.get("lead_hours", "0")
@@ -149,8 +156,12 @@ class Trajectories:
 
     def _along(self, body: bytes, snapshot: Snapshot) -> Body:
         text = decode_text(body, _SOURCE, limits.MAX_POSTED_TRACK_BYTES)
+        max_rows = limits.MAX_POSTED_TRACK_ROWS
         is_json = text.lstrip().startswith(("[", "{")) and not text.lstrip().startswith("[orbit]")
-        points = self._points((_as_csv(text) if is_json else text).encode(errors="replace"))
+        if is_json and text.count("{") + text.count("[") > _BRACKETS_PER_ROW * max_rows:
+            raise _too_large(f"{max_rows:,} rows")  # before parsing makes an object of each
+        table = json_as_csv(text, _SOURCE) if is_json else text
+        points = self._points(table.encode(errors="replace"))
         first_s = snapshot.time_s - _PAST_DAYS * DAY_S
         last_s = snapshot.time_s + LONGEST_LEAD_H * HOUR_S
         if points.time_s.min() < first_s or points.time_s.max() > last_s + HOUR_S:
@@ -246,13 +257,3 @@ class _Buffer(io.BytesIO):
 
 def _too_large(limit: str) -> RefusalError:
     return RefusalError(413, f"The track is over the limit of {limit}. Send it in parts.")
-
-
-def _as_csv(text: str) -> str:
-    """A JSON list of rows, so that it is read by the same rules as a file."""
-    records = [record for _, record in json_records(text, _SOURCE)]
-    table = io.StringIO()
-    writer = csv.DictWriter(table, list(records[0] if records else ()), extrasaction="ignore")
-    writer.writeheader()
-    writer.writerows(records)
-    return table.getvalue()
