@@ -127,3 +127,12 @@ def test_a_measurement_on_mqtt_corrects_the_nowcast(tmp_path, feeds, broker):
         operator.publish(f"{ROOT}/{ISS}/calibration", json.dumps(payload))
         corrected = service.message(f"{ISS}/density", lambda message: "calibration" in message)
     assert corrected["calibration"]["factor"] == pytest.approx(1.3, abs=0.05)
+
+
+def test_a_stop_that_cannot_save_the_state_says_so_and_fails(tmp_path, feeds, broker):
+    (tmp_path / "state").write_text("a file, where the folder should be")
+    config = 'state_dir = "state/here"\n'
+    with Thermocast(tmp_path, "run", config=config, feeds=feeds, broker=broker) as service:
+        service.message(f"{ISS}/density")
+        assert service.stop() == 1
+    assert "Data were lost: the store could not be written (Not a directory)" in service.stderr

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tests.store.second_example import save_the_additions
 from tests.store.test_store import save_the_example
+from tests.store.third_example import save_the_third_additions
 from thermocast.store import Store
 from thermocast.store.folder import FILE_NAME
 from thermocast.store.schema import APPLICATION_ID, FORMAT
@@ -21,6 +22,7 @@ def dump_of_the_example():
         with Store.open(Path(name)) as store:
             save_the_example(store)
             save_the_additions(store)
+            save_the_third_additions(store)
         with contextlib.closing(sqlite3.connect(Path(name) / FILE_NAME)) as file:
             lines = [
                 f"-- A store of format {FORMAT}, made by `python -m tests.store.dump`."

@@ -1,4 +1,5 @@
 import contextlib
+import errno
 import os
 import random
 import resource
@@ -18,7 +19,7 @@ from tests.support.alerts import alert
 from tests.support.needs import PROJECT
 from thermocast.errors import InputError
 from thermocast.store import Store, StoreInUseError, database
-from thermocast.store.folder import FILE_NAME
+from thermocast.store.folder import FILE_NAME, StateFolder
 
 _NOBODY = 65534
 
@@ -156,6 +157,53 @@ def test_a_full_disk_loses_nothing_and_the_store_returns_to_it(
         store.save_elements("GROUP=big", [])
         assert_holds_the_example(store)
     assert [path.name for path in used_folder.iterdir()] == [FILE_NAME]
+
+
+def test_the_store_returns_to_a_disk_that_has_no_room_for_a_second_copy(
+    used_folder, monkeypatch, capsys
+):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(database, "RETRY_DISK_S", 0.0)
+    monkeypatch.setattr(StateFolder, "replace_with", no_room)
+    with Store.open(used_folder, must_save=True) as store:
+        store.save_elements("GROUP=gone", [elements(8)])
+        with full_disk():
+            store.put("changed", 1)
+            store.save_elements("GROUP=gone", [])
+            store.save_elements("GROUP=new", [elements(7)])
+            assert "memory only" in store.problems()[0]
+        store.put("changed", 2)
+        assert store.problems() == []
+    with Store.open(used_folder) as store:
+        assert (store.get("changed"), store.load_elements()["GROUP=new"]) == (2, [elements(7)])
+        store.save_elements("GROUP=new", [])
+        assert_holds_the_example(store)
+
+
+@pytest.mark.parametrize("hindrance", ["full disk", "exclusive"])
+def test_a_stop_that_loses_data_says_so_and_leaves_the_file_sound(used_folder, hindrance, capsys):
+    store = Store.open(used_folder, must_save=True)
+    with full_disk() if hindrance == "full disk" else locked(used_folder, hindrance):
+        store.put("lost", 1)
+        with pytest.raises(InputError, match=r"Data were lost: .* since 20"):
+            store.close()
+    with Store.open(used_folder) as store:
+        assert store.get("lost") is None
+        assert_holds_the_example(store)
+
+
+def test_writes_that_a_long_lock_pushes_out_are_counted(used_folder, monkeypatch):
+    monkeypatch.setattr(database, "_MAX_MISSED_WRITES", 2)
+    store = Store.open(used_folder, must_save=True)
+    with locked(used_folder, "exclusive"):
+        for number in range(5):
+            store.put(str(number), number)
+    assert store.get("4") == 4
+    assert "3 oldest writes were dropped" in store.problems()[0]
+    with pytest.raises(InputError, match="3 oldest writes"):
+        store.close()
 
 
 def test_a_disk_that_is_full_at_the_first_start(tmp_path, capsys):

@@ -10,6 +10,7 @@ from tests.store.dump import dump_of_the_example, dump_path, restore
 from tests.store.second_example import assert_holds_the_additions, save_the_additions
 from tests.store.test_store import assert_holds_the_example
 from tests.store.test_store_faults import full_disk, locked
+from tests.store.third_example import assert_holds_the_third_additions, save_the_third_additions
 from tests.support.needs import PROJECT
 from thermocast.store import Store, schema
 from thermocast.store.folder import FILE_NAME
@@ -43,7 +44,10 @@ def test_a_store_of_each_format_opens_whole(tmp_path, number):
     with Store.open(tmp_path) as store:
         if number == 1:
             save_the_additions(store)
+        if number < 3:
+            save_the_third_additions(store)
         assert_holds_the_additions(store)
+        assert_holds_the_third_additions(store)
 
 
 def test_the_present_formats_dump_fills_every_table_and_is_what_this_version_writes():

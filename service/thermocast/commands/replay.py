@@ -93,7 +93,8 @@ def replay(
     _check_report(report, resume)
     step_s = float(max(round(step_minutes * MINUTE_S), 1))
     name = f"{iso_time(start_s)}_{iso_time(end_s)}_{step_s:.0f}".replace(":", "")
-    with Store.open(settings.state_dir / "replay" / name if resume else None) as store:
+    state_dir = settings.state_dir / "replay" / name if resume else None
+    with Store.open(state_dir, must_save=True) as store:
         fleet = past_fleet(settings, store, start_s, end_s)
         source = Calibrated(Weather(archives, settings), calibrators)
         observations = source.observations(start_s, end_s)

@@ -64,7 +64,7 @@ _LOOK_FOR_SETS_S = 5.0
 
 async def run_live(settings: Settings) -> None:
     """Runs until it is cancelled."""
-    with Store.open(settings.state_dir) as store:
+    with Store.open(settings.state_dir, must_save=True) as store:
         fleet = FleetSource(settings, store, _MAX_EARLY_S)
         shared = SharedLevel(store) if follows_first_shard(settings) else None
         on_correction = shared.receive if shared else None

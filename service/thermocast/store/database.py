@@ -1,8 +1,8 @@
-"""A SQLite connection that outlasts trouble with its disk, and other programs' locks.
+"""A SQLite connection that survives a failing disk, and other programs' locks.
 
 When the file fails, work goes on in memory, so no caller needs a second code path. After a failed
-write, memory holds a whole copy, which later takes the file's place. A file that is locked or
-cannot be read is never replaced: the writes that it missed are done again on it.
+write, memory holds a whole copy, and the rows that differ are written to the file later. If the
+file is locked or cannot be read there is no copy: the writes that it missed are done again on it.
 """
 
 import contextlib
@@ -46,7 +46,10 @@ class Database:
         self._missed: deque[_Work[object]] | None = None  # only while the file must be kept
         self._retry_at_s = 0.0
         self.disk_problem: str | None = None
+        self.disk_cause = ""
         self.damage: str | None = None
+        self.unsaved_since_s: float | None = None  # of the first write that is in memory only
+        self.lost_writes = 0
         if self._folder is not None:
             try:
                 self._open(self._folder)
@@ -71,7 +74,10 @@ class Database:
         """
         with self._lock:
             result = self._attempt(work)
+            if self.disk_problem and self.unsaved_since_s is None:
+                self.unsaved_since_s = time.time()
             if self._missed is not None:
+                self.lost_writes += len(self._missed) == self._missed.maxlen
                 self._missed.append(work)
             if mirrored and self._mirror is not None:
                 _transact(self._mirror, work)
@@ -161,7 +167,7 @@ class Database:
             if self._missed is not None and folder.file.exists():
                 mirror = self._catch_up(folder, self._missed, wait_s)
             else:
-                mirror = self._replace_file(folder)
+                mirror = self._write_changes(folder)
             self._missed = None
             self._use(_connect(folder.file))
             self._mirror = mirror
@@ -172,7 +178,26 @@ class Database:
             return
         if self.disk_problem:
             _log.info("store is on disk again", file=str(folder.file))
-        self.disk_problem = None
+        self.disk_problem = self.unsaved_since_s = None
+
+    def _write_changes(self, folder: StateFolder) -> sqlite3.Connection:
+        """Make the file equal to memory, which needs room only for what has changed."""
+        if not folder.file.exists():
+            return self._replace_file(folder)
+        try:
+            with contextlib.closing(_connect(folder.file)) as file:
+                if file.execute("PRAGMA user_version").fetchone()[0] != schema.FORMAT:
+                    schema.prepare(file, str(folder.file))
+            self._connection.execute("ATTACH ? AS disk", (str(folder.file),))
+            try:
+                _transact(self._connection, _copy_differences)
+            finally:
+                self._connection.execute("DETACH disk")
+        except _TROUBLE as error:
+            if _is_lock(error) or _code(error) == sqlite3.SQLITE_FULL:
+                raise
+            return self._replace_file(folder)  # this file is at fault, and a new one may work
+        return _mirror_of(self._connection)
 
     def _replace_file(self, folder: StateFolder) -> sqlite3.Connection:
         folder.replace_with(self._connection)
@@ -208,6 +233,7 @@ class Database:
             cause = "another program has locked it"
         if self.disk_problem is None:
             _log.error("cannot write the store", file=str(folder.file), cause=cause)
+        self.disk_cause = cause
         self.disk_problem = f"cannot write the store ({cause}); state is kept in memory only"
         self._retry_at_s = 0.0 if locked else time.monotonic() + RETRY_DISK_S
 
@@ -226,7 +252,7 @@ def _connect(target: Path | str, wait_s: float | None = None) -> sqlite3.Connect
 
 
 def _wait_until_readable(file: Path) -> None:
-    """To start without the stored levels could clear an alert, so a lock is waited out."""
+    """Waits for a lock to end, since starting without the stored levels could clear an alert."""
     for wait_s in (WAIT_FOR_LOCK_S, WAIT_AT_START_S):
         try:
             with contextlib.closing(_connect(file, wait_s)) as connection:
@@ -244,7 +270,7 @@ def _wait_until_readable(file: Path) -> None:
 
 def _empty_memory() -> sqlite3.Connection:
     connection = _connect(":memory:")
-    connection.execute("PRAGMA auto_vacuum = FULL")  # or a storm's alerts keep their room for good
+    connection.execute("PRAGMA auto_vacuum = FULL")  # frees the memory of deleted rows
     schema.prepare(connection, "memory")
     return connection
 
@@ -256,6 +282,24 @@ def _mirror_of(source: sqlite3.Connection) -> sqlite3.Connection:
         places = ", ".join("?" * len(rows.description))
         mirror.executemany(f"REPLACE INTO {table} VALUES ({places})", rows)
     return mirror
+
+
+def _copy_differences(memory: sqlite3.Connection) -> None:
+    """From `main` to `disk`. The deletions come first, so that their room is used again."""
+    deletions, insertions = [], []
+    for (table,) in memory.execute("SELECT name FROM main.sqlite_master WHERE type = 'table'"):
+        columns = memory.execute("SELECT name FROM pragma_table_info(?, 'main')", (table,))
+        same = " AND ".join(f"m.{name} IS d.{name}" for (name,) in columns)
+        deletions.append(
+            f"DELETE FROM disk.{table} AS d"
+            f" WHERE NOT EXISTS (SELECT 1 FROM main.{table} m WHERE {same})"
+        )
+        insertions.append(
+            f"INSERT INTO disk.{table} SELECT * FROM main.{table} m"
+            f" WHERE NOT EXISTS (SELECT 1 FROM disk.{table} d WHERE {same})"
+        )
+    for statement in deletions + insertions:
+        memory.execute(statement)
 
 
 def _transact(connection: sqlite3.Connection, work: _Work[_Result]) -> _Result:

@@ -2,8 +2,9 @@
 
 import sqlite3
 from collections.abc import Sequence
-from itertools import starmap
 from operator import attrgetter
+from sys import intern
+from typing import Any
 
 from thermocast import limits
 from thermocast_models.arrays import DAY_S
@@ -24,6 +25,7 @@ _COLUMNS = (
     "arg_perigee_deg",
     "mean_anomaly_deg",
     "bstar_per_earth_radius",
+    "designator",
 )
 _SAME_OBJECT = "e.query_id = elements.query_id AND e.norad_id = elements.norad_id"
 _NEWEST_S = f"(SELECT max(epoch_s) FROM elements e WHERE {_SAME_OBJECT})"
@@ -53,8 +55,15 @@ def load(connection: sqlite3.Connection) -> dict[str, list[ElementSet]]:
     return {
         query: sets
         for query_id, query in connection.execute("SELECT id, query FROM queries").fetchall()
-        if (sets := list(starmap(ElementSet, connection.execute(select, (query_id,)))))
+        if (sets := list(map(_element_set, connection.execute(select, (query_id,)))))
     }
+
+
+def _element_set(row: Any) -> ElementSet:
+    """An object's sets share one copy of each text."""
+    number, name, *elements, designator = row
+    found: Any = (number, intern(name), *elements, None, intern(designator))
+    return ElementSet(*found)
 
 
 def newest_epoch_s(connection: sqlite3.Connection) -> float:

@@ -49,6 +49,9 @@ _STEPS: dict[int, list[str | Callable[[sqlite3.Connection], None]]] = {
             kind TEXT, part INTEGER, time_s REAL, model TEXT NOT NULL, quality TEXT NOT NULL,
             data BLOB NOT NULL, PRIMARY KEY (kind, part, time_s))""",
     ],
+    3: [
+        "ALTER TABLE elements ADD COLUMN designator TEXT NOT NULL DEFAULT ''",
+    ],
 }
 FORMAT = max(_STEPS)
 

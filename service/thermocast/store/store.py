@@ -1,4 +1,4 @@
-"""The store's front door."""
+"""The store's public methods."""
 
 import math
 import sqlite3
@@ -7,11 +7,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+from thermocast.errors import InputError
 from thermocast.messages import AlertMessage
 from thermocast.samples import Samples
 from thermocast.store import alerts, blobs, elements, measurements, record, samples
 from thermocast.store.database import Database
 from thermocast.store.values import decode, encode
+from thermocast.times import iso_time
 from thermocast_models.assimilation.calibration import Measurement
 from thermocast_models.orbits.elements import ElementSet
 
@@ -23,27 +25,42 @@ class Store:
     Every method but that one may wait for the disk, so keep them off the event loop.
     """
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, *, must_save: bool = False) -> None:
+        self._must_save = must_save
         self._database = database
         # Counted here, so that the numbers go on growing when a damaged file is replaced.
         self._sequence = database.read(alerts.last_sequence)
         self._numbering = threading.Lock()
         self._alerts_lost = 0
-        self.record_writes = self.score_writes = 0  # by which a reader knows that it is behind
+        self.record_writes = self.score_writes = 0  # a reader's cache is valid while these stay
         self.last_scored_s = -math.inf  # since it was opened
         self._destinations: tuple[str, ...] = (alerts.BROKER,)
 
     @classmethod
-    def open(cls, state_dir: Path | None) -> Self:
+    def open(cls, state_dir: Path | None, *, must_save: bool = False) -> Self:
         """Open the store in `state_dir`, or one in memory.
 
         Raises InputError if another process holds the folder, keeps the file locked for a
-        minute, or if a newer thermocast wrote it.
+        minute, or if a newer thermocast wrote it. With `must_save`, `close` raises it if any
+        write has not reached the disk.
         """
-        return cls(Database(state_dir))
+        return cls(Database(state_dir), must_save=must_save)
 
     def close(self) -> None:
-        self._database.close()
+        database = self._database
+        database.close()
+        if self._must_save and database.unsaved_since_s is not None:
+            raise InputError(
+                f"Data were lost: the store could not be written ({database.disk_cause}), so all "
+                f"since {iso_time(database.unsaved_since_s)} was in memory only. After the next "
+                "start, alerts may be repeated and the record will have a gap."
+            )
+        if self._must_save and database.lost_writes:
+            raise InputError(f"Data were lost: {self._lost_writes()}.")
+
+    def _lost_writes(self) -> str:
+        count = self._database.lost_writes
+        return f"the store was unusable for so long that its {count} oldest writes were dropped"
 
     def __enter__(self) -> Self:
         return self
@@ -54,6 +71,8 @@ class Store:
     def problems(self) -> list[str]:
         """What an operator should know, in words."""
         found = [self._database.damage, self._database.disk_problem]
+        if self._database.lost_writes:
+            found.append(self._lost_writes())
         if self._alerts_lost:
             found.append(f"the {self._alerts_lost} oldest unsent alerts were dropped to make room")
         return [problem for problem in found if problem]
@@ -131,7 +150,7 @@ class Store:
     def prune(self, now_s: float) -> None:
         """Drop what is too old or too much. SQLite reuses the space, which bounds the file.
 
-        The clock alone proves nothing: what is dropped is old by the newest data too.
+        The clock may be wrong, so a row is dropped only if the newest data also show it to be old.
         """
 
         def prune_all(connection: sqlite3.Connection) -> None:
