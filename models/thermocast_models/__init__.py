@@ -8,10 +8,12 @@
 
 import importlib
 
+from thermocast_models.moved import MOVED  # first, so that it sees every later import
+
+# isort: split
 from thermocast_models.catalog import MODEL_NAMES
 from thermocast_models.drivers.observations import Observations, Series, Wind
 from thermocast_models.estimate import Estimate, density
-from thermocast_models.moved import MOVED
 
 __all__ = ["MODEL_NAMES", "Estimate", "Observations", "Series", "Wind", "density"]
 

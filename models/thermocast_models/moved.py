@@ -1,61 +1,139 @@
-"""Released module paths that have moved. Each still imports, as the module that now holds it."""
+"""Keeps released Python names working after they have moved, been renamed or been retired.
 
+The tables in `renamed/*.txt` have one line for each change:
+
+    old.module -> new.module             Both paths import the same module.
+    old.module:Old -> new.module:New     A function, class or constant. `-> New` keeps the module.
+    module:Class.old -> new              A method, property or field, and a field's keyword.
+    module:Class.old -> other.module:f   A method or property that is now defined elsewhere.
+    module:function(old) -> new          A keyword. `Class(old)` and `Class.method(old)` work too.
+
+On the left, a module or class may have its old name or its present one. A module that is gone
+needs no line of its own if each of its names has one. A name that leads into a `legacy` package
+gives a DeprecationWarning.
+"""
+
+import functools
 import importlib
+import inspect
+import re
 import sys
-from collections.abc import Sequence
-from importlib.machinery import ModuleSpec
+import warnings
+from collections.abc import Callable, Sequence
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
 from types import ModuleType
+from typing import Any
 
-MOVED = {
-    "thermocast_models.ballistic": "thermocast_models.drag.ballistic",
-    "thermocast_models.ballistic_bstar": "thermocast_models.drag.bstar",
-    "thermocast_models.ballistic_fit": "thermocast_models.drag.ballistic_fit",
-    "thermocast_models.blend_field": "thermocast_models.blend",
-    "thermocast_models.blend_field.ahead": "thermocast_models.blend.ahead",
-    "thermocast_models.blend_field.background_terms": "thermocast_models.blend.background_terms",
-    "thermocast_models.blend_field.field": "thermocast_models.blend.field",
-    "thermocast_models.blend_field.fit": "thermocast_models.blend.fit",
-    "thermocast_models.blend_field.layout": "thermocast_models.blend.layout",
-    "thermocast_models.blend_field.shapes": "thermocast_models.blend.shapes",
-    "thermocast_models.blend_field.storm_terms": "thermocast_models.blend.storm_terms",
-    "thermocast_models.blend_field.variants": "thermocast_models.blend.variants",
-    "thermocast_models.calibration": "thermocast_models.assimilation.calibration",
-    "thermocast_models.drag_lifetime": "thermocast_models.drag.lifetime",
-    "thermocast_models.earth": "thermocast_models.geometry.earth",
-    "thermocast_models.elements": "thermocast_models.orbits.elements",
-    "thermocast_models.fitting.orbit_means": "thermocast_models.fitting.training",
-    "thermocast_models.forecast": "thermocast_models.blend.basis",
-    "thermocast_models.height_profile": "thermocast_models.orbits.height_profile",
-    "thermocast_models.joule": "thermocast_models.drivers.joule",
-    "thermocast_models.magnetic": "thermocast_models.geometry.magnetic",
-    "thermocast_models.nrlmsise": "thermocast_models.scene.nrlmsise",
-    "thermocast_models.observations": "thermocast_models.drivers.observations",
-    "thermocast_models.orbit_geometry": "thermocast_models.orbits.periodic_terms",
-    "thermocast_models.orbit_sampling": "thermocast_models.orbits.sampling",
-    "thermocast_models.paper_range": "thermocast_models.scene.paper_range",
-    "thermocast_models.points": "thermocast_models.geometry.points",
-    "thermocast_models.refit_file": "thermocast_models.scene.refit_file",
-    "thermocast_models.scores": "thermocast_models.fitting.scores",
-    "thermocast.daemon.constructed": "thermocast.playback.constructed",
-    "thermocast.daemon.element_history": "thermocast.fleet.element_history",
-    "thermocast.daemon.fleet_source": "thermocast.fleet.source",
-    "thermocast.daemon.narrator": "thermocast.playback.narrator",
-    "thermocast.daemon.playback": "thermocast.playback.player",
-    "thermocast.daemon.ports": "thermocast.playback.showing",
-    "thermocast.daemon.schedule": "thermocast.daemon.live",
-    "thermocast.daemon.showing": "thermocast.playback.showing",
-    "thermocast.daemon.stand_ins": "thermocast.playback.stand_ins",
-    "thermocast.daemon.watched_file": "thermocast.files.watched",
-    "thermocast.engine.alert_rules": "thermocast.alerts.rules",
-    "thermocast.engine.alert_text": "thermocast.alerts.text",
-    "thermocast.engine.alerts": "thermocast.alerts.tracker",
-    "thermocast.engine.fleet": "thermocast.fleet.roster",
-    "thermocast.engine.levels": "thermocast.alerts.levels",
-    "thermocast.engine.tracks": "thermocast.engine.orbit_means",
-    "thermocast.mqtt.backlog": "thermocast.mqtt.sender",
-    "thermocast.mqtt.outbox": "thermocast.store.outbox",
-    "thermocast.training": "thermocast.validation.training",
-}
+_LINES = [
+    line.split(" -> ")
+    for table in sorted(Path(__file__).with_name("renamed").glob("*.txt"))
+    for line in table.read_text(encoding="utf-8").splitlines()
+    if line and not line.startswith("#")
+]
+MOVED = {old: new for old, new in _LINES if ":" not in old}
+
+
+def _present_path(path: str) -> str:
+    return _present_path(MOVED[path]) if path in MOVED else path
+
+
+def _changes_by_module() -> dict[str, dict[str, str]]:
+    changes: dict[str, dict[str, str]] = {}
+    for old, new in _LINES:
+        path, _, name = old.partition(":")
+        if name:
+            changes.setdefault(_present_path(path), {})[name] = new
+    return changes
+
+
+_CHANGES = _changes_by_module()
+
+
+def _warn_if_retired(old: str, new: str, stacklevel: int) -> None:
+    if ".legacy." in new:
+        words = (
+            f"{old} still works, but thermocast no longer uses it. See the manual's Python page."
+        )
+        warnings.warn(words, DeprecationWarning, stacklevel=stacklevel)
+
+
+def _resolve(old: str, new: str) -> Any:
+    _warn_if_retired(old, new, stacklevel=4)
+    path, _, name = new.partition(":")
+    return functools.reduce(getattr, name.split("."), importlib.import_module(path))
+
+
+class _OldMember:
+    """A descriptor that stands for a renamed member of a class, or for one defined elsewhere."""
+
+    def __init__(self, old: str, new: str) -> None:
+        self._old, self._new = old, new
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if ":" in self._new:
+            return _resolve(self._old, self._new).__get__(instance, owner)
+        return getattr(owner if instance is None else instance, self._new)
+
+    def __set__(self, instance: object, value: object) -> None:
+        setattr(instance, self._new, value)
+
+
+def _taking_old_keyword(function: Callable[..., Any], old: str, new: str) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if old in keywords:
+            keywords[new] = keywords.pop(old)
+        return function(*arguments, **keywords)
+
+    # A program that inspects the signature finds the released one.
+    signature = inspect.signature(function)
+    released = [p.replace(name=old) if p.name == new else p for p in signature.parameters.values()]
+    call.__signature__ = signature.replace(parameters=released)  # type: ignore[attr-defined]
+    return call
+
+
+def _accept_keyword(owner: Any, name: str, old: str, new: str) -> None:
+    found = getattr(owner, name)
+    if inspect.isclass(found):
+        for method in ("__new__", "_replace") if issubclass(found, tuple) else ("__init__",):
+            _accept_keyword(found, method, old, new)
+        return
+    plain = inspect.getattr_static(owner, name, found)
+    if isinstance(plain, classmethod | staticmethod):
+        setattr(owner, name, type(plain)(_taking_old_keyword(plain.__func__, old, new)))
+    else:
+        setattr(owner, name, _taking_old_keyword(plain, old, new))
+
+
+def _add_old_names(module: ModuleType) -> None:
+    path, changes = module.__name__, _CHANGES[module.__name__]
+    names = {old: new for old, new in changes.items() if old.isidentifier()}
+    own_getattr = vars(module).get("__getattr__")
+
+    def old_name(name: str) -> Any:
+        if name in names:
+            return _resolve(
+                f"{path}.{name}", ("" if ":" in names[name] else f"{path}:") + names[name]
+            )
+        if name == "__all__":  # for `import *`
+            return [each for each in (*vars(module), *names) if not each.startswith("_")]
+        if own_getattr:
+            return own_getattr(name)
+        raise AttributeError(f"module {path!r} has no attribute {name!r}")
+
+    vars(module)["__getattr__"] = old_name
+    for old, new in changes.items():
+        if old in names:
+            continue
+        *owners, last = re.findall(r"\w+", old)
+        parent = functools.reduce(getattr, owners[:-1], module)
+        owner = getattr(parent, owners[-1])
+        is_field = new in getattr(owner, "__match_args__", ())
+        if old.endswith(")") or is_field:
+            _accept_keyword(parent, owners[-1], last, new)
+        if not old.endswith(")"):
+            setattr(owner, last, _OldMember(f"{path}.{old}", new))
 
 
 class _Importer:
@@ -64,14 +142,31 @@ class _Importer:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        if name not in MOVED and name not in _CHANGES:
+            return None
+        spec = None if name in MOVED else PathFinder.find_spec(name, path)
+        if spec is None or spec.loader is None:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        run = spec.loader.exec_module
+
+        def run_and_add_old_names(module: ModuleType) -> None:
+            run(module)
+            _add_old_names(module)
+
+        spec.loader.exec_module = run_and_add_old_names  # type: ignore[method-assign]
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
+        name = module.__name__
+        if name not in MOVED:
+            _add_old_names(module)
+            return
+        _warn_if_retired(name, _present_path(name), stacklevel=3)
         # `import` hands out what it finds in sys.modules afterwards, so both names are one module.
-        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+        sys.modules[name] = importlib.import_module(_present_path(name))
 
 
 # First, or a submodule of a moved package would be loaded a second time under its old name.

@@ -15,7 +15,7 @@ from tests.support.links import ROOT, publisher
 from tests.support.mosquitto import Mosquitto, wait_until
 from tests.support.needs import free_port
 from thermocast.config.settings import MqttSettings, Settings
-from thermocast.mqtt import pace, restrictions
+from thermocast.mqtt import rate_limit, restrictions
 from thermocast.mqtt.probe import examine_broker
 from thermocast.mqtt.sender import Backlog
 from thermocast.mqtt.topics import Topics
@@ -61,8 +61,8 @@ def checked(url, settings=None, **mqtt):
 
 @pytest.fixture
 def short_seconds(monkeypatch):
-    monkeypatch.setattr(pace, "PAUSE_S", 0.1)
-    monkeypatch.setattr(pace, "_FIRST_GUESS_PER_S", 300)
+    monkeypatch.setattr(rate_limit, "PAUSE_S", 0.1)
+    monkeypatch.setattr(rate_limit, "_FIRST_GUESS_PER_S", 300)
 
 
 def test_an_open_broker_passes_every_trial_and_sees_nothing_on_a_real_topic(broker):
@@ -94,7 +94,7 @@ def test_what_the_broker_has_taken_before_goes_at_qos_0(broker):
     with broker.subscribe() as seen, publisher(broker.url, retained=fleet(5)) as service:
         assert service.drain()
         seen.wait_for("#", 15)
-        time.sleep(2 * pace.PAUSE_S)  # the end of the burst
+        time.sleep(2 * rate_limit.PAUSE_S)  # the end of the burst
         service.publish({"satellites/1/density": b"new"})
         assert (seen.wait_for("#", 16)[-1].qos, service.link.problems()) == (0, [])
 

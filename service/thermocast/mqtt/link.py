@@ -19,7 +19,7 @@ from thermocast.messages import Mode
 from thermocast.mqtt.endpoint import Endpoint, read_endpoint
 from thermocast.mqtt.inbound import Inbound, OnCalibration
 from thermocast.mqtt.restrictions import Restrictions
-from thermocast.mqtt.roster import Roster
+from thermocast.mqtt.roster import RetainedFleet
 from thermocast.mqtt.sender import Sender
 from thermocast.mqtt.session import LinkStats, Session
 from thermocast.mqtt.topics import Topics
@@ -151,7 +151,7 @@ async def _serve(
     on_open: Callable[[Link], None],
 ) -> None:
     topics = Topics(settings, mode)
-    mqtt, roster = settings.mqtt, Roster(store, topics, settings.shard)
+    mqtt, roster = settings.mqtt, RetainedFleet(store, topics, settings.shard)
     restrictions = Restrictions(retain=mqtt.retain, max_per_s=mqtt.max_messages_per_second)
     sender = Sender(topics, retained, Outbox(store), roster, restrictions)
     inbound = None if on_calibration is None else Inbound(on_calibration)

@@ -19,7 +19,7 @@ from thermocast.mqtt.connection import (
     Terms,
     reason_text,
 )
-from thermocast.mqtt.pace import Pace
+from thermocast.mqtt.rate_limit import RateLimit
 
 FIRST_REVIEW_S = 5.0
 LONGEST_REVIEW_S = 300.0
@@ -57,7 +57,7 @@ class Restrictions:
 
     def __init__(self, *, retain: bool = True, max_per_s: float | None = None) -> None:
         self.retain_wanted = retain
-        self.pace = Pace(max_per_s)
+        self.pace = RateLimit(max_per_s)
         self.terms = Terms()
         self.problems: dict[object, str] = {}  # replaced, never changed
         self.withheld: dict[str, object] = {}  # a path, and the key of its problem

@@ -6,7 +6,7 @@ from thermocast.mqtt.topics import Topics
 from thermocast.store import Store
 
 
-class Roster:
+class RetainedFleet:
     """A satellite is recorded before its first message, and forgotten once its topics are clear."""
 
     def __init__(self, store: Store, topics: Topics, shard: ShardSettings) -> None:

@@ -11,10 +11,10 @@ from collections.abc import Awaitable, Iterable, Mapping
 
 import structlog
 
-from thermocast.mqtt import pace
+from thermocast.mqtt import rate_limit
 from thermocast.mqtt.connection import Connection
 from thermocast.mqtt.restrictions import Parcel, Restrictions, kind_of
-from thermocast.mqtt.roster import Roster
+from thermocast.mqtt.roster import RetainedFleet
 from thermocast.mqtt.topics import Topics
 from thermocast.store.outbox import Outbox
 
@@ -108,7 +108,7 @@ class Sender:
         topics: Topics,
         retained: Mapping[str, bytes],
         outbox: Outbox,
-        roster: Roster,
+        roster: RetainedFleet,
         restrictions: Restrictions | None = None,
     ) -> None:
         self._topics = topics
@@ -354,7 +354,7 @@ class _Audit:
     async def finds_a_gap(self, connection: Connection) -> bool:
         """A kind whose first topic does not come back may be one that we may not read."""
         self._next_burst = 2 * self._burst
-        readable = await connection.read_retained([*self._first.values()], pace.PAUSE_S / 4)
+        readable = await connection.read_retained([*self._first.values()], rate_limit.PAUSE_S / 4)
         sample = [last for kind, last in self._last.items() if self._first[kind] in readable]
-        found = await connection.read_retained([each.topic for each in sample], pace.PAUSE_S)
+        found = await connection.read_retained([each.topic for each in sample], rate_limit.PAUSE_S)
         return any(found.get(each.topic) != each.payload for each in sample)

@@ -12,7 +12,7 @@ _MARGIN = 1.12  # so that no second holds more than the limit, wherever it begin
 _FIRST_GUESS_PER_S = 30.0
 
 
-class Pace:
+class RateLimit:
     """After a first loss the rate climbs quickly to find the limit. After a second it creeps."""
 
     def __init__(self, limit_per_s: float | None) -> None:
