@@ -86,9 +86,13 @@ class RingCurrent(TypedDict):
 
 
 class SpaceWeatherMessage(Message):
-    """The drivers of the density models."""
+    """The drivers of the density models.
+
+    After 20 minutes with no sample, `wind` is null and `wind_silent_minutes` counts the silence.
+    """
 
     wind: SolarWind | None
+    wind_silent_minutes: int | None
     em: MergingField
     ring_current: RingCurrent
     joule_heating_gw: float | None

@@ -9,13 +9,16 @@ from thermocast_models.arrays import HOUR_S, MINUTE_S, FloatArray
 from thermocast_models.drivers import coupling, ring_current
 from thermocast_models.drivers.flux import Flux
 from thermocast_models.drivers.grid import Grid
-from thermocast_models.drivers.placing import BRIDGED_S
+from thermocast_models.drivers.placing import BRIDGED_S, Placed
 from thermocast_models.drivers.propagation import Propagated
 from thermocast_models.drivers.wind import FIELD_GONE_S, WindAtEarth
 
 DstSource = Literal["sym_h", "usgs", "kyoto", "modelled", "none"]
 State = Literal["ok", "degraded", "stale"]
 
+# Counted from the measurement and not from its arrival, an hour later: that hour is the warning.
+WIND_SILENT_AFTER_S = 20 * MINUTE_S
+_NO_PLASMA_S = 2 * BRIDGED_S
 _SHORT_FLUX_DAYS = 60
 _OLD_FLUX_DAYS = 2
 _STALE_FLUX_DAYS = 27
@@ -54,7 +57,8 @@ class Conditions:
     """What is not measured is None.
 
     `state` is "degraded" while a fallback is in use, and "stale" when a storm could pass unseen
-    or the solar flux is unknown.
+    or the solar flux is unknown. `wind` is None once it has been silent for WIND_SILENT_AFTER_S.
+    `wind_silent_s` then says for how long, and `last_wind` keeps the sample for two hours.
     """
 
     wind: MeasuredWind | None
@@ -69,6 +73,8 @@ class Conditions:
     f107_mean_sfu: float | None
     state: State
     reasons: tuple[str, ...]
+    wind_silent_s: float | None = None
+    last_wind: MeasuredWind | None = None
 
 
 def conditions_at(drivers: Timeline, time_s: float) -> Conditions:
@@ -77,12 +83,18 @@ def conditions_at(drivers: Timeline, time_s: float) -> Conditions:
 
     before, fraction = drivers.grid.locate(time_s)
     node = int(before + (fraction > 0))
-    has_field = measured("bz_gsm_nt") is not None
+    silent_s, last_wind = wind_silence_s(drivers, time_s), _newest_wind(drivers, time_s)
+    is_heard, has_field = silent_s < WIND_SILENT_AFTER_S, measured("bz_gsm_nt") is not None
     dst_source = _dst_source(drivers, node)
     dst_nt = drivers.at("sym_h_nt", time_s) if dst_source == "modelled" else measured("sym_h_nt")
     flux_age_days = float(drivers.flux.age_days(time_s))
+    wind_reasons = (
+        _plasma_reasons(drivers, time_s, node)
+        if is_heard and has_field
+        else [_field_reason(drivers, node, silent_s, has_field)]
+    )
     reasons = [
-        *(_plasma_reasons(drivers, time_s, node) if has_field else [_field_reason(drivers, node)]),
+        *wind_reasons,
         *_index_reasons(dst_source, measured("kp")),
         *_flux_reasons(drivers, time_s, flux_age_days),
     ]
@@ -93,7 +105,7 @@ def conditions_at(drivers: Timeline, time_s: float) -> Conditions:
     stale = blind or flux_age_days > _STALE_FLUX_DAYS
     has_flux = np.isfinite(flux_age_days)
     return Conditions(
-        wind=_newest_wind(drivers, time_s),
+        wind=last_wind if is_heard else None,
         em_kan_lee_mv_m=measured("em_kan_lee_mv_m"),
         em_kan_lee_mean_mv_m=measured("em_kan_lee_mean_mv_m"),
         em_newell_mv_m=measured("em_newell_mv_m"),
@@ -105,7 +117,21 @@ def conditions_at(drivers: Timeline, time_s: float) -> Conditions:
         f107_mean_sfu=_number(drivers.at("f107_mean_sfu", time_s)) if has_flux else None,
         state="stale" if stale else "degraded" if reasons else "ok",
         reasons=tuple(reasons),
+        wind_silent_s=None if is_heard else _number(silent_s),
+        last_wind=last_wind,
     )
+
+
+def wind_silence_s(drivers: Timeline, time_s: float, column: str = "bz_gsm_nt") -> float:
+    """The time since the last sample. For hourly means, since the next one was due."""
+    silent_s = np.inf
+    for series in drivers.wind.series:
+        wind = series.wind.between(-np.inf, time_s)
+        stamps_s = wind.time_s[np.isfinite(getattr(wind, column))]
+        if len(stamps_s):
+            wait_s = wind.span_s if wind.span_s > BRIDGED_S else 0.0
+            silent_s = min(silent_s, time_s - stamps_s[-1] - wait_s)
+    return float(silent_s)
 
 
 def _number(value: object) -> float | None:
@@ -151,12 +177,17 @@ def _newest_of(series: Propagated, time_s: float) -> MeasuredWind | None:
     )
 
 
-def _field_reason(drivers: Timeline, node: int) -> str:
-    age_s = drivers.wind.bz.age_s[node]
-    span = f" for {_duration(age_s)}" if np.isfinite(age_s) else ""
+def _field_reason(drivers: Timeline, node: int, silent_s: float, has_field: bool) -> str:
+    if silent_s < WIND_SILENT_AFTER_S:
+        cause = "no solar wind at Earth yet, though it is heard again upstream"
+    else:
+        span = f" for {_duration(silent_s)}" if np.isfinite(silent_s) else ""
+        cause = f"no solar wind{span}: it is not being heard"
+    if has_field:
+        return f"{cause}, so a storm would come with no warning"
     if drivers.on_grid("ring_current_present")[node] or drivers.on_grid("kp_present")[node]:
-        return f"no solar wind{span}: the storm's strength is inferred from ground indices"
-    return f"no solar wind{span}, and no ground index: an ordinary day is assumed"
+        return f"{cause}, so the storm's strength is inferred from ground indices"
+    return f"{cause}, and with no ground index an ordinary day is assumed"
 
 
 def _plasma_reasons(drivers: Timeline, time_s: float, node: int) -> list[str]:
@@ -167,9 +198,14 @@ def _plasma_reasons(drivers: Timeline, time_s: float, node: int) -> list[str]:
                 "the plasma sensor reads a speed too low for the field and Dst beside it: "
                 "its values are refused, and the speed is inferred from the field"
             ]
-    if drivers.wind.speed.overdue_s[node] > 2 * BRIDGED_S:
+
+    def is_missing(column: str, at_earth: Placed) -> bool:
+        overdue_s = float(at_earth.overdue_s[node])
+        return max(wind_silence_s(drivers, time_s, column), overdue_s) > _NO_PLASMA_S
+
+    if is_missing("speed_km_s", drivers.wind.speed):
         return ["no solar wind speed: it is inferred from its last value and the field"]
-    if drivers.wind.density.overdue_s[node] > 2 * BRIDGED_S:
+    if is_missing("density_cm3", drivers.wind.density):
         return ["no solar wind density: its last value is fading into an ordinary one"]
     return []
 

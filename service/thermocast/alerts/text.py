@@ -93,13 +93,22 @@ def _earliest(snapshot: Snapshot, earliest_s: float, time_s: float) -> str:
     return f" It could be in as little as {span}."
 
 
-def _sinking(snapshot: Snapshot, row: int) -> str:
-    now = snapshot.nowcasts
+def _orbit_begins(snapshot: Snapshot, row: int) -> str | None:
+    """The time at which a given orbit begins, if that is still to come."""
+    epoch_s = float(snapshot.roster.epoch_s[row])
+    is_planned = row in snapshot.roster.given and epoch_s > snapshot.time_s
+    return _clock_time(round(epoch_s)) if is_planned else None
+
+
+def _sinking(snapshot: Snapshot, row: int, present: str = "is") -> str:
+    """With its verb, which is in the future tense for an orbit that has not begun."""
+    now, begins = snapshot.nowcasts, _orbit_begins(snapshot, row)
+    verb, start = ("will be", f", once its orbit begins at {begins}") if begins else (present, "")
     decay = now.decay_m_day[row]
     loss = f"{decay / 1000:,.1f} km" if decay >= 1000 else f"{decay:,.{int(decay < 10)}f} m"
     return (
-        f"losing {loss} a day at a mean height of {now.mean_alt_km[row]:,.0f} km, "
-        f"{now.enhancement[row]:.2f} times its quiet rate"
+        f"{verb} losing {loss} a day at a mean height of {now.mean_alt_km[row]:,.0f} km, "
+        f"{now.enhancement[row]:.2f} times its quiet rate{start}"
     )
 
 
@@ -132,7 +141,9 @@ def raised_sentence(
     satellite = snapshot.roster.satellites[row]
     name, time_s = satellite.name, snapshot.time_s if expected_s is None else expected_s
     when = _clock_time(time_s)
-    verb, timing = ("is", f"at {when}") if expected_s is None else ("should reach", f"by {when}")
+    begins = _orbit_begins(snapshot, row)
+    present, future = ("would be", "would reach") if begins else ("is", "should reach")
+    verb, timing = (present, f"at {when}") if expected_s is None else (future, f"by {when}")
     cause, after = _cause(snapshot, enhancement), ""
     if rule == "enhancement":
         what = f"Drag on {name} {verb} {value:.1f} times its quiet level {timing}"
@@ -141,7 +152,7 @@ def raised_sentence(
             f"A storm is adding to the drag on {name}: density at {REFERENCE_KM:.0f} km, "
             f"where storms are gauged, {verb} {value:.1f} times its quiet level {timing}"
         )
-        after = f" It is now {_sinking(snapshot, row)}."
+        after = f" It {_sinking(snapshot, row, 'is now')}."
     elif rule == "decay":
         what = f"The decay of {name} {verb} {value:,.0f} m a day {timing}"
     elif rule == "drift":
@@ -151,10 +162,12 @@ def raised_sentence(
     elif rule == "reentry":
         what = f"Without thrust, {name} is expected to re-enter {_moment(snapshot, time_s)}"
         doubt = f", {cause}" if snapshot.quality["state"] == "stale" else ""
-        cause = f"because it is {_sinking(snapshot, row)}{doubt}"
+        cause = f"because it {_sinking(snapshot, row)}{doubt}"
     else:
-        verb = "is at or below" if expected_s is None else "should sink to"
+        verb = f"{present} at or below" if expected_s is None else "should sink to"
         what = f"{name} {verb} its floor of {satellite.entry.floor_km:g} km {timing}"
+    if begins and rule not in ("depth", "reentry"):
+        after = f" Its orbit begins only at {begins}."
     after += _earliest(snapshot, earliest_s, time_s)
     if reentry_s is not None and rule != "reentry":
         after += f" Without thrust it would re-enter {_moment(snapshot, reentry_s)}."
@@ -204,20 +217,22 @@ def headline(snapshot: Snapshot, row: int, levels: IntArray, readings: Readings)
         return labelled(snapshot.mode, f"By its elements, {satellite.name} {fate}.")
     value, time_s = readings.value[row], readings.time_s[row]
     raised = (levels > 0) & (value > 0)
-    parts = [f"{satellite.name} is {_sinking(snapshot, row)}."]
+    parts = [f"{satellite.name} {_sinking(snapshot, row)}."]
+    is_planned = _orbit_begins(snapshot, row) is not None
     if raised[FLOOR]:
         floor = f"its floor of {satellite.entry.floor_km:g} km"
         parts.append(
             f"It should sink to {floor} {_moment(snapshot, time_s[FLOOR])}."
             if time_s[FLOOR] > snapshot.time_s
-            else f"It is at or below {floor}."
+            else f"It {'will be' if is_planned else 'is'} at or below {floor}."
         )
         parts[-1] += _earliest(snapshot, readings.earliest_s[row, FLOOR], time_s[FLOOR])
     if raised[REENTRY]:
         parts.append(f"Without thrust it would re-enter {_moment(snapshot, time_s[REENTRY])}.")
         parts[-1] += _earliest(snapshot, readings.earliest_s[row, REENTRY], time_s[REENTRY])
     if raised[THRUST]:
-        parts.append(f"Drag takes up to {_thrust(snapshot, row, value[THRUST])}.")
+        takes = "will take" if is_planned else "takes"
+        parts.append(f"Drag {takes} up to {_thrust(snapshot, row, value[THRUST])}.")
     return labelled(snapshot.mode, " ".join(parts) + _caveat(snapshot, row))
 
 

@@ -81,9 +81,13 @@ async def run_live(settings: Settings) -> None:
             await _Live(service, shared).run()
 
 
-def _level_mark(snapshot: Snapshot) -> list[float]:
-    """Changes with each new correction."""
-    return list(snapshot.inputs.observations.level.time_s[-1:])
+def _forecast_grounds(snapshot: Snapshot) -> tuple[object, ...]:
+    """When any of these changes, the last forecast says something that is no longer true."""
+    return (
+        snapshot.quality["state"],
+        snapshot.conditions.wind is None,
+        snapshot.inputs.observations.level.time_s[-1:].tolist(),
+    )
 
 
 class _Live:
@@ -99,7 +103,7 @@ class _Live:
         self._history.update(service.store.load_samples())
         self._news = asyncio.Event()
         self._stepped = asyncio.Event()
-        self._forecast_level: list[float] = []
+        self._forecast_grounds: tuple[object, ...] = ()
         self._poller = make_poller(
             service.settings,
             service.store,
@@ -222,7 +226,7 @@ class _Live:
             try:
                 if snapshot and self._forecast_is_due(snapshot):
                     await service.forecast(snapshot)
-                    self._forecast_level = _level_mark(snapshot)
+                    self._forecast_grounds = _forecast_grounds(snapshot)
                 if snapshot:
                     await service.estimate_ballistics(snapshot, _ESTIMATES_PER_STEP)
             except Exception:  # the nowcasts go on without it
@@ -236,8 +240,7 @@ class _Live:
             last is None
             or not 0 <= snapshot.time_s - last.time_s < period_s
             or last.roster.satellites is not snapshot.roster.satellites
-            or last.quality["state"] != snapshot.quality["state"]
-            or _level_mark(snapshot) != self._forecast_level
+            or _forecast_grounds(snapshot) != self._forecast_grounds
         )
 
     async def _keep_pruning(self) -> None:

@@ -28,6 +28,7 @@ class Feed:
     horizon_s: float = 0.0  # how far a new forecast reaches
     early_s: float = 5 * MINUTE_S  # how far a stamp may pass the clock: a running interval, skew
     standby_for: tuple[str, ...] = ()  # polled only while one of these feeds is in trouble
+    has_running_interval: bool = False  # its last row may average an interval that has not ended
     mostly_repeats: bool = False  # then only the records that have changed are parsed
     from_kyoto: bool = False
     second_try: Mapping[str, str] | None = None

@@ -1,10 +1,12 @@
 """Takes one feed from request to samples. A bad reply changes nothing but the feed's status."""
 
 import asyncio
+import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from math import inf
 
+import numpy as np
 import structlog
 
 from thermocast.feeds.changes import Version
@@ -29,6 +31,7 @@ class FeedReader:
         self._now_s = now_s
         self._validators: Mapping[str, str] = {}
         self._known_records: frozenset[int] = frozenset()
+        self._first_seen: tuple[int, float] | None = None  # the last reply's checksum, and when
 
     async def poll(self, client: Client) -> Reply | FetchError:
         """Asks once, and hands on what is usable. Returns what came of the request."""
@@ -78,15 +81,17 @@ class FeedReader:
         latest_s = self._now_s() + self.feed.horizon_s + self.feed.early_s
         known, self._known_records = self._known_records, frozenset()
         version = Version.of(body if self.feed.mostly_repeats else b"")
+        ended_s = self._first_seen_s(body) if self.feed.has_running_interval else latest_s
         batches, predictions, early = [], [], 0
         for batch in self._parse(body, version.changed_part(known)):
             if batch.channel == FLUX_CYCLE:  # years ahead, so it says nothing of the feed's age
                 predictions.append(batch)
                 continue
-            count = int(batch.time_s.searchsorted(latest_s, side="right"))
-            early += len(batch.time_s) - count
-            if count:
+            early += int(np.sum(batch.time_s > latest_s))
+            if count := int(batch.time_s.searchsorted(ended_s, side="right")):
                 batches.append(Samples(batch.channel, batch.time_s[:count], batch.value[:count]))
+        if early:  # the clock may be slow, so the time of this reply is not known
+            self._first_seen = None
         if not batches and known:
             return self._deliver(body)  # only the changed part was read, and it is all early
         if not batches:
@@ -95,6 +100,16 @@ class FeedReader:
         if not early:
             self._known_records = frozenset(version.hashes)
         return max(float(batch.time_s[-1]) for batch in batches), early
+
+    def _first_seen_s(self, body: bytes) -> float:
+        """An interval is complete only in a reply that was written after its end.
+
+        Otherwise a few minutes' mean would pass for a new hour during an outage.
+        """
+        checksum = zlib.crc32(body)
+        if self._first_seen is None or self._first_seen[0] != checksum:
+            self._first_seen = checksum, self._now_s()
+        return min(self._first_seen[1], self._now_s())
 
     def _parse(self, body: bytes, changed_part: bytes | None) -> list[Samples]:
         if changed_part is not None:

@@ -1,12 +1,14 @@
 """The element sets that the service remembers, for estimating ballistic coefficients."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 from thermocast.limits import MAX_STORED_ELEMENT_SETS
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.drag.ballistic import WINDOW_S
+from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.elements import ElementSet
+from thermocast_models.orbits.screening import SETS_NEEDED, Jump, unconfirmed_newest
 
 Histories: TypeAlias = dict[int, tuple[ElementSet, ...]]
 
@@ -47,9 +49,16 @@ def with_past(fresh: Histories, remembered: Mapping[int, tuple[ElementSet, ...]]
 def _worth_keeping(
     history: tuple[ElementSet, ...], before_s: float, spacing_s: float
 ) -> list[ElementSet]:
+    """The last one is always kept, since the next set may have to confirm it."""
+    earlier = [each for each in history if before_s - WINDOW_S <= each.epoch_s < before_s]
     kept: list[ElementSet] = []
-    for element_set in history:
-        spaced = not kept or element_set.epoch_s - kept[-1].epoch_s >= spacing_s
-        if spaced and before_s - WINDOW_S <= element_set.epoch_s < before_s:
+    for element_set in earlier[:-1]:
+        if not kept or element_set.epoch_s - kept[-1].epoch_s >= spacing_s:
             kept.append(element_set)
-    return kept
+    return kept + earlier[-1:]
+
+
+def unconfirmed_sets(histories: Iterable[Sequence[ElementSet]]) -> dict[int, Jump]:
+    """By catalogue number, the objects whose newest set contradicts its history."""
+    recent = [each for sets in histories if len(sets) > 1 for each in sets[-SETS_NEEDED:]]
+    return unconfirmed_newest(ElementTable.of(recent)) if recent else {}

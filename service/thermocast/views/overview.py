@@ -15,6 +15,7 @@ from thermocast.messages import (
 )
 from thermocast.times import iso_time
 from thermocast.views.numbers import rounded_or_none, significant
+from thermocast_models.arrays import MINUTE_S
 
 MOST_AFFECTED = 10
 
@@ -22,10 +23,12 @@ MOST_AFFECTED = 10
 def space_weather_message(snapshot: Snapshot) -> SpaceWeatherMessage:
     """The drivers. A value that was not measured is null."""
     now = snapshot.conditions
+    silent_s = now.wind_silent_s
     return {
         "time": iso_time(snapshot.time_s),
         "mode": snapshot.mode,
         "wind": _wind(snapshot),
+        "wind_silent_minutes": None if silent_s is None else round(silent_s / MINUTE_S),
         "em": {
             "kan_lee_mv_m": rounded_or_none(now.em_kan_lee_mv_m, 3),
             "kan_lee_mean_mv_m": rounded_or_none(now.em_kan_lee_mean_mv_m, 3),

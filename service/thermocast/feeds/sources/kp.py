@@ -21,4 +21,5 @@ FEED = Feed(
     cadence_s=10 * MINUTE_S,
     stale_after_s=7 * HOUR_S,
     early_s=KP_SPAN_S + 5 * MINUTE_S,
+    has_running_interval=True,
 )

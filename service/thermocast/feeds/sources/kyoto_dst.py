@@ -21,5 +21,6 @@ FEED = Feed(
     cadence_s=10 * MINUTE_S,
     stale_after_s=3 * HOUR_S,
     early_s=HOUR_S + 5 * MINUTE_S,
+    has_running_interval=True,
     from_kyoto=True,
 )

@@ -8,7 +8,8 @@ from thermocast.record.cadence import fleet_cadence
 from thermocast.store.record import NOWCAST_FIELDS, Block
 from thermocast.views.numbers import significant
 from thermocast_models.arrays import DAY_S, MINUTE_S, FloatArray
-from thermocast_models.drivers import compute_drivers
+from thermocast_models.drivers import Drivers, compute_drivers
+from thermocast_models.drivers.placing import BRIDGED_S
 from thermocast_models.interval import interval_factors
 
 HISTORY_DAYS = 3
@@ -24,7 +25,6 @@ _PLOTTED_DRIVERS = (
     "density_cm3",
     "em_kan_lee_mv_m",
     "em_kan_lee_mean_mv_m",
-    "sym_h_nt",
 )
 _STORM_WITNESSES = ("wind_present", "ring_current_present", "kp_present")
 
@@ -34,7 +34,17 @@ def driver_series(snapshot: Snapshot, days: int) -> dict[str, object]:
     times_s = _times_until(snapshot.time_s, days, _DRIVER_STEPS_S[days])
     drivers = compute_drivers(snapshot.inputs.observations, times_s[0], snapshot.time_s)
     columns = {name: np.round(drivers.measured(name, times_s), 2) for name in _PLOTTED_DRIVERS}
+    columns["sym_h_nt"] = np.round(_ring_current_nt(drivers, times_s), 2)
     return {"days": days, "time_s": times_s, **columns}
+
+
+def _ring_current_nt(drivers: Drivers, times_s: FloatArray) -> FloatArray:
+    """Each value over the interval that it averages. The models hold it for longer than that."""
+    index = drivers.ring.merged
+    before, fraction = drivers.grid.locate(times_s)
+    is_fresh = index.age_s <= np.where(index.span_s <= BRIDGED_S, BRIDGED_S, 0.0)
+    by_node = np.select([index.revised, is_fresh], [index.final, index.held], np.nan)
+    return np.asarray(by_node[before + (fraction > 0)])
 
 
 def published_series(
@@ -48,10 +58,10 @@ def published_series(
         for block in kept
         if now_s - days * DAY_S <= block.time_s < now_s
     ]
-    if snapshot.quality["state"] != "stale" and np.isfinite(now.mean_kg_m3[row]):
-        points.append((now_s, *(column[row] for column in present)))
-    if not points:
+    is_current = snapshot.quality["state"] != "stale" and np.isfinite(now.mean_kg_m3[row])
+    if not points and not is_current:
         return None
+    points.append((now_s, *(column[row] if is_current else np.nan for column in present)))
     table = np.array(points)
     waits_s = np.diff(table[:, 0])
     usual_s = np.median(waits_s) if len(waits_s) > 2 else 0.0  # a replay may have long steps

@@ -45,15 +45,21 @@ def storm_class(now: Conditions) -> Storm:
     for name, dst_nt, kp in _STORM_CLASSES:
         if (now.dst_nt is not None and now.dst_nt <= dst_nt) or (now.kp or 0.0) >= kp:
             return name
-    if now.wind is not None and (now.wind.bz_gsm_nt or 0.0) <= _SOUTHWARD_BZ_NT:
+    if _is_southward(now):
         return "possible"
     return "unknown" if now.state == "stale" else "none"
+
+
+def _is_southward(now: Conditions) -> bool:
+    """By the last sample: silence after a southward field is no sign of calm."""
+    wind = now.wind or now.last_wind
+    return wind is not None and (wind.bz_gsm_nt or 0.0) <= _SOUTHWARD_BZ_NT
 
 
 def _is_recovering(snapshot: Snapshot) -> bool:
     """The ring current lingers for days after the air has cooled."""
     now = snapshot.conditions
-    if now.dst_nt is None or (now.wind and (now.wind.bz_gsm_nt or 0.0) <= _SOUTHWARD_BZ_NT):
+    if now.dst_nt is None or _is_southward(now):
         return False
     deepest_nt = snapshot.drivers.at("sym_h_nt", snapshot.time_s - HOUR_S * np.arange(48)).min()
     return bool(deepest_nt <= _STORM_CLASSES[-1][1] and now.dst_nt > _RECOVERED_SHARE * deepest_nt)
