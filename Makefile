@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --python-version 3.11 --no-header --no-annotate
+ON_ALL_CORES := -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: run demo test lint bench figures fuzz lock lowest
+.PHONY: run demo test test-slow lint bench figures fuzz lock lowest
 
 run: .venv/.product
 	$(BIN)/thermocast run $(ARGS)
@@ -12,7 +13,10 @@ demo: .venv/.product
 	$(BIN)/thermocast demo --stay $(ARGS)
 
 test: .venv/.test
-	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest $(ON_ALL_CORES) -m "not slow" $(ARGS)
+
+test-slow: .venv/.test
+	$(BIN)/pytest $(ON_ALL_CORES) -m slow $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -39,7 +43,7 @@ lowest: | $(BIN)/uv
 	$(PYTHON) -m venv --clear .venv/lowest
 	$(LOCK) --resolution lowest-direct --extra notify > .venv/lowest/pins.txt
 	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/pins.txt --editable '.[test]'
-	.venv/lowest/bin/pytest -n auto --dist loadfile --no-loadscope-reorder $(ARGS)
+	.venv/lowest/bin/pytest $(ON_ALL_CORES) $(ARGS)
 
 $(BIN)/uv: | $(BIN)/pip
 	$(BIN)/pip install --quiet uv

@@ -3,11 +3,9 @@
 `python -m tests.compatibility.surface` adds what is new to released.txt. It removes nothing.
 """
 
-import ast
 import importlib
 import inspect
 import json
-import pkgutil
 import re
 from pathlib import Path
 from unittest import mock
@@ -15,8 +13,6 @@ from unittest import mock
 import click
 from aiohttp import web
 
-import thermocast
-import thermocast_models
 from tests.support.needs import PROJECT
 from thermocast import schemas
 from thermocast.cli import main
@@ -80,28 +76,11 @@ def routes():
 
 
 def names():
-    for package in (thermocast_models, thermocast):
-        found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
-        for path in (package.__name__, *(each.name for each in found)):
-            if not path.endswith("__main__"):
-                module = importlib.import_module(path)
-                yield f"python {path}"
-                defined = _defined(ast.parse(inspect.getsource(module)).body)
-                for name in {*defined, *getattr(module, "__all__", ())}:
-                    yield f"python {path}:{name}{arguments(resolve(path, name))}"
-
-
-def _defined(body):
-    for node in body:
-        targets = getattr(node, "targets", [getattr(node, "target", None)])
-        parts = (part for target in targets if target for part in getattr(target, "elts", [target]))
-        assigned = (part.id for part in parts if isinstance(part, ast.Name))
-        for name in (node.name,) if hasattr(node, "name") else assigned:
-            if not name.startswith("_") and name != "log":
-                yield name
-                if isinstance(node, ast.ClassDef):
-                    methods = [each for each in node.body if hasattr(each, "decorator_list")]
-                    yield from (f"{name}.{method}" for method in _defined(methods))
+    """Only those in the first table of the manual's Python page."""
+    table = (PROJECT / "docs/reference/python.md").read_text().partition("\n## ")[0]
+    for dotted_name in re.findall(r"^\| `(thermocast[\w.]+)` \|", table, re.M):
+        path, _, name = dotted_name.rpartition(".")
+        yield f"python {path}:{name}{arguments(resolve(path, name))}"
 
 
 def resolve(path, name):
