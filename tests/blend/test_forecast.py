@@ -32,6 +32,8 @@ def test_nothing_measured_after_the_issue_time_is_used(model, lead_h, known_s):
     real, other = random_weather(1), random_weather(2)
 
     def spliced(past, future):
+        if not past:
+            return past
         if isinstance(past, tuple):
             return tuple(map(spliced, past, future))
         parts = past.between(-np.inf, known_s), future.between(known_s + 1e-3, np.inf)

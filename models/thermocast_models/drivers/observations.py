@@ -11,6 +11,7 @@ import numpy as np
 
 from thermocast_models.arrays import FloatArray
 from thermocast_models.drivers.level import Level
+from thermocast_models.drivers.storm_forecasts import Scenario, StormForecasts
 
 
 def _no_samples() -> FloatArray:
@@ -95,6 +96,8 @@ class Observations:
     issued_f107_sfu: Issued = field(default_factory=Issued)
     f107_cycle_sfu: Issued = field(default_factory=Issued)  # monthly; for each month's middle
     level: Level = field(default_factory=Level)  # from the decay of catalogued objects
+    storms: StormForecasts = field(default_factory=StormForecasts)
+    scenario: Scenario | None = None  # replaces the forecast of storms
 
     def known_at(self, time_s: float) -> Self:
         """Only what had been measured or issued by `time_s`. Forecasts with no date are kept."""
@@ -112,6 +115,7 @@ class Observations:
             issued_f107_sfu=self.issued_f107_sfu.between(-np.inf, time_s),
             f107_cycle_sfu=self.f107_cycle_sfu.between(-np.inf, time_s),
             level=self.level.known_at(time_s),
+            storms=self.storms.between(-np.inf, time_s),
         )
 
     def without_kyoto(self) -> Self:

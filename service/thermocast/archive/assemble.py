@@ -7,6 +7,7 @@ import numpy as np
 from thermocast.feeds.channels import WIND_RANGES, usable
 from thermocast_models.arrays import FloatArray
 from thermocast_models.drivers.observations import Issued, Observations, Series, Wind
+from thermocast_models.drivers.storm_forecasts import StormForecasts
 
 
 def series(span_s: float, time_s: FloatArray, value: FloatArray) -> Series:
@@ -70,6 +71,7 @@ def join(parts: Sequence[Observations], start_s: float, end_s: float) -> Observa
         issued_kp=joined_issues([part.issued_kp for part in parts]),
         issued_f107_sfu=joined_issues([part.issued_f107_sfu for part in parts]),
         f107_cycle_sfu=joined_issues([part.f107_cycle_sfu for part in parts], -np.inf),
+        storms=StormForecasts.joined(part.storms.between(start_s, end_s) for part in parts),
     )
 
 

@@ -4,6 +4,7 @@ from typing import Protocol
 
 from thermocast.archive import (
     celestrak,
+    cme_arrivals,
     cssi,
     driver_csv,
     forecasts,
@@ -48,6 +49,7 @@ FORMATS: tuple[Format, ...] = (
     cssi,
     celestrak,
     forecasts,
+    cme_arrivals,
 )
 
 
