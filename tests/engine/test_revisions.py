@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support import weather
-from thermocast.engine.revisions import Revisions
+from thermocast.engine.revisions import FORECAST_ONLY, Revisions
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers.observations import Observations
 
@@ -31,7 +31,9 @@ def test_news_and_its_withdrawal_count_from_its_time():
         assert NOW_S - HOUR_S < outdated_from_s(*pair) <= NOW_S
 
 
-@pytest.mark.parametrize("name", [each.name for each in fields(Observations)])
+@pytest.mark.parametrize(
+    "name", [f.name for f in fields(Observations) if f.name not in FORECAST_ONLY]
+)
 def test_every_column_of_every_input_is_watched(name):
     times_s = NOW_S + DAY_S * np.arange(3)
     many = isinstance(getattr(WEATHER, name), tuple)

@@ -39,7 +39,7 @@ BATCHES = st.lists(
 def everything(history, now_s=NOW_S):
     observations = vars(history.observations(now_s)).copy()
     winds = [vars(wind) for wind in observations.pop("wind")]
-    del observations["sym_h_nt"]
+    del observations["sym_h_nt"], observations["scenario"]
     series = {name: vars(one) for name, one in observations.items()}
     return [winds, series, history.wind_source(now_s), history.reasons(now_s)]
 

@@ -1,7 +1,7 @@
 """From what time on new observations differ from the last ones.
 
 The drivers are causal, so a result for an earlier time still holds, and any other must be
-computed again. Every field of `Observations` is compared, so a new input cannot be forgotten here.
+computed again. The fields of `Observations` are listed, so a new input cannot be forgotten here.
 """
 
 import math
@@ -13,6 +13,8 @@ import numpy as np
 
 from thermocast_models.drivers.grid import STEP_S
 from thermocast_models.drivers.observations import Observations
+
+FORECAST_ONLY = ("storms", "scenario")  # These change no nowcast.
 
 
 class Revisions:
@@ -26,7 +28,8 @@ class Revisions:
         seen, self._seen = self._seen, observations
         if seen is None:
             return -math.inf
-        pairs = ((getattr(seen, f.name), getattr(observations, f.name)) for f in fields(seen))
+        names = (each.name for each in fields(seen) if each.name not in FORECAST_ONLY)
+        pairs = ((getattr(seen, name), getattr(observations, name)) for name in names)
         return min(_first_change_s(*pair) for pair in pairs) - STEP_S  # drivers are interpolated
 
 
