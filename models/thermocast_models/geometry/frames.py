@@ -1,18 +1,18 @@
 """From SGP4's frame, TEME, to the frames of ephemeris files. ERFA does the work, with no download.
 
-No Earth orientation data is used. EME2000 needs none. In the Earth-fixed frame UTC stands in for
-UT1, which turns a low orbit by 0.05 km for each 0.1 s between them, and the pole's wander of 15 m
-is left out.
+EME2000 needs no Earth orientation data. The Earth-fixed frame takes UT1 and the pole from the IERS.
 """
 
 import warnings
+from collections.abc import Callable
 from typing import Literal
 
 import erfa
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, FloatArray
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.geometry.earth import ROTATION_RAD_S
+from thermocast_models.geometry.orientation import ut1_and_pole
 
 FrameName = Literal["eme2000", "teme", "itrf"]
 FRAMES: tuple[FrameName, ...] = ("eme2000", "teme", "itrf")
@@ -53,16 +53,40 @@ class Frame:
         return np.asarray(np.cross(self._spin_rad_s, position_km)) if self.name == "itrf" else 0.0
 
 
-def _rotation_from_teme(name: FrameName, time_s: FloatArray) -> FloatArray:
+def eme2000_to_teme(time_s: FloatArray) -> FloatArray:
     """By the IAU 1976 and 1980 theories, which define TEME (Vallado et al. 2006, appendix C)."""
-    same = np.broadcast_to(np.eye(3), (len(time_s), 3, 3))
+    return hourly(lambda at_s: erfa.rz(erfa.eqeq94(*tt(at_s)), erfa.pnm80(*tt(at_s))), time_s)
+
+
+def eme2000_to_itrf(time_s: FloatArray) -> FloatArray:
+    """By the IAU 2000B theory (IERS Conventions 2010, equation 5.1), good to some centimetres."""
+    to_gcrf = erfa.bp00(erfa.DJ00, 0.0)[0].T
+    to_intermediate = hourly(lambda at_s: erfa.c2i00b(*tt(at_s)) @ to_gcrf, time_s)
+    ut1_less_utc_s, pole_x_rad, pole_y_rad = ut1_and_pole(time_s)
+    days, seconds = np.divmod(time_s, DAY_S)
+    angle_rad = erfa.era00(_JULIAN_DATE_1970 + days, (seconds + ut1_less_utc_s) / DAY_S)
+    return np.asarray(erfa.c2tcio(to_intermediate, angle_rad, erfa.pom00(pole_x_rad, pole_y_rad, 0)))
+
+
+def tt(time_s: FloatArray) -> tuple[float, FloatArray]:
+    """Terrestrial Time, as the two-part Julian date that ERFA takes."""
+    return _JULIAN_DATE_1970, (time_s + tai_less_utc_s(time_s) + _TT_LESS_TAI_S) / DAY_S
+
+
+def hourly(function: Callable[[FloatArray], FloatArray], time_s: FloatArray) -> FloatArray:
+    """A costly function that changes slowly, interpolated between whole hours."""
+    hour, part = np.divmod(time_s / HOUR_S, 1)
+    hours = np.union1d(hour, hour + 1)
+    values, row = function(HOUR_S * hours), np.searchsorted(hours, hour)
+    part = part.reshape(part.shape + (1,) * (values.ndim - 1))
+    return np.asarray((1 - part) * values[row] + part * values.take(row + 1, axis=0, mode="clip"))
+
+
+def _rotation_from_teme(name: FrameName, time_s: FloatArray) -> FloatArray:
     if name == "teme":
-        return same
-    if name == "itrf":
-        days, seconds = np.divmod(time_s, DAY_S)
-        return np.asarray(erfa.rz(erfa.gmst82(_JULIAN_DATE_1970 + days, seconds / DAY_S), same))
-    tt = _JULIAN_DATE_1970, (time_s + tai_less_utc_s(time_s) + _TT_LESS_TAI_S) / DAY_S
-    return np.asarray(erfa.tr(erfa.rz(erfa.eqeq94(*tt), erfa.pnm80(*tt))))
+        return np.broadcast_to(np.eye(3), (len(time_s), 3, 3))
+    to_eme2000 = eme2000_to_teme(time_s).transpose(0, 2, 1)
+    return eme2000_to_itrf(time_s) @ to_eme2000 if name == "itrf" else to_eme2000
 
 
 def _turned(rotation: FloatArray, vectors: FloatArray) -> FloatArray:
