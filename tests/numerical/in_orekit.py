@@ -79,7 +79,9 @@ def fitted(builder, job):
     estimator.setMaxEvaluations(30)
     satellite = measurements.ObservableSatellite(0)
     for time_s, *km in job["fixes"]:
-        estimator.addMeasurement(measurements.Position(date(time_s), vector(km), 5.0, 1.0, satellite))
+        estimator.addMeasurement(
+            measurements.Position(date(time_s), vector(km), 5.0, 1.0, satellite)
+        )
     return estimator.estimate()[0]
 
 

@@ -64,9 +64,13 @@ def test_a_burn_changes_nothing_before_it_and_puts_the_satellite_behind():
 def test_partials_give_the_effect_of_an_attitude():
     end_s, forces = np.array([EPOCH_S + 6 * HOUR_S]), Forces(air, 0.01, degree=20)
     craft = Spacecraft(attitudes=(Attitude(EPOCH_S + 1000, EPOCH_S + 9000, 3.0),))
-    usual, turned = (propagate(EPOCH_S, CIRCULAR, end_s[0], forces, c) for c in (Spacecraft(), craft))
+    usual, turned = (
+        propagate(EPOCH_S, CIRCULAR, end_s[0], forces, c) for c in (Spacecraft(), craft)
+    )
     partials = Partials(usual)
-    drag = Environment(partials.node_s).drag_km_s2(partials.node_states, usual.density_kg_m3.ravel())
+    drag = Environment(partials.node_s).drag_km_s2(
+        partials.node_states, usual.density_kg_m3.ravel()
+    )
     first, last = partials.integrals(0.02 * drag, np.array(craft.attitudes[0][:2]))
     expected = partials.transitions(end_s)[0] @ (last - first)
     assert np.linalg.norm(expected[:3]) > 0.1

@@ -65,7 +65,9 @@ def eme2000_to_itrf(time_s: FloatArray) -> FloatArray:
     ut1_less_utc_s, pole_x_rad, pole_y_rad = ut1_and_pole(time_s)
     days, seconds = np.divmod(time_s, DAY_S)
     angle_rad = erfa.era00(_JULIAN_DATE_1970 + days, (seconds + ut1_less_utc_s) / DAY_S)
-    return np.asarray(erfa.c2tcio(to_intermediate, angle_rad, erfa.pom00(pole_x_rad, pole_y_rad, 0)))
+    return np.asarray(
+        erfa.c2tcio(to_intermediate, angle_rad, erfa.pom00(pole_x_rad, pole_y_rad, 0))
+    )
 
 
 def tt(time_s: FloatArray) -> tuple[float, FloatArray]:

@@ -94,10 +94,15 @@ def _solve(
     """One window with no impulse in it. None if it does not converge, or reaches the dense air."""
     step_s, pole = np.diff(edges_s), pole_at(edges_s[0])
     where = Environment(node_times_s(edges_s).ravel())
-    known = int(np.sum(edges_s[1:-1] <= guess.end_s)) if guess and guess.start_s <= edges_s[0] else 0
+    known = (
+        int(np.sum(edges_s[1:-1] <= guess.end_s)) if guess and guess.start_s <= edges_s[0] else 0
+    )
     starts = guess.eme2000_at(edges_s[: known + 1]) if guess and known else state[np.newaxis]
     starts = np.vstack([state, starts[1:], oblate_states(edges_s[known:-1], starts[-1], pole)[1:]])
-    other_km_s2, drag_factor = np.zeros((len(step_s), NODES, 3)), spacecraft.drag_factor(where.time_s)
+    other_km_s2, drag_factor = (
+        np.zeros((len(step_s), NODES, 3)),
+        spacecraft.drag_factor(where.time_s),
+    )
     sampled_km = np.full((len(where.time_s), 3), np.inf)
     for _ in range(_MOST_ITERATIONS):
         nodes = coast(starts, step_s, pole, other_km_s2)[:, :-1].reshape(-1, 6)
