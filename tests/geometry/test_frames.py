@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from astropy_iers_data import IERS_A_FILE
 from skyfield.api import load
+from skyfield.data import iers
 from skyfield.framelib import itrs
 from skyfield.sgp4lib import TEME
 
@@ -27,12 +29,12 @@ def test_eme2000_is_within_three_metres():
     assert np.abs(found[:, 3:] - celestial(STATES[:, 3:])).max() < 3e-6
 
 
-def test_the_earth_fixed_frame_lacks_only_ut1():
+def test_the_earth_fixed_frame_is_within_three_metres():
     times = skyfield_times()
+    with open(IERS_A_FILE, "rb") as file:  # noqa: PTH123
+        iers.install_polar_motion_table(times.ts, iers.parse_x_y_dut1_from_finals_all(file))
     expected = np.einsum("ijt,tj->ti", itrs.rotation_at(times), celestial(STATES[:, :3]))
-    at_ut1 = Frame("itrf", TIMES_S + times.dut1).from_teme(STATES)
-    assert np.abs(at_ut1[:, :3] - expected).max() < 0.001
-    assert np.abs(Frame("itrf", TIMES_S).from_teme(STATES)[:, :3] - expected).max() < 0.45
+    assert np.abs(Frame("itrf", TIMES_S).from_teme(STATES)[:, :3] - expected).max() < 0.003
 
 
 def test_a_point_that_turns_with_the_earth_stands_still():

@@ -35,7 +35,6 @@ class Frame:
         if name not in FRAMES:
             raise ValueError(f"there is no frame called {name!r}; choose from {', '.join(FRAMES)}")
         self.name, self.time_s = name, time_s
-        self._spin_rad_s = np.array([0.0, 0.0, ROTATION_RAD_S if name == "itrf" else 0.0])
         self._rotation = _rotation_from_teme(name, time_s)
 
     def from_teme(self, states: FloatArray) -> FloatArray:
@@ -50,7 +49,9 @@ class Frame:
         return np.concatenate([_turned(back, position), _turned(back, velocity)], axis=-1)
 
     def _carried_km_s(self, position_km: FloatArray) -> FloatArray | float:
-        return np.asarray(np.cross(self._spin_rad_s, position_km)) if self.name == "itrf" else 0.0
+        if self.name != "itrf":
+            return 0.0
+        return np.asarray(np.cross(ROTATION_RAD_S * self._rotation[..., 2], position_km))
 
 
 def eme2000_to_teme(time_s: FloatArray) -> FloatArray:
