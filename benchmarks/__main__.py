@@ -32,6 +32,7 @@ PARTS = USUAL | {
     "predict-tenfold": "prediction.tenfold",
     "record": "record.upkeep",
     "endurance": "endurance.ninety_days",
+    "month": "month.catalogue",
 }
 
 

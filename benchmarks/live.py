@@ -96,6 +96,8 @@ def catalogue(folder):
     sets, baseline_s = low_catalogue(time.time()), _baseline_s()
     with running(folder, sets) as (service, feeds, arrivals, start_s):
         yield from _cold_start(start_s, baseline_s)
+        rest_s = arrivals.wait_for(len(sets)) - arrivals.times_s[0]
+        yield "from the first nowcast to the last", beside(rest_s, baseline_s)
         answers_ms, done = [], threading.Event()
         prober = threading.Thread(target=_probe, args=(service, answers_ms, done))
         prober.start()

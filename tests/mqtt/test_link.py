@@ -1,6 +1,7 @@
 import json
 import subprocess
 import threading
+import time
 import tracemalloc
 from types import MappingProxyType
 
@@ -10,11 +11,13 @@ from hypothesis import strategies as st
 from structlog.testing import capture_logs
 
 from tests.support.alerts import alert
+from tests.support.gateway import Gateway
 from tests.support.links import ROOT, publisher
 from tests.support.mosquitto import Mosquitto, wait_until
 from tests.support.needs import program
 from thermocast import limits
 from thermocast.config.settings import MqttSettings, Settings
+from thermocast.mqtt import sender
 from thermocast.mqtt.sender import Backlog
 from thermocast.mqtt.topics import Topics
 from thermocast.store import Store
@@ -50,7 +53,8 @@ def test_payloads_of_every_length_arrive_whole_and_retained(broker):
         assert broker.retained(ROOT + "#") == {ROOT + p: v for p, v in service.retained.items()}
 
 
-def test_a_catalogue_goes_out_alerts_first_and_in_order(broker):
+def test_a_catalogue_goes_out_alerts_first_and_in_order(broker, monkeypatch):
+    monkeypatch.setattr(sender, "_ALERTS_TURN_S", 600.0)
     count = 1000
     with broker.subscribe(ROOT + "#", qos=0) as seen, publisher(broker.url) as service:
         assert service.drain()
@@ -60,6 +64,28 @@ def test_a_catalogue_goes_out_alerts_first_and_in_order(broker):
     leaves = [each.topic.rpartition("/")[2] for each in received]
     assert leaves == [x for x in ("alerts", "alert", "density", "forecast") for _ in range(count)]
     assert [each.json for each in received[:count]] == [alert(n) for n in range(count)]
+
+
+def test_alerts_that_the_broker_confirms_slowly_take_turns_with_the_nowcasts(broker, monkeypatch):
+    monkeypatch.setattr(sender, "_ALERTS_TURN_S", 0.05)
+    count = 300
+
+    def slowly(message):
+        time.sleep(0.002 * message.topic.endswith("/alerts"))
+
+    with (
+        Gateway(broker, on_publish=slowly) as gateway,
+        broker.subscribe(ROOT + "#", qos=0) as seen,
+        publisher(gateway.url) as service,
+    ):
+        assert service.drain()
+        service.raise_alerts([alert(n) for n in range(count)])
+        service.publish(nowcasts(range(20), leaves=("density", "alert")))
+        received = seen.wait_for("#", count + 41)[1:]
+    leaves = [each.topic.rpartition("/")[2] for each in received]
+    assert leaves[0] == "alerts"
+    assert leaves[leaves.index("density") :].count("alerts") > 0
+    assert [each.json for each in seen.on(ROOT + "alerts")] == [alert(n) for n in range(count)]
 
 
 def test_alerts_are_sent_at_qos_1_are_not_retained_and_leave_the_store(broker):

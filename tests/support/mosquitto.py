@@ -26,7 +26,7 @@ def wait_until(condition, timeout_s=30.0, what="the condition"):
 
 
 class Mosquitto:
-    """`with Mosquitto() as broker` starts it. `config` adds lines to its configuration.
+    """`with Mosquitto() as broker` starts it on its defaults. `config` adds lines to those.
 
     With `users` (name to password) it refuses anyone else. With `persistent` `stop` saves its
     sessions and retained messages, and after `kill` it starts from the last that were saved.
@@ -42,8 +42,6 @@ class Mosquitto:
         self.process = None
         lines = [
             f"user {getpass.getuser()}",
-            "max_queued_messages 0",
-            "set_tcp_nodelay true",
             f"allow_anonymous {'false' if users else 'true'}",
         ]
         if users:

@@ -95,6 +95,7 @@ class Connection(aiomqtt.Client):
 
     terms = Terms()
     _farewell: int | None = None
+    _tcp: socket.socket | None = None  # a duplicate of paho's, for its options
     _awaited: dict[int, Outgoing]
 
     async def send(self, messages: Sequence[Outgoing]) -> None:
@@ -265,11 +266,26 @@ class Connection(aiomqtt.Client):
         client._handle_pubackcomp = take_puback  # type: ignore[method-assign]
         client._handle_pubrec = take_pubrec  # type: ignore[method-assign]
 
-    def _send_at_once(self) -> None:
-        """Nagle's algorithm would add 40 ms. aiomqtt's own option passes over a WebSocket."""
-        if (link := self._client.socket()) is not None:
-            with socket.socket(fileno=socket.dup(link.fileno())) as same:
-                same.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def _avoid_tcp_delays(self) -> None:
+        """Nagle's algorithm holds a small packet until the last one is acknowledged: 40 ms.
+
+        On our side it is turned off; aiomqtt's own option skips a WebSocket. A stock Mosquitto has
+        it on, so we acknowledge at once. Linux forgets that request whenever we send.
+        """
+        if (link := self._client.socket()) is None:
+            return
+        self._tcp = tcp = socket.socket(fileno=socket.dup(link.fileno()))
+        tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if (quick_ack := getattr(socket, "TCP_QUICKACK", None)) is None:
+            return
+        send = self._client._sock_send
+
+        def send_and_ask(buf: bytes) -> int:
+            count = send(buf)
+            tcp.setsockopt(socket.IPPROTO_TCP, quick_ack, 1)
+            return count
+
+        self._client._sock_send = send_and_ask  # type: ignore[method-assign]
 
     def _finish_frames(self) -> None:
         """paho forgets a packet whose WebSocket frame the socket takes only in part."""
@@ -299,6 +315,8 @@ class Connection(aiomqtt.Client):
         """Close the socket with no DISCONNECT, so that the broker sends the will."""
         await asyncio.sleep(0)  # aiomqtt registers the socket with the loop one turn late
         self._client._sock_close()
+        if self._tcp is not None:
+            self._tcp.close()
         for outcome in (self._connected, self._disconnected):
             if outcome.done() and not outcome.cancelled():
                 outcome.exception()  # or asyncio logs that nobody looked at it
@@ -342,7 +360,7 @@ async def connect(
     try:
         await connection.__aenter__()
         connection.timeout = endpoint.timeout_s
-        connection._send_at_once()
+        connection._avoid_tcp_delays()
         try:
             yield connection
         except aiomqtt.MqttError:

@@ -20,7 +20,11 @@ from thermocast.store.outbox import Outbox
 
 # What a subscriber needs soonest goes first. Service-wide paths are few, and rank 1.
 _RANKS = {"status": 0, "alert": 0, "density": 2, "forecast": 3}
+_NOWCASTS = _RANKS["density"]
 _OVERDUE_TURN = 4
+# While alerts and nowcasts both wait, they take turns of this length. The alerts begin.
+_ALERTS_TURN_S = 1.0
+_NOWCASTS_TURN_S = 2.0
 
 
 class Backlog:
@@ -65,9 +69,12 @@ class Backlog:
         self.put_back([path])
         self._promised = _rank(path)
 
-    def take(self) -> str | None:
+    def has(self, rank: int) -> bool:
+        return bool(self._ranks[rank])
+
+    def take(self, ranks: Iterable[int] = range(4)) -> str | None:
         with self._lock:
-            rank = next((rank for rank, waiting in enumerate(self._ranks) if waiting), None)
+            rank = next((rank for rank in ranks if self._ranks[rank]), None)
             if rank is None:
                 return None
             self._turn += 1
@@ -118,6 +125,7 @@ class Sender:
         self._in_flight: list[Parcel] = []
         self._batch_bytes = _MIN_BATCH_BYTES
         self._alerts_waiting = True
+        self._both_wait_since_s: float | None = None
         self._settle_at_s = 0.0
         self._audit = _Audit()
         self._woken = asyncio.Event()
@@ -171,7 +179,9 @@ class Sender:
             if told != restrictions.problems:
                 told = restrictions.problems
                 self._renew(["status"])
-            if self._alerts_waiting:
+            if self._is_nowcasts_turn():
+                await self._send_retained(connection, (1, _NOWCASTS))
+            elif self._alerts_waiting:
                 await self._send_alerts(connection)
             elif self.backlog:
                 await self._send_retained(connection)
@@ -196,6 +206,17 @@ class Sender:
     def settle_all(self) -> None:
         """For an orderly end, when the broker has answered after the last alert."""
         self._outbox.settle(math.inf)
+
+    def _is_nowcasts_turn(self) -> bool:
+        """A storm's alerts for a whole catalogue may take minutes on a distant broker."""
+        has_alerts = self._alerts_waiting or self.backlog.has(0)
+        if not (has_alerts and self.backlog.has(_NOWCASTS)):
+            self._both_wait_since_s = None
+            return False
+        if self._both_wait_since_s is None:
+            self._both_wait_since_s = time.monotonic()
+        waited_s = time.monotonic() - self._both_wait_since_s
+        return waited_s % (_ALERTS_TURN_S + _NOWCASTS_TURN_S) >= _ALERTS_TURN_S
 
     def _renew(self, paths: Iterable[str]) -> None:
         self.backlog.add(path for path in dict.fromkeys(paths) if path != "alerts")
@@ -236,12 +257,12 @@ class Sender:
             self._alerts_waiting = False
             self.unsent_alerts = self._outbox.count()
 
-    async def _send_retained(self, connection: Connection) -> None:
+    async def _send_retained(self, connection: Connection, ranks: Iterable[int] = range(4)) -> None:
         restrictions = self.restrictions
         batch: list[Parcel] = []
         size_bytes, most = 0, restrictions.pace.batch_size
         while size_bytes < self._batch_bytes and len(batch) + 1 <= most:
-            if (path := self.backlog.take()) is None:
+            if (path := self.backlog.take(ranks)) is None:
                 break
             if (payload := self._payload(path)) is None:
                 continue
