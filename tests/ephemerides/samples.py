@@ -184,3 +184,15 @@ def raised(start_s=EPOCH_S, burn_s=6 * 3600, span_s=2 * 86400):
     burns = [Burn(start_s + at_s, 0, *kick) for at_s in (burn_s, burn_s + 2780)]
     burns.append(Burn(start_s + span_s, 0, "tnw", np.zeros(3)))
     return through_burns(start_s, path_of(1, start_s=start_s)[1][0], burns, 4e-4)
+
+
+def ocm(time_s, states):
+    """With times that count from its epoch."""
+    rows = "".join(f"{at_s - time_s[0]} {_numbers(each)}\n" for at_s, each in _rows(time_s, states))
+    return (
+        f"CCSDS_OCM_VERS = 3.0\n{_kvn(_header(time_s[0]))}META_START\nOBJECT_NAME = Demo-1\n"
+        f"INTERNATIONAL_DESIGNATOR = 2024-001A\nEPOCH_TZERO = {stamp(time_s[0])}\nMETA_STOP\n"
+        f"TRAJ_START\nTRAJ_REF_FRAME = EME2000\nTRAJ_TYPE = CARTPV\n{rows}TRAJ_STOP\n"
+        "PHYS_START\nDRAG_CONST_AREA = 2 [m**2]\nDRAG_COEFF_NOM = 2.5\nWET_MASS = 200 [kg]\n"
+        "PHYS_STOP\n"
+    )

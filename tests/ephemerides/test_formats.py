@@ -170,7 +170,7 @@ def with_a_wrong_digit(text):
         (STK.replace("J2000", "TrueOfEpoch"), "CoordinateSystemEpoch is missing"),
         (STK.replace("Central", "DistanceUnit Furlongs\nCentral"), "'Furlongs' is not known"),
         (STK.replace("Central", "TimeFormat LCLG\nCentral"), "'LCLG' is not known"),
-        (STK.replace("\n60.0 ", "\n60.0 1 "), "line 9: has 7 numbers where 6 are due"),
+        (STK.replace("\n60.0 ", "\n60.0 1 "), "line 9: has 7 numbers, but 6 are expected"),
         (TABLE.partition("\n")[2], "names no frame"),
         (TABLE.replace("EME2000", "ECI"), "the frame 'ECI' is not known"),
         (TABLE.replace("_km,", "_teme_km,"), "names 'EME2000', 'teme'"),
@@ -212,7 +212,7 @@ def test_a_file_that_is_cut_anywhere_gives_no_wrong_state(write):
 
 def test_an_empty_cell_costs_a_table_one_row_and_says_so():
     rows = TABLE.split("\n")
-    rows[5] = rows[5].rpartition(",")[0] + ","
+    rows[5] = re.sub(",[^,]*", ",", rows[5], count=1)
     warnings = []
     (track,) = parse_track(io.BytesIO("\n".join(rows).encode()), "t", on_warning=warnings.append)
     assert track.time_s.tolist() == np.delete(TIME_S, 3).tolist()
@@ -240,8 +240,9 @@ def test_stks_elapsed_time_counts_a_leap_second():
     [
         (["MASS=452886.00", "DRAG_AREA=1574.20", "DRAG_COEFF=2.10"], (452886, 1574.2, 2.1)),
         (["Mass: 12 kg, Drag area: 0.1 [m**2]; Cd = 2"], (12, 0.1, 2)),
-        (["SOLAR_RAD_AREA=9", "MASS = 500 lb", "DRY_MASS = 3", "DRAG_AREA = 0.00"], ()),
-        (["MASS = 1,200"], ()),
+        (["SOLAR_RAD_AREA=9", "DRY_MASS = 3", "DRAG_AREA = 0.00"], ()),
+        (["MASS = 1,2D+01", "area [cm2] = 1 500,0", "Cd=+2."], (12, 0.15, 2)),
+        (["MASS = 1,200.5", "Sat.DragArea = .5"], (1200.5, 0.5)),
     ],
 )
 def test_mass_area_and_cd_in_comments(comments, expected):

@@ -142,7 +142,7 @@ def test_any_orbit_reads_back(write, number, motion, eccentricity, inclination):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("No GP data found", "neither TLE nor OMM; it begins 'No GP data found'"),
+        ("No GP data found", "is in no known format; it begins 'No GP data found'"),
         ("[]", "has no element sets"),
         (as_json(THREE)[:-30], r"line \d+: not valid JSON, or cut off"),
         (as_xml(THREE)[:-30], "line 5: not valid XML, or cut off"),

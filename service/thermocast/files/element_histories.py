@@ -28,7 +28,7 @@ from thermocast_models.orbits.elements import ElementSet
 MAX_HISTORY_BYTES = GIB
 
 _LONG_BYTES = 128 * KIB
-_SPELLINGS = {key: (key,) for key in KEYWORDS}
+_SPELLINGS = {key: (key,) for key in (*KEYWORDS, "tle_line1")}
 _NUMBERS = REQUIRED_KEYWORDS[2:]
 # Within these a row needs no second look. Any other goes to the reader of single sets.
 _LOWEST = np.array([[0.1, 0, 0, 0, 0, 0, -10]]).T
@@ -130,6 +130,7 @@ class ElementHistories:
             or made_s is None
             or len(numbers) < len(_NUMBERS)
             or "epoch_microseconds" in cells
+            or min(map(len, cells["epoch"])) < len("2024-05-13 01:07:11") + ("tle_line1" in cells)
             or not re.fullmatch(r"(?:[1-9][0-9]{0,8} )+", " ".join(cells["norad_cat_id"]) + " ")
             or np.any((numbers < _LOWEST) | (numbers > _HIGHEST))
         ):

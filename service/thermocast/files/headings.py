@@ -77,6 +77,9 @@ _WHOLE_NAMES = (
     | _each(
         "elapsed elapsedtime elapsedsecs elapseddays t dt epsec met tsince timeoffset", "elapsed"
     )
+    | _each("week gpsweek weeknumber gpsweeknumber wn gpswn wnc", "week")
+    | _each("tow sow gpstow gpssow timeofweek gpstimeofweek secondsofweek secofweek", "week_second")
+    | _each("gpssecondsofweek weekseconds gpsweekseconds", "week_second")
     | _each("ns nors northsouth nsindicator", "lat_deg sign")
     | _each("ew eorw eastwest ewindicator", "lon_deg sign")
     | _each("unit units uom", "unit")
@@ -90,7 +93,7 @@ _IDLE_IN_A_TIME = _words("t stamp tag text iso 8601 ymd yd of day days in j mod 
 _TIME_UNITS = (
     _each("s sec secs seconds", "s")
     | _each("h hr hrs hour hours", "h")
-    | _each("ms millis", "")
+    | _each("ms millis", "ms")
     | _each("hhmmss", "hhmmss")
 )
 _ZONES = (
@@ -99,6 +102,7 @@ _ZONES = (
     | _each("local lcl lclg lclj lt", "local")
     | {"taig": "tai", "gpsg": "gps", "gpst": "gps", "tdt": "tt", "tdtg": "tt", "tdbg": "tdb"}
 )
+_IN_A_GPS_COUNT = _words("gps gpst t s sec secs seconds ms millis")
 _PICTURE = re.compile(r"(?:yy|mm|dd|hh|ss|ff)[ymdhstzf]{0,20}|mon")
 _OFFSET = re.compile(r"(?:utc|gmt) ?([-+]\d\d?(?::?\d\d)?)", re.IGNORECASE)
 _RUN_TOGETHER = re.compile(r"(lat|latitude|lon|longitude|alt|altitude|height|density)(deg|km|kgm3)")
@@ -196,7 +200,10 @@ def _quantity(words: Sequence[str]) -> Meaning | None:
 
 
 def _time(words: Sequence[str], heading: str) -> Meaning | None:
-    if not _TIME_WORDS.intersection(words):
+    is_gps_count = bool({"gps", "gpst"} & set(words)) and all(
+        word in _IN_A_GPS_COUNT for word in words
+    )
+    if not _TIME_WORDS.intersection(words) and not (is_gps_count and words != ["gps"]):
         return None
     known = [
         any(word in names for names in (_TIME_WORDS, _IDLE_IN_A_TIME, _ZONES, _TIME_UNITS))
@@ -219,6 +226,8 @@ def _time(words: Sequence[str], heading: str) -> Meaning | None:
     form = next((_TIME_UNITS[word] for word in words[first:] if word in _TIME_UNITS), "")
     if any(name in joined for name in ("mjd", "modj", "modifiedj")):
         form = "mjd2000" if "2000" in joined else "gmat" if "modjulian" in joined else "mjd"
+    elif "unix" in joined or "posix" in joined:
+        form = "unix"
     order: DateOrder | None = None
     if "yyyymm" not in joined and "yyyydd" not in joined:
         order = "dmy" if "ddmmyy" in joined else "mdy" if "mmddyy" in joined else None

@@ -21,6 +21,11 @@ _HEADINGS_STUDIED = 300  # beyond them only our own names count, so that no line
 _ZONE_IN_TITLE = re.compile(
     r"\btime[ _]?(?:zone|system|scale) {0,20}[:=] {0,20}([\w/:+-]{1,40})", re.IGNORECASE
 )
+_CLOCK_IN_TITLE = re.compile(
+    r"\b(?:(GPS|TAI|TT|TDB)[ -][Tt]ime\b"
+    r"|(?i:(?:times?|epochs?)(?: ?[:=]| is| are| in| system| scale){1,3})"
+    r" {1,9}(GPS|TAI|TT|TDB)T?\b)"
+)
 _NOTHING = Meaning("")
 _HEMISPHERE_HEADINGS = ("", "dir", "direction", "hem", "hemi", "hemisphere", "ref", "sign")
 
@@ -57,7 +62,7 @@ class Layout:
     def present(self, headings: Sequence[str]) -> set[str]:
         """What a line would give, if it were the header."""
         roles = {meaning.role for meaning, _ in self._meanings(headings)}
-        return roles | {"time"} if "year" in roles else roles
+        return roles | {"time"} if roles & {"year", "week"} else roles
 
     def choose(
         self, headings: Sequence[str], rows: Sequence[Sequence[str]], title: Sequence[str]
@@ -77,8 +82,7 @@ class Layout:
                 self.factors[key] = (column.meaning.factor or 1.0) * column.meaning.sign
                 chosen |= _qualifiers(key, column, columns)
         owner = chosen["lat_deg"].meaning.owner if "lat_deg" in chosen else ""
-        zone = _ZONE_IN_TITLE.search("\n".join(title))
-        reading = choose_time(columns, owner, zone[1].lower() if zone else "")
+        reading = choose_time(columns, owner, _zone_in("\n".join(title)))
         self.time = replace(reading, date_order=self.time.date_order)
         return {key: column.place for key, column in (chosen | dict(reading.columns)).items()}
 
@@ -132,6 +136,14 @@ class Layout:
                     f"both {quoted(best.heading)} and {quoted(rival.heading)} could be {key}"
                 )
         return best
+
+
+def _zone_in(title: str) -> str:
+    """The zone or the time scale that the lines above a header name, in lower case."""
+    if zone := _ZONE_IN_TITLE.search(title):
+        return re.sub("^gpst$", "gps", zone[1].lower())
+    clock = None if "UTC" in title else _CLOCK_IN_TITLE.search(title)
+    return (clock[1] or clock[2]).lower() if clock else ""
 
 
 def _place_of(name: str, headings: Sequence[str]) -> int | None:

@@ -34,11 +34,38 @@ _DECLARED_ENCODING = re.compile(
 _WORKBOOK = "is a spreadsheet workbook; save it as CSV"
 _FOREIGN_FORMATS = (
     (b"\xd0\xcf\x11\xe0", _WORKBOOK),
-    (b"\xfd7zXZ", "is packed with xz; unpack it, or use gzip"),
-    (b"\x28\xb5\x2f\xfd", "is packed with zstd; unpack it, or use gzip"),
-    (b"BZh91AY", "is packed with bzip2; unpack it, or use gzip"),
-    (b"PAR1", "is a Parquet file; save it as CSV"),
+    *(
+        (mark, f"is packed with {packer}; unpack it, or use gzip")
+        for mark, packer in (
+            (b"\xfd7zXZ", "xz"),
+            (b"\x5d\x00\x00", "lzma"),
+            (b"LZIP\x01", "lzip"),
+            (b"\x28\xb5\x2f\xfd", "zstd"),
+            (b"\x04\x22\x4d\x18", "lz4"),
+            (b"\x1f\x9d", "Unix compress (.Z)"),
+            (b"7z\xbc\xaf", "7-Zip"),
+            (b"Rar!\x1a", "RAR"),
+            *((b"BZh%d1AY" % level, "bzip2") for level in range(1, 10)),
+        )
+    ),
+    *((mark, "is packed twice; unpack it first") for mark in (b"\x1f\x8b", b"PK\x03\x04")),
+    *(
+        (mark, f"is {kind}; save its table as CSV")
+        for mark, kind in (
+            (b"PAR1", "a Parquet file"),
+            (b"\x89HDF", "an HDF5 or NetCDF file"),
+            (b"CDF\x01", "a NetCDF file"),
+            (b"CDF\x02", "a NetCDF file"),
+            (b"\xcd\xf3\x00\x01", "a CDF file"),
+            (b"MATLAB 5.0 MAT", "a MATLAB file"),
+            (b"\x93NUMPY", "a NumPy file"),
+            (b"SQLite format 3", "an SQLite database"),
+            (b"DAF/SPK", "a SPICE kernel"),
+            (b"%PDF-", "a PDF document"),
+        )
+    ),
 )
+_TAR_MARK = slice(257, 262)
 # What the standard library raises for a packed file that is cut off, corrupt or encrypted.
 _UNPACKING_ERRORS = (
     OSError,
@@ -142,6 +169,10 @@ def _encoding(head: bytes, source: str) -> str:
     for mark, cause in _FOREIGN_FORMATS:
         if head.startswith(mark):
             raise InputError(f"{source}: {cause}")
+    if head[_TAR_MARK] == b"ustar":
+        raise InputError(
+            f"{source}: is packed with tar; unpack it, and name the file or its folder"
+        )
     if declared := _DECLARED_ENCODING.match(head):
         with suppress(LookupError):
             return codecs.lookup(declared[1].decode()).name

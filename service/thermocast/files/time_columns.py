@@ -1,6 +1,7 @@
 """A row's time, from one column or several: a date or its parts, a clock and a zone."""
 
 import re
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -28,6 +29,12 @@ _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0{1,9})?)?Z?$")
 _DAY_ZERO = {"mjd": 2400000.5, "gmat": 2430000.0, "mjd2000": 2451544.5}
 _LAST_GMAT_DAY = 50_000  # 2077; as an ordinary MJD it is 1995
 _MOST_TIMES = 12
+_GPS_EPOCH_S = 315_964_800.0  # 1980-01-06
+_WEEK_S = 7 * DAY_S
+_WEEK_ROLLOVER = 1024
+_COUNT = re.compile(
+    r"(?!(?:19|20)\d{10}(?:\d\d)?$)\d{9,19}(?:[.,]\d*+)?|\d\.\d++[eE]\+?(?:0?[89]|1\d)"
+)
 _PART_S = {"hour": HOUR_S, "minute": MINUTE_S, "second": 1.0}
 _ZONE_STEP_S, _WIDEST_ZONE_S, _WIDEST_CLOCK_S = 15 * MINUTE_S, 15 * HOUR_S, 75.0
 
@@ -88,9 +95,14 @@ class TimeReading:
     def _time_s(self, row: Mapping[str, str]) -> float:
         if any(is_gap(cell) for key, cell in row.items() if key != "zone"):
             raise InputError("is empty")
+        if "week" in row:
+            per_second = 1e3 if self.columns["week_second"].meaning.form == "ms" else 1.0
+            return as_utc(_gps_week_s(row["week"], row["week_second"], per_second), "gps")
         text, added_s = self._text(row)
-        time_s = parse_time(text, self.date_order) + added_s
         zone = row.get("zone", self.meaning.zone).strip()
+        if zone.lower() in CLOCKS and self.meaning.form != "unix" and _COUNT.fullmatch(text):
+            return as_utc(_gps_count_s(text, zone.upper()), "gps")
+        time_s = parse_time(text, self.date_order) + added_s
         if "zone" not in row and zone in ("", "utc"):
             return time_s
         if zone.lower() not in CLOCKS and says_zone(text):
@@ -119,11 +131,32 @@ class TimeReading:
         if clock := row.get("clock", "").strip():
             clock = f"{clock:0>6}" if clock.isdigit() else clock
             text = f"{_MIDNIGHT.sub('', text)} {clock}"
-        return f"{text} {row['half']}" if "half" in row else text, round(added_s, 3)
+        return f"{text} {row['half']}" if "half" in row else text, round(added_s, 6)
 
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
 _PER_HOUR = {"min": 60, "s": 3600}
+
+
+def _gps_count_s(text: str, clock: str) -> float:
+    """A count of seconds, or of their thousandths down to nanoseconds, on an atomic clock."""
+    advice = "write dates, or call the column unix_time if it counts from 1970"
+    if clock != "GPS":
+        raise InputError(f"{quoted(text)} counts {clock} seconds from an unknown start; {advice}")
+    count = parse_number(text)
+    time_s = _GPS_EPOCH_S + next(count / n for n in (1, 1e3, 1e6, 1e9, 1e12) if count / n < 1e11)
+    if time_s > time.time() + 366 * DAY_S:
+        raise InputError(f"{quoted(text)} is years ahead as GPS seconds since 1980; {advice}")
+    return time_s
+
+
+def _gps_week_s(week_cell: str, second_cell: str, per_second: float) -> float:
+    week, second = parse_number(week_cell), parse_number(second_cell) / per_second
+    if not _WEEK_ROLLOVER <= week < 6 * _WEEK_ROLLOVER or week % 1:
+        raise InputError(f"has the GPS week {quoted(week_cell)}; give the full count since 1980")
+    if not 0 <= second <= _WEEK_S:
+        raise InputError(f"has {quoted(second_cell)} seconds, which no GPS week has")
+    return _GPS_EPOCH_S + week * _WEEK_S + second
 
 
 def _part(cell: str, key: str) -> float:
@@ -161,6 +194,8 @@ def _kind(column: Column) -> str:
         return "unread"
     if _CLOCK.match(cells[0]) or column.meaning.form == "hhmmss":
         return "clock"
+    if column.meaning.zone == "gps" and _COUNT.fullmatch(cells[0]):
+        return "moment"
     time_s = TimeReading({"time": column}, replace(column.meaning, zone="")).sample_s()
     time_s = time_s[np.isfinite(time_s)]
     if not len(time_s):
@@ -187,6 +222,20 @@ def _readings(named: Sequence[Column], columns: Sequence[Column]) -> Iterator[Ti
     # A date that spells out midnight needs no clock, unless there is one.
     spelled = [{"time": each["date"]} for each in dates if "date" in each and _has_clock(each)]
     whole += [date | clock for date in dates for clock in clocks if _agree(date | clock)] or spelled
+    # Beside a week, `gps_time` or `seconds` is the second of that week.
+    seconds = [
+        parts.get("week_second"),
+        *(each for kind, each in kinds if kind in ("second", "unread")),
+    ]
+    if (
+        "week" in parts
+        and not whole
+        and (second := next(filter(None, [*seconds, parts.get("second")]), None))
+    ):
+        yield TimeReading(
+            {"week": parts["week"], "week_second": second}, Meaning("time", zone="gps")
+        )
+        return
     alone = [{"time": each["date"]} if "date" in each else each for each in dates]
     unread = [{"time": column} for kind, column in kinds if kind == "unread"]
     for used in whole or alone or unread[:1]:

@@ -2,7 +2,9 @@
 
 import calendar
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Literal, TypeAlias
 from zoneinfo import ZoneInfo
@@ -14,6 +16,8 @@ from thermocast.files.problems import quoted
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
 
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
+
+_STATED_ORDER: ContextVar[DateOrder | None] = ContextVar("date_order", default=None)
 
 _FIRST_YEAR, _LAST_YEAR = 1957, 2099
 _NAIVE_1970 = datetime.fromisoformat("1970-01-01")
@@ -76,6 +80,16 @@ _OWN_ZONE = re.compile(r":\d\d(?:[.,]\d{1,12})? ?(?:[ap]m ?)?(?:[-+]\d|[(\[]?(?!
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+]?)(\d\d?)(?::?([0-5]\d)|(\.\d{1,4}))?", re.ASCII)
 
 
+@contextmanager
+def stated_date_order(order: DateOrder | None) -> Iterator[None]:
+    """Within this, every reader takes a date such as 01/02/2024 in the order that the user gave."""
+    token = _STATED_ORDER.set(order or _STATED_ORDER.get())
+    try:
+        yield
+    finally:
+        _STATED_ORDER.reset(token)
+
+
 def parse_time(text: str, order: DateOrder | None = None) -> float:
     """UTC seconds since 1970. `order` settles a date such as 01/02/2024. Raises InputError."""
     try:
@@ -101,6 +115,13 @@ def parse_utc_times(cells: Sequence[str]) -> FloatArray | None:
         return None
     is_usable = len(time_s) == len(cells) and np.all((time_s >= _FIRST_S) & (time_s < _END_S))
     return time_s if is_usable else None
+
+
+def lacks_seconds(text: str) -> bool:
+    """Whether a time ends at its minutes in a spreadsheet's way, as `5/13/2024 1:07` does."""
+    return (
+        re.search(r"(?:^| )\d\d?:\d\d(?: ?[ap]m)?$", text.strip()[-_LONGEST:].lower()) is not None
+    )
 
 
 def says_zone(text: str) -> bool:
@@ -140,7 +161,9 @@ def clock_lead_s(clock: str, time_s: FloatArray | np.float64) -> FloatArray:
 
 
 def evident_date_order(cells: Iterable[str]) -> DateOrder | None:
-    """The order of day and month, as the first date with a day above 12 shows it."""
+    """The order of day and month, as the user states it or the first day above 12 shows it."""
+    if stated := _STATED_ORDER.get():
+        return stated
     pattern = re.compile(_NUMERIC_DATE)
     for cell in cells:
         if (date := pattern.match(cell.strip())) and (order := _evident_order(date.groupdict())):
@@ -203,9 +226,11 @@ def _midnight_s(date: dict[str, str], order: DateOrder | None) -> float:
             raise InputError(f"has no English month's name; {_ADVICE}")
         return _date_s(year, month, int(date["day"]))
     first, second = int(date["first"]), int(date["second"])
-    order = order or _evident_order(date)
+    order = order or _STATED_ORDER.get() or _evident_order(date)
     if order is None and (first != second or len(date["year"]) == 2):
-        raise InputError(f"is ambiguous: the day or the month may come first; {_ADVICE}")
+        raise InputError(
+            f"is ambiguous: the day or the month may come first; {_ADVICE}, or use --date-order"
+        )
     return _date_s(year, first, second) if order == "mdy" else _date_s(year, second, first)
 
 

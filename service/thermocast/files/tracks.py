@@ -9,17 +9,21 @@ import numpy as np
 from thermocast.errors import InputError
 from thermocast.files.ephemerides.reading import SNIFFED_CHARACTERS, parse_segments, reader_of
 from thermocast.files.ephemerides.track import track_of
+from thermocast.files.kinds import element_sets, other_kind
 from thermocast.files.layout import Layout
 from thermocast.files.positions import POSITION_COLUMNS, PositionReader, TrackChunk
 from thermocast.files.problems import Problems
 from thermocast.files.table import Table
 from thermocast.files.text import Resumed, open_file, open_text, whole_text
-from thermocast.files.times import DateOrder
+from thermocast.files.times import DateOrder, lacks_seconds, stated_date_order
 from thermocast.limits import MAX_ELEMENTS_BYTES, MAX_TRACK_BYTES
 from thermocast_models.arrays import DAY_S, HOUR_S
 
 __all__ = ["TrackChunk", "parse_track", "read_track"]
 
+_WHAT_IS_READ = (
+    "A track is a table of time, latitude, longitude and height, a table of states, or an ephemeris"
+)
 _LISTED_GAPS = 5
 _FEWEST_ROWS_TO_JUDGE = 6
 
@@ -57,10 +61,17 @@ def parse_track(
     head = text.read(SNIFFED_CHARACTERS)
     if not columns and (given := reader_of(head)):
         whole = whole_text(Resumed(head, text), source, MAX_ELEMENTS_BYTES)
-        yield from track_of(parse_segments(given, whole, source), source, on_warning)
+        with stated_date_order(date_order):
+            segments = parse_segments(given, whole, source)
+        yield from track_of(segments, source, on_warning)
         return
     layout, gaps = Layout(POSITION_COLUMNS[1:], date_order, columns), Problems()
-    table = Table(Resumed(head, text), source, {}, POSITION_COLUMNS, chooser=layout)
+    try:
+        table = Table(Resumed(head, text), source, {}, POSITION_COLUMNS, chooser=layout)
+    except InputError:
+        if kind := other_kind(head) or element_sets(head):
+            raise InputError(f"{source}: seems to be {kind}. {_WHAT_IS_READ}") from None
+        raise
     reader = PositionReader({}, layout=layout, on_gap=gaps.add if on_warning else None)
     count = 0
     for rows in table:
@@ -85,6 +96,8 @@ def _doubts(chunk: TrackChunk, time_cells: Sequence[str]) -> Iterator[str]:
         return
     if not (chunk.time_s % DAY_S).any() and ":" not in time_cells[0]:
         yield "its dates have no time of day, so each row is taken at 00:00 UTC"
+    if all(map(lacks_seconds, time_cells)) and not np.diff(chunk.time_s).all():
+        yield "its times have no seconds, as a spreadsheet saves them, and some rows share one"
     is_small = np.abs(chunk.lat_deg).max() <= np.pi / 2 and np.abs(chunk.lon_deg).max() <= 2 * np.pi
     if is_small and np.ptp(chunk.lon_deg) > np.pi / 2 and np.ptp(chunk.time_s) > HOUR_S / 4:
         yield "its angles are read as degrees; if they are radians, call them lat_rad and lon_rad"

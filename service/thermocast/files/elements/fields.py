@@ -1,6 +1,7 @@
 """What every format's elements must satisfy."""
 
 import re
+import unicodedata
 import zlib
 
 from thermocast.errors import InputError
@@ -39,15 +40,20 @@ def catalogue_number(value: object) -> int:
     )
 
 
+def composed(name: str) -> str:
+    """With each accent joined to its letter, as most systems write it, but macOS often does not."""
+    return unicodedata.normalize("NFC", name)
+
+
 def own_number(name: str) -> int:
     """The number of an object that has none. It depends on the name alone, in any case."""
-    spelled = " ".join(name.casefold().split()).encode(errors="replace")
+    spelled = " ".join(composed(name).casefold().split()).encode(errors="replace")
     return OWN_NUMBERS[zlib.crc32(spelled) % len(OWN_NUMBERS)]
 
 
 def plain_name(text: str) -> str:
     """A name on one line, of bounded length, with nothing in it that a terminal would obey."""
-    name = text.strip()[:MAX_NAME_CHARACTERS]
+    name = composed(text.strip()[: 4 * MAX_NAME_CHARACTERS])[:MAX_NAME_CHARACTERS]
     if not name.isprintable():
         name = "".join(part if part.isprintable() or part in _JOINERS else " " for part in name)
     return name.strip()

@@ -1,16 +1,18 @@
 """The Orbit Mean-elements Message (CCSDS 502.0), whose keywords are the same in every format."""
 
+import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
 from thermocast.errors import InputError
 from thermocast.files.elements.fields import catalogue_number, checked, object_name, own_number
-from thermocast.files.elements.tle import designator, tle_sets
+from thermocast.files.elements.tle import designator, epoch_of, tle_sets
 from thermocast.files.numbers import is_missing, parse_number, ungrouped
 from thermocast.files.problems import quoted
-from thermocast.files.times import DateOrder, parse_time
-from thermocast_models.arrays import DAY_S
+from thermocast.files.times import DateOrder, lacks_seconds, parse_time
+from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.orbits.element_table import PUBLICATION_DELAY_S
 from thermocast_models.orbits.elements import ElementSet
 
@@ -56,6 +58,8 @@ KEYWORDS = (
     "creation_date",
 )
 RESTAMPED_AFTER_S = 30 * DAY_S  # Space-Track has dated old sets by when it loaded them anew
+_FULL_EPOCH = re.compile(r":\d\d:\d\d[.,]\d{3}")
+_TLE_RESOLUTION_S = 1e-8 * DAY_S
 
 
 def omm_set(record: Mapping[str, object], date_order: DateOrder | None = None) -> ElementSet:
@@ -71,9 +75,7 @@ def omm_set(record: Mapping[str, object], date_order: DateOrder | None = None) -
         for keyword, allowed in _CONVENTIONS.items():
             if (given := record.get(keyword)) and str(given).strip().upper() not in allowed:
                 raise InputError(f"{keyword.upper()} is {quoted(given)}, not {allowed[0]}")
-        epoch_s = _field(record, "epoch", lambda epoch: parse_time(str(epoch), date_order))
-        if record.get("epoch_microseconds") and epoch_s % 1 == 0:  # Space-Track's older classes
-            epoch_s += _field(record, "epoch_microseconds", _microseconds) / 1e6
+        epoch_s = _epoch_s(record, date_order)
         motion, eccentricity, inclination, node, perigee, anomaly, bstar = _numbers(record)
         elements = ElementSet(
             norad_id,
@@ -86,6 +88,35 @@ def omm_set(record: Mapping[str, object], date_order: DateOrder | None = None) -
         return checked(elements, str(record.get("ephemeris_type")).strip().lstrip("+0"))
     except InputError as error:
         raise InputError(f"object {norad_id}: {error}") from None
+
+
+def _epoch_s(record: Mapping[str, object], date_order: DateOrder | None) -> float:
+    """A spreadsheet saves EPOCH without its fraction or its seconds, but leaves a TLE as it is."""
+    text, from_tle = str(record.get("epoch")), None
+    if record.get("tle_line1") and not _FULL_EPOCH.search(text):
+        with suppress(InputError):
+            from_tle = epoch_of(str(record["tle_line1"]))
+    try:
+        epoch_s = _field(record, "epoch", lambda _: parse_time(text, date_order))
+    except InputError:
+        if from_tle is None:
+            raise
+        return from_tle
+    if record.get("epoch_microseconds") and epoch_s % 1 == 0:  # Space-Track's older classes
+        epoch_s += _field(record, "epoch_microseconds", _microseconds) / 1e6
+    if from_tle is not None and abs(from_tle - epoch_s) > _TLE_RESOLUTION_S:
+        if abs(from_tle - epoch_s) > DAY_S:
+            raise InputError(
+                f"EPOCH {quoted(text)} is not that of TLE_LINE1; check the date's order"
+            )
+        return from_tle
+    is_by_hand = epoch_s // 1 % HOUR_S == 0
+    if from_tle is None and (lacks_seconds(text) and not is_by_hand):
+        raise InputError(
+            f"EPOCH {quoted(text)} has no seconds, as after saving from a spreadsheet, and each "
+            "second is 7.5 km; use the file as it was downloaded"
+        )
+    return epoch_s
 
 
 def _number(record: Mapping[str, object]) -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 from thermocast.errors import InputError
 from thermocast.files.elements import omm_formats, tle
 from thermocast.files.elements.identity import one_object_each
+from thermocast.files.kinds import other_kind, other_message
 from thermocast.files.problems import Problems, quoted
 from thermocast.files.text import UNREADABLE, UNREADABLE_CAUSE, decode_text, read_text
 from thermocast.limits import (
@@ -22,6 +23,10 @@ from thermocast_models.orbits.elements import ElementSet
 
 _SNIFFED_CHARACTERS = 32 * KIB
 _SNIFFED_FOR_TLE = 1024 * KIB  # a page or a bulletin may have much to say first
+_WHAT_IS_READ = (
+    "Element sets are read from TLE and OMM, and other orbits from OEM, OPM, OCM, SP3, STK, SpaceX "
+    "and Horizons files, tables of states or fixes, and planned orbits"
+)
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,8 @@ def _folder_sets(folder: Path, skip: Container[Path]) -> Iterator[ElementSet | I
 
 def _sets(text: str, source: str) -> Iterator[ElementSet | InputError]:
     head = text[:_SNIFFED_CHARACTERS].lstrip()
+    if other_message(head):
+        raise _unusable(head, source)
     is_page = re.match(r"<(!doctype html|html|pre)", head, re.IGNORECASE)
     is_xml = re.match(r"<(\?xml|xml|!|spacetrack|(\w++:)?(ndm|omm)\b)", head, re.IGNORECASE)
     if is_page and tle.looks_like_tle(text[:_SNIFFED_FOR_TLE]):
@@ -94,9 +101,15 @@ def _sets(text: str, source: str) -> Iterator[ElementSet | InputError]:
         return omm_formats.csv_sets(text, source)
     if tle.looks_like_tle(text[:_SNIFFED_FOR_TLE]):
         return tle.tle_sets(text, source)
+    raise _unusable(head, source)
+
+
+def _unusable(head: str, source: str) -> InputError:
     if not head:
-        raise InputError(f"{source}: is empty")
-    raise InputError(f"{source}: is neither TLE nor OMM; it begins {quoted(head.rstrip(), 80)}")
+        return InputError(f"{source}: is empty")
+    kind, start = other_kind(head), quoted(head.rstrip(), 80)
+    what = f"seems to be {kind}" if kind else f"is in no known format; it begins {start}"
+    return InputError(f"{source}: {what}. {_WHAT_IS_READ}")
 
 
 def _collected(results: Iterable[ElementSet | InputError], source: str) -> ParsedElements:

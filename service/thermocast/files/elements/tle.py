@@ -38,6 +38,8 @@ _ELEMENT_LINE = re.compile(r"[12] ++[A-Z\d]\d{0,4}[A-Z]? .{0,90}?\d\.\d")
 _DAMAGED_LINE = re.compile(r"[12] ++[A-Z\d]\d{4}[A-Z]?( |$)|1 \d{1,4}$")
 _MARKUP = re.compile(r"</?(?:pre|br|p|code|tt|div|span|font|td|tr|html|body)\b[^<>]{0,200}>", re.I)
 _NAME = re.compile(r"(?!(?:END|EOF|NNNN|73)\b)[^\W_](?:[^a-z:=@]{0,23}|[\w -]{1,18}\d\w?)")
+_LABEL = re.compile(r"[a-z]{2}[.)]? ?[:=](?:\s|$)|[A-Z]{2} ?[:=]\s.{0,80}?(?:[:=]|\d{4})|:$")
+_NAME_LABEL = re.compile(r"(?:(?:satellite|object)(?:[ _]name)?|name) ?[:=] ++([^:=]++)", re.I)
 _PASTED = str.maketrans("\u00a0\t\u2212\u2013", "  --")
 _SPREADSHEET_PADDING = '",; \t'
 
@@ -60,8 +62,7 @@ def tle_sets(text: str, source: str) -> Iterator[ElementSet | InputError]:
         if first and kind == "2":
             # A heading stands further from line 1 than line 1 does from line 2.
             is_heading = first[0] - name[0] > number - first[0] and not _NAME.fullmatch(name[1])
-            is_name = not is_heading and not name[1].endswith(":") and not is_rule(name[1])
-            yield _pair(name[1] if is_name else "", first, (number, line), source)
+            yield _pair("" if is_heading else _unlabelled(name[1]), first, (number, line), source)
             name, first, strays = (0, ""), None, strays or [(0, "")]
             continue
         if first:
@@ -97,6 +98,13 @@ def _name_in(raw: str, trimmed: str) -> str:
     return "" if raw.startswith("```") else (trimmed if is_wrapped else raw).removeprefix("0 ")
 
 
+def _unlabelled(line: str) -> str:
+    """The name in the line above a set. A line of `Label: value` is part of a heading."""
+    if labelled := _NAME_LABEL.fullmatch(line):
+        return labelled[1]
+    return "" if is_rule(line) or _LABEL.search(line) else line
+
+
 def _pair(
     name: str, first: tuple[int, str], second: tuple[int, str], source: str
 ) -> ElementSet | InputError:
@@ -104,7 +112,7 @@ def _pair(
     line = first[0]
     try:
         one = _fields(first[1], is_collapsed)
-        epoch_s = _epoch_s(int(one["year"]), float(one["day"].replace(" ", "0")))
+        epoch_s = _epoch_s(one)
         line = second[0]
         number, inclination, raan, eccentricity, perigee, anomaly, motion = _fields(
             second[1], is_collapsed
@@ -161,7 +169,16 @@ def _fields(line: str, is_collapsed: bool) -> re.Match[str]:
     return fields
 
 
-def _epoch_s(short_year: int, day: float) -> float:
+def epoch_of(first_line: str) -> float:
+    """The epoch in line 1 of a set. Raises InputError."""
+    line = _trimmed(first_line)
+    if not line.startswith("1 "):
+        raise InputError("is not line 1 of a set")
+    return _epoch_s(_fields(line, "  " not in line))
+
+
+def _epoch_s(fields: re.Match[str]) -> float:
+    short_year, day = int(fields["year"]), float(fields["day"].replace(" ", "0"))
     if not 0 <= day < 367:
         raise InputError(f"the epoch's day of the year is {day:g}")
     year = short_year + (1900 if short_year >= 57 else 2000)

@@ -32,7 +32,7 @@ def tidied(text: str) -> tuple[str, bool]:
     text = text.replace("\u00a0", " ")
     start = KVN_START.search(text)
     if start is None or text.lstrip().startswith("<"):
-        return _tidied_xml(text.lstrip()), False
+        return tidied_xml(text.lstrip()), False
     is_cut = not text[-1:].isspace() and _seems_cut(text[-2000:].split("\n"))
     if is_cut and not _ROW.match(text.rpartition("\n")[2].lstrip()):
         raise InputError("its last line seems cut off; if it is whole, end the line")
@@ -101,7 +101,8 @@ def _seems_cut(lines: list[str]) -> bool:
     return decimals[2] == 0 < min(decimals[:2]) and decimals[0] == decimals[1] > 2
 
 
-def _tidied_xml(text: str) -> str:
+def tidied_xml(text: str) -> str:
+    """Well-formed, with no DOCTYPE, namespace prefixes or padding. Raises InputError."""
     depth = 0
 
     def deeper(*_: object) -> None:

@@ -2,55 +2,79 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Self
+
+from thermocast.errors import InputError
+from thermocast.files.numbers import parse_number, refuse_if_thousands
+from thermocast.files.problems import quoted
 
 USUAL_DRAG_COEFFICIENT = 2.2
 
-_UNIT = r"[(\[]?(?:kg|m2|m²|m\^2|m\*\*2)?[)\]]?"
-_IN_A_COMMENT = re.compile(
-    r"(?:^|[,;])\W{0,4}(?:user_defined_)?(?:(?:sc|spacecraft|wet|total)[ _])?"
+_UNITS = {
+    "mass_kg": {"kg": 1.0, "g": 1e-3, "t": 1e3, "lb": 0.45359237, "lbs": 0.45359237},
+    "area_m2": {"m2": 1.0, "cm2": 1e-4, "km2": 1e6, "ft2": 0.09290304},
+    "drag_coefficient": {"na": 1.0},
+    "stated_m2_kg": {"m2kg": 1.0},
+}
+#: The name of a property with its unit, in a comment or as a column's heading.
+PROPERTY = re.compile(
+    r"(?:user_defined_|\w{1,60}\.)?(?:(?:sc|spacecraft|wet|total)[ _]?)?"
     r"(?:(?P<mass_kg>mass)|(?P<area_m2>(?:drag[ _]?)?area)"
-    r"|(?P<drag_coefficient>cd|drag[ _]?coeff\w{0,6}))"
-    rf"[ _]?{_UNIT} *+[=:] *+"
-    rf"(?P<value>\d{{1,9}}(?:\.\d{{0,20}})?(?:e[-+]?\d\d?)?) *+{_UNIT} *+(?=$|[,;](?!\d))",
+    r"|(?P<drag_coefficient>cd|drag[ _]?coeff[a-z]{0,6})|(?P<stated_m2_kg>ballistic(?=_m2_kg)))"
+    r"(?P<unit>(?:[ _]?[(\[][^=:]{1,12}"
+    r"|[ _]?(?:[kc]?m|ft)[*^]{0,2}[2²](?:_kg)?|[ _](?:k?g|t|lbs?))?)",
+    re.IGNORECASE,
+)
+_IN_A_COMMENT = re.compile(
+    rf"(?:^|[,;])\W{{0,4}}{PROPERTY.pattern} *+[=:] *+\"?"
+    r"(?P<value>[-+]?[.,]?\d(?:\d|[.,'\u2019 ](?=\d)|\.){0,30}+(?:[ed][-+]?\d{1,3})?)"
+    r"(?P<after>[^,;]*+)",
     re.IGNORECASE,
 )
 
 
 @dataclass(frozen=True)
 class Craft:
-    """`stated_m2_kg` is Cd A / m as one figure, which wins over its parts."""
+    """`stated_m2_kg` is Cd A / m as one figure, which wins over its parts.
+
+    `unread` has a sentence for each value that a file gives in a form that cannot be used.
+    """
 
     mass_kg: float | None = None
     area_m2: float | None = None
     drag_coefficient: float | None = None
     stated_m2_kg: float | None = None
+    unread: tuple[str, ...] = ()
 
     @classmethod
-    def in_comments(cls, comments: Iterable[str]) -> Self:
-        """As in `MASS=452886.00` or `Drag area: 12 [m**2]`. A value in another unit is left."""
-        found = {
-            key: float(match["value"]) or None
-            for comment in comments
-            for match in _IN_A_COMMENT.finditer(" ".join(comment[:200].split()))
-            for key in ("mass_kg", "area_m2", "drag_coefficient")
-            if match[key]
-        }
-        return cls(**found)
+    def in_comments(cls, comments: Iterable[str], decimal_mark: str = ".") -> Self:
+        """As in `MASS=452886.00` or `Drag area: 12 [m**2]`. `decimal_mark` is the file's."""
+        found: dict[str, float | None] = {}
+        unread = []
+        for comment in comments:
+            for match in _IN_A_COMMENT.finditer(" ".join(comment[:200].split())):
+                key = next(key for key in _UNITS if match[key])
+                try:
+                    found[key] = _value(match, key, decimal_mark)
+                except InputError as error:
+                    unread.append(f"{quoted(match[0].strip(',;# '))} is not used: {error}")
+        return cls(**found, unread=tuple(unread[:3]))
 
     @classmethod
     def of(cls, *values: float | None) -> Self:
         """Programs write 0 for what they do not know."""
-        return cls(*(each if each and 0 < each < 1e9 else None for each in values))
+        known = (each if each and 0 < each < 1e9 else None for each in values)
+        return cls(**dict(zip(_UNITS, known, strict=False)), unread=())
 
     def over(self, other: Self) -> Self:
         """With the other's values where this has none."""
-        mass_kg, area_m2, coefficient, stated = (
-            ours or theirs for ours, theirs in zip(astuple(self), astuple(other), strict=True)
-        )
         return type(self)(
-            mass_kg, area_m2, coefficient, self.stated_m2_kg if self.area_m2 else stated
+            self.mass_kg or other.mass_kg,
+            self.area_m2 or other.area_m2,
+            self.drag_coefficient or other.drag_coefficient,
+            self.stated_m2_kg or (None if self.area_m2 else other.stated_m2_kg),
+            self.unread + other.unread,
         )
 
     @property
@@ -59,3 +83,18 @@ class Craft:
         if self.mass_kg and self.area_m2 and not self.stated_m2_kg:
             return (self.drag_coefficient or USUAL_DRAG_COEFFICIENT) * self.area_m2 / self.mass_kg
         return self.stated_m2_kg
+
+
+def _value(match: re.Match[str], key: str, decimal_mark: str) -> float | None:
+    """In our unit. None for 0, which programs write for what they do not know."""
+    if decimal_mark not in match["value"]:
+        refuse_if_thousands(match["value"])
+    said = {
+        re.sub(r"[\W_]", "", match[part].lower().replace("²", "2")) for part in ("unit", "after")
+    }
+    units = _UNITS[key]
+    if len(said := said - {""}) > 1 or not said <= units.keys():
+        raise InputError(f"its unit is not one of {', '.join(units)}")
+    if (value := parse_number(match["value"])) < 0:
+        raise InputError("it is negative")
+    return value * (units[said.pop()] if said else 1.0) or None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from thermocast.errors import InputError
-from thermocast.files.elements.fields import own_number
+from thermocast.files.elements.fields import composed, own_number
 from thermocast.files.elements.tle import designator
 from thermocast.files.ephemerides.segment import Segment
 from thermocast.files.problems import quoted
@@ -41,12 +41,12 @@ def by_number(segments: Sequence[Segment]) -> dict[int, list[Segment]]:
     launches: dict[str, set[str]] = defaultdict(set)
     catalogued: dict[str, set[int]] = defaultdict(set)
     for each in segments:
-        launches[each.name.casefold()] |= {designator_of(each)} - {""}
-        catalogued[each.name.casefold()] |= {_catalogued(each)} - {0}
+        launches[_key(each)] |= {designator_of(each)} - {""}
+        catalogued[_key(each)] |= {_catalogued(each)} - {0}
     found: dict[int, list[Segment]] = defaultdict(list)
     names: dict[int, str] = {}
     for each in segments:
-        name, number = each.name.casefold(), _catalogued(each)
+        name, number = _key(each), _catalogued(each)
         if len(launches[name]) > 1:
             name = f"{name} {designator_of(each)}"
         elif not number and len(catalogued[name]) == 1:
@@ -59,6 +59,10 @@ def by_number(segments: Sequence[Segment]) -> dict[int, list[Segment]]:
                 )
         found[number].append(each)
     return dict(sorted(found.items()))
+
+
+def _key(segment: Segment) -> str:
+    return composed(segment.name).casefold()
 
 
 def _catalogued(segment: Segment) -> int:

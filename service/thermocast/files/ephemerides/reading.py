@@ -7,7 +7,16 @@ from pathlib import Path
 
 from thermocast.errors import InputError
 from thermocast.files.elements.reading import files_in
-from thermocast.files.ephemerides import ccsds, planned, sp3, spacex, state_table, stk
+from thermocast.files.ephemerides import (
+    ccsds,
+    horizons,
+    ocm,
+    planned,
+    sp3,
+    spacex,
+    state_table,
+    stk,
+)
 from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast.files.ephemerides.identity import by_number, stem_of, undated
 from thermocast.files.ephemerides.segment import Segment
@@ -22,9 +31,11 @@ Reader = Callable[[str, str], Iterator[Segment]]
 
 _FORMATS: tuple[tuple[Callable[[str], bool], Reader], ...] = (
     (ccsds.looks_like_ccsds, ccsds.ccsds_segments),
+    (ocm.looks_like_ocm, ocm.ocm_segments),
     (sp3.looks_like_sp3, sp3.sp3_segments),
     (stk.looks_like_stk, stk.stk_segments),
     (spacex.looks_like_spacex, spacex.spacex_segments),
+    (horizons.looks_like_horizons, horizons.horizons_segments),
     (planned.looks_like_plan, planned.plan_segments),
     (state_table.looks_like_state_table, state_table.state_table_segments),
 )
@@ -32,12 +43,16 @@ _FORMATS: tuple[tuple[Callable[[str], bool], Reader], ...] = (
 
 @dataclass
 class GivenOrbits:
-    """`files` are those in this package's formats. `has_others` says if there are more to read."""
+    """`files` are those in this package's formats. `has_others` says if there are more to read.
+
+    `placeholders` has the provisional catalogue number of each object whose file gives one.
+    """
 
     objects: dict[int, GivenOrbit] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)
     has_others: bool = False
     problems: Problems = field(default_factory=Problems)
+    placeholders: dict[int, int] = field(default_factory=dict)
 
 
 def reader_of(head: str) -> Reader | None:
@@ -46,8 +61,19 @@ def reader_of(head: str) -> Reader | None:
     return next((reader for looks_like, reader in _FORMATS if looks_like(head)), None)
 
 
-def parse_segments(reader: Reader, text: str, source: str) -> list[Segment]:
-    """Raises InputError: a file with a wrong value is not used at all."""
+def orbit_reader_of(head: str) -> Reader | None:
+    """As `reader_of`, where an orbit is wanted: a track is then a table of fixes."""
+    fixes = state_table.state_table_segments
+    return reader_of(head) or (fixes if state_table.has_positions(head.lstrip("\ufeff")) else None)
+
+
+def parse_segments(
+    reader: Reader, text: str, source: str, *, accept_fixes: bool = False
+) -> list[Segment]:
+    """Raises InputError: a file with a wrong value is not used at all.
+
+    With `accept_fixes`, a table may be too noisy or sparse to be an ephemeris.
+    """
     stem = stem_of(source)
     try:
         segments = list(reader(text.replace("\u00a0", " "), stem))
@@ -55,7 +81,16 @@ def parse_segments(reader: Reader, text: str, source: str) -> list[Segment]:
         raise InputError(placed(source, str(error))) from None
     if not segments:
         raise InputError(f"{source}: has no states")
-    return [replace(each, name=undated(stem)) if each.name == stem else each for each in segments]
+    if not accept_fixes and (defects := [each.defect for each in segments if each.defect]):
+        raise InputError(placed(source, defects[0]))
+    return [
+        replace(
+            each,
+            name=undated(stem) if each.name == stem else each.name,
+            notes=each.notes + each.craft.unread,
+        )
+        for each in segments
+    ]
 
 
 def placed(source: str, cause: str) -> str:
@@ -97,6 +132,8 @@ class GivenReader:
         objects = {}
         for number, own in self._by_number(segments).items():
             key = number, _known(own, known_s)
+            if (stated := own[-1].norad_id) and stated != number:
+                found.placeholders[number] = stated
             try:
                 objects[key] = found.objects[number] = self._objects.get(key) or GivenOrbit.of(*key)
             except InputError as error:
@@ -121,10 +158,10 @@ class GivenReader:
             if self._parsed.get(file, (None,))[0] == mark:
                 return self._parsed[file]
             with open_file(file, GIB) as stream:
-                reader = reader_of(open_text(stream, str(file), GIB).read(SNIFFED_CHARACTERS))
+                head = open_text(stream, str(file), GIB).read(SNIFFED_CHARACTERS)
         except (OSError, InputError):
             return None, None  # the reader of elements meets the same fault, and reports it
-        if reader is None:
+        if (reader := orbit_reader_of(head)) is None:
             return mark, None
         try:
             return mark, parse_segments(reader, read_text(file, MAX_ELEMENTS_BYTES), str(file))

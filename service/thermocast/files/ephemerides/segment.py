@@ -7,7 +7,20 @@ import numpy as np
 
 from thermocast.files.ephemerides.craft import Craft
 from thermocast_models.arrays import FloatArray
+from thermocast_models.geometry.other_frames import GivenFrame
 from thermocast_models.orbits.planned import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Fixes:
+    """A table's rows as measurements, in order of UTC time, with any outliers and rows of zeros.
+
+    `states` is (rows, 6), in km and km/s in `frame`. A velocity that is not given is NaN.
+    """
+
+    frame: GivenFrame
+    time_s: FloatArray
+    states: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +29,9 @@ class Segment:
 
     `notes` say what was assumed in reading it, and `faults` what was lost. An OPM and a plan
     each give one orbit, where an ephemeris gives a path.
+
+    A table also has `fixes`. If it is too noisy or sparse to be followed as an ephemeris, it has
+    no states, and `defect` says why.
     """
 
     name: str
@@ -29,6 +45,8 @@ class Segment:
     notes: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
     is_one_orbit: bool = False
+    fixes: Fixes | None = None
+    defect: str = ""
 
 
 def has_lost_digits(numbers: Sequence[str]) -> bool:

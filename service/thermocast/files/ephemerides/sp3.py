@@ -18,6 +18,7 @@ _FIRST_LINE = re.compile(
     re.MULTILINE | re.ASCII,
 )
 _EPOCH = re.compile(r"\* {1,3}(\d{4})" + r" {1,3}(\d\d?)" * 5 + r"(\.\d{1,12})?(?!\S)")
+_FIELDS = (range(1957, 2100), range(1, 14), range(1, 33), range(25), range(61), range(61))
 _KM_S_PER_DM_S = 1e-4
 
 
@@ -75,10 +76,7 @@ def _records(
     records: dict[str, tuple[_ByEpoch, _ByEpoch]] = defaultdict(lambda: ({}, {}))
     for number, line in lines:
         if line[0] == "*":
-            if (epoch := _EPOCH.match(line)) is None:
-                raise InputError(f"line {number}: is not an epoch")
-            parts = [each.zfill(2) for each in epoch.groups()[:6]]
-            epochs.append("{}-{}-{}T{}:{}:{}".format(*parts) + (epoch[7] or ""))
+            epochs.append(_epoch(number, line))
         elif line[0] in "PV" and epochs:
             code = line[1:4].strip()
             code = f"G{code:0>2}" if code.isdigit() else code.replace(" ", "0")
@@ -86,6 +84,18 @@ def _records(
     if len(records) * len(epochs) > 20 * len(lines):
         raise InputError("most of its satellites are missing from most of its epochs")
     return epochs, records
+
+
+def _epoch(number: int, line: str) -> str:
+    """In ISO 8601. Writers that round let a field overflow by one, as in minute 60 or 31 April."""
+    epoch = _EPOCH.match(line)
+    parts = [int(each) for each in epoch.groups()[:6]] if epoch else []
+    if epoch is None or not all(part in valid for part, valid in zip(parts, _FIELDS, strict=True)):
+        raise InputError(f"line {number}: is not an epoch")
+    year, month, day, hour, minute, second = parts
+    start = np.datetime64(f"{year}-01") + np.timedelta64(month - 1, "M")
+    elapsed_s = ((24 * (day - 1) + hour) * 60 + minute) * 60 + second
+    return f"{start.astype('datetime64[s]') + np.timedelta64(elapsed_s, 's')}{epoch[7] or ''}"
 
 
 def _cells(line: str) -> list[str]:
