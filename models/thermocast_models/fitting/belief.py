@@ -1,4 +1,4 @@
-"""Fits the belief in forecasts, and in the Sun's last turn, to what came."""
+"""Fits the weights of SWPC's forecasts, and of the last solar rotation, to the outcomes."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,7 @@ from thermocast_models.drivers.observations import Observations, Series
 _FEWEST_ISSUES = 100
 _STRIDE_S = 21 * HOUR_S  # so that a forecast of every age occurs
 _LONGEST_PAST_S = 30 * 365 * DAY_S
-_SMOOTHING = 10.0  # Few great storms were foretold, so a cell leans on its neighbours.
+_SMOOTHING = 10.0  # Few great storms were forecast, so neighbouring cells are smoothed.
 
 Chooser = Callable[[FloatArray], BoolArray]
 
@@ -33,7 +33,7 @@ def fit_belief(observations: Observations, chosen: Chooser = np.isfinite) -> Bel
 
 
 def _strength(kp: FloatArray) -> FloatArray:
-    """What the air answers to, roughly in proportion."""
+    """A measure of activity that density follows about linearly."""
     return np.sqrt(ap_from_kp(kp))
 
 
@@ -42,7 +42,7 @@ def _strength_at(kp: Series, time_s: FloatArray) -> FloatArray:
 
 
 def _of_kp(observations: Observations, known_s: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each share is of the way from what the last days' Kp alone leads one to expect."""
+    """Each weight applies to the difference from the Kp that the last days alone predict."""
     kp, issued_s = observations.kp, known_s[:, np.newaxis]
     leads_s = np.arange(6, 73, 6) * HOUR_S
     past = _strength_at(kp, issued_s - np.arange(3, 121, 3) * HOUR_S)
@@ -69,7 +69,7 @@ def _of_kp(observations: Observations, known_s: FloatArray) -> tuple[FloatArray,
 
 
 def _of_flux(observations: Observations, known_s: FloatArray) -> FloatArray:
-    """A row for each lead. The forecast is fitted to what the Sun's own signs leave over."""
+    """A row for each lead. The forecast is fitted to the residual of the past flux's prediction."""
     days = np.array(FLUX_LEADS_DAYS, float)
     signs, change = np.empty((len(known_s), len(days), 4)), np.empty((len(known_s), len(days)))
     flux = Flux(observations.f107_sfu, known_s[0], known_s[-1] + days[-1] * DAY_S)

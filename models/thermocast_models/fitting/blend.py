@@ -18,7 +18,7 @@ STEPS = len(_FITTED_VARIANTS) + len(_AHEAD_VARIANTS)
 
 
 class BlendFitter:
-    """`on_step` is called STEPS times while the data are gone through."""
+    """`on_step` is called STEPS times during the pass over the data."""
 
     def __init__(self, training: Training, on_step: Callable[[], None] = lambda: None) -> None:
         self.training = training

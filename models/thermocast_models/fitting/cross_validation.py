@@ -1,4 +1,4 @@
-"""Each storm as the models would have given it, had they never seen it."""
+"""Cross-validation: each storm's density from models that were fitted without it."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ PAPER_FOLDS = 5  # `handy` and `ma` take too long to refit for every event.
 
 @dataclass(frozen=True)
 class Refits:
-    """`handy` and `ma`, with the fit whose quiet day they sit on."""
+    """`handy` and `ma`, with the fit that gives their quiet background."""
 
     blend: Fit
     handy: handy.Coefficients
@@ -40,7 +40,7 @@ def refit_all(fitter: BlendFitter, left_out: Collection[int] = ()) -> Refits:
 
 
 def drivers_for(track: Track, observations: Observations, lead_s: float = 0.0) -> Drivers:
-    """They serve every lead up to `lead_s`."""
+    """Drivers that cover every lead up to `lead_s`."""
     start_s, end_s = track.span_s
     return compute_drivers(observations, start_s - lead_s, end_s)
 

@@ -32,14 +32,14 @@ _PEAK_ORBITS, _PEAK_WEIGHT = 4, 1.0
 _SCATTERED_WEIGHT = 0.44
 _ORBIT_MEAN_WEIGHT, _ORBIT_MEAN_LEVEL_WEIGHT = 0.4, 0.03
 _LEVEL_SPAN_S = 6 * DAY_S
-# Of all the objects in a band of height together, since they share most of a miss.
+# The weight of all objects in a band of height together, since their errors are correlated.
 _LOSS_WEIGHT, _LOSS_LEVEL_WEIGHT = 0.5, 0.4
 _WITHOUT_ANGLES_SHARE = 0.7
 _LOSSES_PER_LEVEL = 7.5
 _USUAL_ROUGHNESS = 0.2
 _LOSS_MISS_BY_HEIGHT = [400, 500, 600, 800], [0.8, 1, 1.3, 1.7]
 _USUAL_MISS = 0.15
-_WILDEST_MISS = 1.3  # A lone sample further than this from the quiet day is a fault.
+_WILDEST_MISS = 1.3  # A single sample further than this from the quiet day is an outlier.
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,7 @@ def _add_samples(moments: Moments, events: IntArray, samples: Samples, drivers: 
 
 
 def _loss_rows(losses: Losses, drivers: Drivers) -> FloatArray:
-    """An orbit's shapes change little in a few days, so their means serve."""
+    """An orbit's shapes change little in a few days, so their means are used."""
     steps = drivers.grid.node_containing(losses.step_s // HOUR_S * HOUR_S + HOUR_S / 2)
     nodes, row = np.unique(np.minimum(steps, drivers.grid.count - 1), return_inverse=True)
     background = background_factors(drivers, nodes)

@@ -21,7 +21,7 @@ _STRENGTHS = (1e2, 3e2, 1e3, 3e3, 1e4)
 _FOLDS = 4
 _SIZE = handy.TERM_COUNT * len(handy.HARMONICS)
 
-# Fine structure, products of drivers and the season, of which a storm samples one value, cost most.
+# The penalty is highest for what storms barely sample: fine structure, driver products and season.
 _PENALTY = np.outer(
     np.outer([1, 4, 4], [0.1, 1, 1, 1, 4, 4, 4, 4, 4, 4]),
     [1 + degree * (degree + 1) / 6 for degree, _, _ in handy.HARMONICS],

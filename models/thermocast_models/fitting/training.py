@@ -40,7 +40,7 @@ class Track:
 class Samples:
     """Measurements far apart in time. Each is the mean over `group` consecutive points.
 
-    `noise_kg_m3` is the instrument's floor, which tells at solar minimum.
+    `noise_kg_m3` is the instrument's noise, which matters at solar minimum.
     """
 
     points: Points

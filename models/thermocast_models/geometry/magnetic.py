@@ -93,7 +93,7 @@ def local_time_h(time_s: ArrayLike, magnetic_lon_deg: ArrayLike) -> FloatArray:
 
 
 def _noon_deg(time_s: FloatArray) -> FloatArray:
-    """Along a track it is drawn straight between every fifth minute, which is good to 0.001°."""
+    """Along a track it is interpolated between every fifth minute, which is good to 0.001°."""
     if time_s.size > 1000 and np.ptp(time_s) < 100 * time_s.size:
         position = time_s / _NOON_STEP_S
         before = np.floor(position)

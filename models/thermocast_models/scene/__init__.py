@@ -33,7 +33,7 @@ class LogRatios:
 
 
 class Scene:
-    """Keeps what the models share. With `lead_s`, each point sees only what was known that long
+    """Caches what the models share. With `lead_s`, each point sees only what was known that long
     before it, so the drivers must cover the points' times less `lead_s`. `fit` replaces the shipped
     coefficients of the default model, which also gives the quiet day.
     """

@@ -20,7 +20,7 @@ def ring_current_is_measured(scene: Scene) -> BoolArray:
 
 
 def height_ratio(scene: Scene, paper_alt_km: FloatArray) -> FloatArray:
-    """What carries a density from a paper's height to each point's: the ratio of quiet ones."""
+    """The quiet density at each point's height over that at the paper's height."""
     if np.array_equal(scene.points.alt_km, paper_alt_km):
         return np.ones(len(scene.points))
     return scene.quiet_kg_m3 / scene.at_height(paper_alt_km).quiet_kg_m3

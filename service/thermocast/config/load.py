@@ -51,7 +51,7 @@ def parse_settings(
         return Settings.model_validate(document)
     except ValidationError as error:
         details = error.errors(include_input=False)
-    # Raised out here, so that nothing links back to the error that holds the values.
+    # Raised outside `except`, so that the traceback cannot show a password among the values.
     lines = key_lines(text)
     faults = [
         f"{_place(path, source, lines, overridden)}: {cause}"

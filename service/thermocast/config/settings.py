@@ -46,7 +46,7 @@ _MOST_CALIBRATOR_GROUPS = 8
 
 
 class SettingError(InputError):
-    """A fault that a check across keys lays at one of them, given as a dotted path."""
+    """A conflict between keys, reported at one of them, which is given as a dotted path."""
 
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(f"{key} {cause}")

@@ -39,7 +39,7 @@ def table_by_track(comparisons: Sequence[Comparison]) -> str:
 
 
 def cautions(comparisons: Sequence[Comparison]) -> Iterator[str]:
-    """Each reason why the scores may say less than they seem to."""
+    """The reasons to distrust these scores."""
     seen_by: dict[tuple[str, ...], list[str]] = {}
     for model in comparisons[0].models_kg_m3:
         spans_s = _fitted_spans_s(model)

@@ -1,4 +1,4 @@
-"""Reads the measurements that the models are fitted to, and tells their kinds by content."""
+"""Reads the measurements that the models are fitted to, and recognises each kind by content."""
 
 import logging
 from collections.abc import Iterator, Sequence
