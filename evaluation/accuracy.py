@@ -10,8 +10,8 @@ from evaluation.accuracy_faults import print_cuts, print_live_conditions
 from evaluation.inputs import STORMS
 from thermocast.files.measured import read_measured
 from thermocast.validation.comparison import PEER_NAMES
+from thermocast.validation.report import SCORE_NAMES, markdown_table, score_cells, score_table
 from thermocast.validation.storm_plot import plot_storm
-from thermocast.validation.table import SCORE_NAMES, markdown_table, score_cells, score_table
 from thermocast.validation.training import measurement_files
 from thermocast_models import MODEL_NAMES
 from thermocast_models.arrays import HOUR_S

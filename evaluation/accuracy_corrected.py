@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from evaluation.common import print_table
-from thermocast.validation.table import SCORE_NAMES, score_cells
+from thermocast.validation.report import SCORE_NAMES, score_cells
 from thermocast_models import catalog, interval
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.drivers import compute_drivers

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from thermocast.validation.table import markdown_table
+from thermocast.validation.report import markdown_table
 from thermocast_models import Observations, blend
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers import MEMORY_S, compute_drivers

@@ -9,7 +9,7 @@ from evaluation.accuracy_corrected import print_corrected
 from evaluation.common import print_table
 from evaluation.inputs import HISTORIES_FROM_S
 from evaluation.set_aside import event_is_set_aside, object_is_set_aside, period_is_set_aside
-from thermocast.validation.table import score_table
+from thermocast.validation.report import score_table
 from thermocast_models import catalog
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers import by_period, compute_drivers

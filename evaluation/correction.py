@@ -10,7 +10,7 @@ from evaluation import decays
 from evaluation.common import print_table
 from evaluation.set_aside import object_is_set_aside
 from thermocast.files.measured import read_measured
-from thermocast.validation.figures import COLOURS, new_figure, save_png
+from thermocast.validation.storm_plot import COLOURS, new_figure, save_png
 from thermocast_models import blend
 from thermocast_models.arrays import DAY_S
 from thermocast_models.drag.losses import Intervals

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib import colors, ticker
 
-from thermocast.validation.figures import COLOURS, new_figure, save_png
-from thermocast.validation.table import markdown_table
+from thermocast.validation.report import markdown_table
+from thermocast.validation.storm_plot import COLOURS, new_figure, save_png
 from thermocast_models import handy, ma
 
 HEMISPHERES = {"North": 1, "South": -1}

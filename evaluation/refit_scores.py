@@ -6,7 +6,7 @@ import numpy as np
 
 from thermocast.files.measured import read_measured
 from thermocast.progress import progress_bar
-from thermocast.validation.table import markdown_table
+from thermocast.validation.report import markdown_table
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.drivers import joule
 from thermocast_models.fitting.blend import BlendFitter

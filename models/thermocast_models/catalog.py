@@ -6,7 +6,7 @@ from thermocast_models.arrays import FloatArray
 from thermocast_models.drivers.level import Level
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.scene import DEFAULT_MODEL, Density, Scene
-from thermocast_models.scene.quiet_day import QuietDay
+from thermocast_models.scene.papers import QuietDay
 
 MODEL_NAMES = ("blend", "liu", "ch_therm", "hmsis", "handy", "ma", "msis")
 # The papers' other forms, each with its model and its function there. They run only when chosen.

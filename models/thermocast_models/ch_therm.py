@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from thermocast_models.arrays import FloatArray, seconds
 from thermocast_models.scene import Density, Scene
-from thermocast_models.scene.paper_range import height_ratio, wind_is_measured, within
+from thermocast_models.scene.papers import height_ratio, wind_is_measured, within
 
 HEIGHT_RANGE_KM = (310.0, 470.0)
 FLUX_RANGE_SFU = (65.0, 280.0)

@@ -14,8 +14,8 @@ from numpy.polynomial import Legendre, Polynomial
 from numpy.typing import ArrayLike
 
 from thermocast_models.arrays import FloatArray
-from thermocast_models.scene import Density, Scene, refit_file
-from thermocast_models.scene.paper_range import wind_is_measured, within
+from thermocast_models.scene import Density, Scene, papers
+from thermocast_models.scene.papers import wind_is_measured, within
 
 BOUNDARY_LAT_DEG = 45.0
 BACKGROUND_LAT_DEG = 30.0  # from the boundary to here the disturbance tapers to nothing
@@ -48,18 +48,18 @@ class Coefficients:
     spans_s: FloatArray
 
     def to_json(self) -> str:
-        return refit_file.encode("handy", vars(self))
+        return papers.encode("handy", vars(self))
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         shape = TERM_COUNT, len(HARMONICS)
         shapes = {"north": shape, "south": shape, "spans_s": (-1, 2)}
-        return cls(**refit_file.decode("handy", text, shapes))
+        return cls(**papers.decode("handy", text, shapes))
 
 
 @cache
 def shipped() -> Coefficients:
-    return Coefficients.from_json(refit_file.shipped_text("handy"))
+    return Coefficients.from_json(papers.shipped_text("handy"))
 
 
 def disturbance_ratio(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from thermocast_models.arrays import FloatArray
 from thermocast_models.scene import Density, Scene
-from thermocast_models.scene.paper_range import height_ratio, ring_current_is_measured, within
+from thermocast_models.scene.papers import height_ratio, ring_current_is_measured, within
 
 HEIGHT_RANGE_KM = (250.0, 600.0)
 FLUX_RANGE_SFU = (70.0, 100.0)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray
 from thermocast_models.geometry.points import Points
 from thermocast_models.scene import Density, Scene
-from thermocast_models.scene.paper_range import wind_is_measured, within
+from thermocast_models.scene.papers import wind_is_measured, within
 
 HEIGHT_KM = 400.0
 HEIGHT_RANGE_KM = (360.0, 425.0)  # where CHAMP flew in the paper's years

@@ -17,10 +17,14 @@ from thermocast_models.arrays import HOUR_S, MINUTE_S, FloatArray, IntArray
 from thermocast_models.drivers import joule
 from thermocast_models.geometry.magnetic import dipole_tilt_deg
 from thermocast_models.geometry.points import Points
-from thermocast_models.scene import Density, Scene, refit_file
+from thermocast_models.scene import Density, Scene, papers
 from thermocast_models.scene.nrlmsise import nrlmsise
-from thermocast_models.scene.paper_range import ring_current_is_measured, wind_is_measured, within
-from thermocast_models.scene.quiet_day import QuietDay
+from thermocast_models.scene.papers import (
+    QuietDay,
+    ring_current_is_measured,
+    wind_is_measured,
+    within,
+)
 
 HEIGHT_KM = 400.0
 HEIGHT_RANGE_KM = (360.0, 450.0)  # where CHAMP flew in the paper's years
@@ -49,12 +53,12 @@ class Coefficients:
     spans_s: FloatArray
 
     def to_json(self) -> str:
-        return refit_file.encode("ma", vars(self))
+        return papers.encode("ma", vars(self))
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         shapes = dict.fromkeys(_TABLES, (2, len(BIN_LATS_DEG))) | {"spans_s": (-1, 2)}
-        tables = refit_file.decode("ma", text, shapes)
+        tables = papers.decode("ma", text, shapes)
         if not np.isin(HOUR_S * np.array([tables[name] for name in _TABLES[3:]]), LAGS_S).all():
             raise ValueError("ma's lags must be whole quarters of an hour, from 0 to 9 h")
         return cls(**tables)
@@ -71,7 +75,7 @@ class LaggedDrivers:
 
 @cache
 def shipped() -> Coefficients:
-    return Coefficients.from_json(refit_file.shipped_text("ma"))
+    return Coefficients.from_json(papers.shipped_text("ma"))
 
 
 def change_kg_m3(

@@ -7,7 +7,7 @@ from PIL import Image
 
 from tests.support.needs import shared
 from thermocast.cli import main
-from thermocast.validation.table import markdown_table
+from thermocast.validation.report import markdown_table
 from thermocast_models.catalog import MODEL_NAMES
 
 JULY_2004 = "data/density/storms/champ_2004-07-27.csv.gz"

@@ -3,7 +3,7 @@
 It multiplies quiet NRLMSISE-00 by a calibration of the quiet day and by a storm's response.
 Each is the exponential of a sum of (term in time) x (shape). `storm_terms` and `background_terms`
 depend on time alone, `shapes` on the place, and `layout` says which are multiplied. `fit` holds
-the coefficients, and `ahead` forecasts the storm terms. docs/reference/validation.md has the scores.
+the coefficients, and `ahead` forecasts the storm terms. See docs/reference/models.md.
 """
 
 import numpy as np

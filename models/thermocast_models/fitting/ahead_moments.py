@@ -14,8 +14,7 @@ from thermocast_models.blend.variants import restrict
 from thermocast_models.drivers import by_period
 from thermocast_models.drivers.grid import STEP_S
 from thermocast_models.drivers.observations import Observations
-from thermocast_models.fitting.moments import Moments
-from thermocast_models.fitting.training import Training
+from thermocast_models.fitting.training import Moments, Training
 
 _STRIDE_S = 17 * STEP_S  # No multiple of an hour, so that every age of an hourly value occurs.
 _LONGEST_GAP_S = 7 * DAY_S

@@ -18,9 +18,8 @@ from thermocast_models.blend.variants import restrict
 from thermocast_models.drivers import Drivers, by_period, compute_drivers
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.fitting.decay import Histories, Losses, band_of, group_numbers
-from thermocast_models.fitting.moments import Moments
 from thermocast_models.fitting.scores import FULL_ORBIT_SHARE, ORBIT_S
-from thermocast_models.fitting.training import NO_EVENT, Samples, Track, Training
+from thermocast_models.fitting.training import NO_EVENT, Moments, Samples, Track, Training
 from thermocast_models.geometry.points import Points
 from thermocast_models.scene import Scene
 

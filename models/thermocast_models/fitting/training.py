@@ -1,10 +1,11 @@
-"""The measurements that `blend` is fitted to, and which of them belong to which event."""
+"""The training data: the measurements, their events, and their sums for least squares."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermocast_models.arrays import FloatArray, IntArray
 from thermocast_models.drivers.observations import Observations
@@ -124,3 +125,25 @@ def orbit_points(
         ((raan_deg + from_node_deg - sidereal_deg) % 360).T,
         (radius_km + _J2_RIPPLE_KM * np.cos(2 * u) - surface_km).T,
     )
+
+
+class Moments:
+    """The sum of weight * outer(row, row), for each event."""
+
+    def __init__(self) -> None:
+        self._by_event: dict[int, FloatArray] = {}
+
+    def add(
+        self, event: int | IntArray, rows: NDArray[np.floating], weight: FloatArray | float
+    ) -> None:
+        weighted = rows * np.sqrt(np.broadcast_to(weight, len(rows)))[:, np.newaxis]
+        events = np.broadcast_to(event, len(rows))
+        for number in np.unique(events).tolist():
+            own = weighted[events == number]
+            self._by_event[number] = self._by_event.get(number, 0) + own.T @ own
+
+    def without(self, events: Collection[int]) -> FloatArray:
+        kept = [total for event, total in self._by_event.items() if event not in events]
+        if not kept:
+            raise ValueError("no measurement is left to fit")
+        return np.asarray(sum(kept))

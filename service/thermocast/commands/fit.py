@@ -8,7 +8,7 @@ import click
 from thermocast.commands.options import archive_option
 from thermocast.errors import InputError
 from thermocast.progress import progress_bar
-from thermocast.validation.table import score_table
+from thermocast.validation.report import score_table
 from thermocast.validation.training import read_training
 from thermocast_models import interval
 from thermocast_models.blend import fit as blend_fit
