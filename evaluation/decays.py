@@ -7,8 +7,8 @@ import numpy as np
 from thermocast.files.element_histories import ElementHistories
 from thermocast.files.measured import read_measured
 from thermocast_models import blend
-from thermocast_models.arrays import DAY_S
-from thermocast_models.assimilation.coefficient_fit import Misses, fit_coefficients, medians
+from thermocast_models.arrays import DAY_S, group_quantiles
+from thermocast_models.assimilation.coefficient_fit import Misses, fit_coefficients
 from thermocast_models.assimilation.level_filter import LevelFilter, usable
 from thermocast_models.drag.losses import Intervals
 from thermocast_models.drivers import by_period, compute_drivers
@@ -73,7 +73,7 @@ def modelled(inputs, intervals, corrections=()):
 def of_object(intervals, values):
     """For each interval, the median of the values of its object."""
     number = np.unique(intervals.norad_id, return_inverse=True)[1]
-    return medians(number, values)[number]
+    return group_quantiles(number, values, 0.5)[number]
 
 
 def log_ratios(intervals, unit_loss_m):

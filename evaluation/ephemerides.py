@@ -6,7 +6,6 @@ import numpy as np
 
 from evaluation.common import print_table
 from thermocast.archive import read_archive
-from thermocast.engine.following import followed
 from thermocast.engine.prediction import predict
 from thermocast.files.ephemerides.reading import GivenReader
 from thermocast_models.arrays import DAY_S, HOUR_S
@@ -44,8 +43,10 @@ def _miss_km(given, weather, end_s, length_s):
     kept = (whole.time_s <= end_s + 1) & (whole.time_s >= end_s - length_s - 1)
     part = Ephemeris(whole.time_s[kept], whole.states[kept])
     given = replace(given, ephemerides=(part,))
-    prediction = predict(ElementTable.of(given.sets), weather, part.end_s)
-    paths, row = followed(prediction, {given.number: given}).paths, np.array([0])
+    prediction = predict(
+        ElementTable.of(given.sets), weather, part.end_s, given={given.number: given}
+    )
+    paths, row = prediction.paths, np.array([0])
     time_s = np.array([part.end_s + DAY_S])
     ours, truth = paths.states(row, time_s)[0, 0], whole.states_at(time_s)[0]
     ahead_km = (ours - truth)[:3] @ truth[3:] / np.linalg.norm(truth[3:])

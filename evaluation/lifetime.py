@@ -12,7 +12,7 @@ from thermocast.engine.prediction import first_needed_s, predict, recent_sets, t
 from thermocast.files.element_histories import ElementHistories
 from thermocast.files.times import parse_time
 from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.drag.steady import newest_rows
+from thermocast_models.drag.kalman import newest_rows
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.propagation import REENTRY_KM
 
@@ -94,7 +94,7 @@ def outcomes(dated_sets, decays, source, model="blend"):
         prediction = predict(sets, observations, at_s, model=model)
         ids = prediction.paths.elements.norad_id
         true_s = [decays[number] - at_s for number in ids.tolist()]
-        left_s = time_left_s(prediction, prediction.future(_HORIZON_S), REENTRY_KM)
+        left_s = time_left_s(prediction, prediction.outlook(_HORIZON_S), REENTRY_KM)
         columns.append(np.vstack([ids, np.vstack([true_s, left_s]) / DAY_S]))
     return Outcomes(*np.hstack(columns))
 

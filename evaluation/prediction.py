@@ -12,8 +12,8 @@ from thermocast.calibrators import Calibrated
 from thermocast.engine.prediction import first_needed_s, predict, recent_sets
 from thermocast.files.element_histories import ElementHistories
 from thermocast_models.arrays import DAY_S, HOUR_S
+from thermocast_models.drag.kalman import newest_rows
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
-from thermocast_models.drag.steady import newest_rows
 
 # From June 2022 to September 2025, when the archive's wind ends. The odd step turns the hour.
 DATES_S = np.arange(1_655_000_000, 1_759_000_000, 16.3 * DAY_S) // HOUR_S * HOUR_S
@@ -89,7 +89,7 @@ def misses(prediction, later):
             np.full(len(later), paths.time_s),
             (later.epoch_s - paths.time_s) / HOUR_S,
             paths.elements.perigee_km[rows],
-            prediction.steadied.manoeuvres[rows] > 0,
+            prediction.estimate.manoeuvres[rows] > 0,
             *np.linalg.norm(off, axis=2),
             np.sum(off[1] * forward, axis=1),
             np.sqrt(paths.uncertainty(every, later.epoch_s)[0, rows, each]),

@@ -93,3 +93,16 @@ def _one_time_s(time: object) -> float:
     if isinstance(time, int | float | np.number | np.datetime64):
         return float(seconds(time))
     raise ValueError(f"a time must be a date or seconds since 1970, not {type(time).__name__}")
+
+
+def group_quantiles(
+    group: IntArray, values: FloatArray, share: float, groups: int = 0
+) -> FloatArray:
+    """That quantile of the values in each group, which are numbered from 0. NaN is left out."""
+    total = np.bincount(group, minlength=groups)
+    count = np.bincount(group[~np.isnan(values)], minlength=len(total))
+    ordered = np.append(values[np.lexsort((values, group))], np.nan)
+    place = np.where(count > 0, np.cumsum(total) - total + share * (count - 1), len(values))
+    low, high = ordered[np.floor(place).astype(int)], ordered[np.ceil(place).astype(int)]
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.where(low == high, low, low + place % 1 * (high - low)))

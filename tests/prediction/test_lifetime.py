@@ -14,7 +14,8 @@ from thermocast.files.times import parse_time
 from thermocast.times import window_times
 from thermocast.views.prediction import LIFETIME_HORIZON_S
 from thermocast_models.arrays import DAY_S
-from thermocast_models.drag.windows import Pace
+from thermocast_models.drag import windows
+from thermocast_models.drag.windows import DecayForecast
 from thermocast_models.drivers.observations import Issued
 from thermocast_models.drivers.solar_cycle import YEAR_S, solar_outlook
 from thermocast_models.geometry.earth import MU_KM3_S2, RADIUS_KM
@@ -26,7 +27,7 @@ HEIGHTS_KM = (230, 300, 400, 500, 1200)
 def ladder():
     sets = [element_set(km, norad_id=km, inclination_deg=0.01) for km in HEIGHTS_KM]
     prediction = predicted(sets, given_m2_kg=dict.fromkeys(HEIGHTS_KM, 0.02))
-    return prediction, prediction.future(LIFETIME_HORIZON_S)
+    return prediction, prediction.outlook(LIFETIME_HORIZON_S)
 
 
 def test_higher_lasts_longer_and_each_time_lies_in_its_window(ladder):
@@ -42,30 +43,31 @@ def test_a_floor_comes_before_reentry_and_one_that_is_passed_is_now(ladder):
     assert np.all((floor_s[:, 2:4] > 0) & (floor_s[:, 2:4] < reentry_s[:, 2:4]))
 
 
-@pytest.mark.parametrize("row", [1, 2, 3])
-def test_the_descent_is_that_of_a_step_by_step_integration(ladder, row):
-    prediction, future = ladder
+@pytest.mark.parametrize(("row", "tolerance"), [(1, 0.04), (2, 0.02), (3, 0.02)])
+def test_the_descent_is_that_of_a_step_by_step_integration(ladder, row, tolerance, monkeypatch):
+    monkeypatch.setattr(windows, "LIFETIME_CALIBRATION", 1.0)  # fitted to re-entries, not physics
+    prediction, outlook = ladder
     start, lead_s = prediction.paths.start, prediction.paths.lead_s
-    usual_m_day = 0.02 * future.unit_decay_m_day(start, EPOCH_S + lead_s)
-    pace = Pace(lead_s, usual_m_day, np.full(len(start), 0.02), np.zeros(len(start)))
-    found_s = future.windows_s(start, pace, np.full(len(start), 200.0))[0, row]
+    usual_m_day = 0.02 * outlook.unit_decay_m_day(start, EPOCH_S + lead_s)
+    forecast = DecayForecast(lead_s, usual_m_day, np.full(len(start), 0.02), np.zeros(len(start)))
+    found_s = outlook.windows_s(start, forecast, np.full(len(start), 200.0))[0, row]
 
     def seconds_per_km(mean_km, lead):
         axis_km = RADIUS_KM + mean_km
         alt_km = mean_km - 1.5 * 1.0826e-3 * RADIUS_KM**2 / axis_km  # J2 holds this circle lower
         through_air = (1 - 7.292e-5 * np.sqrt(axis_km**3 / MU_KM3_S2)) ** 2
-        density = future.climate.density_kg_m3(EPOCH_S + lead[0], np.array([alt_km]))
+        density = outlook.climate.density_kg_m3(EPOCH_S + lead[0], np.array([alt_km]))
         return -1 / (1e3 * 0.02 * density * through_air * np.sqrt(MU_KM3_S2 * axis_km))
 
     steps = solve_ivp(seconds_per_km, (start.mean_alt_km[row], 200), [0.0], max_step=0.5, atol=1e3)
-    assert found_s == pytest.approx(1.02 * steps.y[0, -1], rel=0.04)  # as real re-entries ask
+    assert found_s == pytest.approx(steps.y[0, -1], rel=tolerance)
 
 
 def test_a_history_narrows_the_window():
     sets, _ = history(height_km=330)
     widths = []
     for prediction in (predicted(sets), predicted(sets[-1:])):
-        expected, least, most = time_left_s(prediction, prediction.future(YEAR_S), 90.0)[:, 0]
+        expected, least, most = time_left_s(prediction, prediction.outlook(YEAR_S), 90.0)[:, 0]
         widths.append((most - least) / expected)
     assert widths[0] < 0.8 * widths[1]
 

@@ -47,11 +47,11 @@ def test_a_history_outvotes_a_newest_set_that_is_off():
     sets, truth = history()
     sets[-1] = replace(sets[-1], bstar_per_earth_radius=2 * truth.bstar_per_earth_radius)
     true = by_sgp4(truth, TIMES_S)
-    steadied, alone = (predicted(each).paths for each in (sets, sets[-1:]))
-    miss_km = np.abs(along_km(steadied.states(FIRST, TIMES_S)[0], true))
+    estimate, alone = (predicted(each).paths for each in (sets, sets[-1:]))
+    miss_km = np.abs(along_km(estimate.states(FIRST, TIMES_S)[0], true))
     assert miss_km[-1] < 0.25 * along_km(by_sgp4(sets[-1], TIMES_S), true)[-1]
-    assert np.all(miss_km < 1.645 * np.sqrt(steadied.uncertainty(FIRST, TIMES_S)[0, 0]))
-    assert steadied.sigma_km[0, -1] < alone.sigma_km[0, -1]
+    assert np.all(miss_km < 1.645 * np.sqrt(estimate.uncertainty(FIRST, TIMES_S)[0, 0]))
+    assert estimate.sigma_km[0, -1] < alone.sigma_km[0, -1]
 
 
 def test_a_storm_that_the_elements_have_not_seen_puts_the_object_ahead():
@@ -69,8 +69,8 @@ def test_a_burn_is_named_and_does_not_spoil_the_coefficient():
     raised, truth = history(6, height_km=452, seed=1)
     plain, burnt = predicted(sets), predicted([*sets[:-6], *raised])
     assert (kinds(plain), kinds(burnt)) == ([], ["manoeuvre"])
-    assert burnt.steadied.manoeuvre_s[0].tolist() == [sets[-7].epoch_s, raised[0].epoch_s]
-    assert burnt.steadied.lasting_m2_kg == pytest.approx(plain.steadied.lasting_m2_kg, rel=0.15)
+    assert burnt.estimate.manoeuvre_s[0].tolist() == [sets[-7].epoch_s, raised[0].epoch_s]
+    assert burnt.estimate.lasting_m2_kg == pytest.approx(plain.estimate.lasting_m2_kg, rel=0.15)
     off_km = along_km(burnt.paths.states(FIRST, TIMES_S)[0], by_sgp4(truth, TIMES_S))
     assert np.all(np.abs(off_km) < 1.645 * np.sqrt(burnt.paths.uncertainty(FIRST, TIMES_S)[0, 0]))
 
@@ -78,7 +78,7 @@ def test_a_burn_is_named_and_does_not_spoil_the_coefficient():
 def test_a_sail_with_no_telling_name_is_believed_from_its_history():
     sets, truth = history(height_km=700, bstar=0.03)
     prediction, true = predicted(sets), by_sgp4(truth, TIMES_S)
-    assert prediction.steadied.usual_m2_kg[0] > 0.5
+    assert prediction.estimate.usual_m2_kg[0] > 0.5
     assert kinds(prediction) == []
     assert "not drag" in kinds(predicted(sets[-1:]))
     by_drag_km = along_km(true, by_sgp4(replace(sets[-1], bstar_per_earth_radius=0), TIMES_S))
@@ -93,7 +93,7 @@ def test_a_corrected_level_makes_the_coefficient_surer_while_it_lasts():
     sets = history()[0]
 
     def sigma(level, model="blend"):
-        found = predicted(sets, observations=replace(STEADY, level=level), model=model).steadied
+        found = predicted(sets, observations=replace(STEADY, level=level), model=model).estimate
         return found.lasting_sigma_m2_kg[0] / found.lasting_m2_kg[0]
 
     assert sigma(level) < 0.7 * sigma(Level())

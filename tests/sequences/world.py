@@ -148,7 +148,7 @@ def quick_physics():
         mock.patch.object(lifetime, "_LEFT", np.linspace(1, 0, 3) ** 1.5),
         mock.patch.object(timeline, "MEMORY_S", 1.5 * DAY_S),
         _remembering(orbit_means, "sample_orbits", 20_000),
-        _remembering(prediction, "Future", 1000),
+        _remembering(prediction, "ClimateOutlook", 1000),
         mock.patch.object(Atmosphere, "interval", _interval),
         mock.patch.multiple(prediction, _STEP_S=12 * HOUR_S),
         mock.patch.multiple(

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from thermocast_models.arrays import DAY_S, FloatArray, IntArray
+from thermocast_models.arrays import DAY_S, FloatArray, IntArray, group_quantiles
 from thermocast_models.assimilation.coefficients import Coefficient
 from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
 from thermocast_models.drag.losses import Intervals
@@ -62,12 +62,12 @@ def fit_coefficients(
         weighted = design.T.multiply(weight).tocsr()
         solution = spsolve((weighted @ design + sparse.diags(ridge)).tocsc(), weighted @ log_ratio)
         miss = np.where(falling, log_ratio - design @ solution, 9.0)
-        scatter = np.maximum(1.48 * medians(number, np.abs(miss)), 0.03)
+        scatter = np.maximum(1.48 * group_quantiles(number, np.abs(miss), 0.5), 0.03)
         weight = falling / (scatter[number] ** 2 + miss**2 / 4)
     solution[: len(ids)] -= _scale_error(solution[len(ids) :].reshape(-1, 3), first, measured)
 
     months, month = np.unique([number, period // _BINS_IN_A_MONTH], axis=1, return_inverse=True)
-    monthly = np.clip(medians(month.ravel(), miss), -0.5, 0.5)
+    monthly = np.clip(group_quantiles(month.ravel(), miss, 0.5), -0.5, 0.5)
     # Few months say little, so one of the usual size is counted with them.
     spread = np.sqrt((np.bincount(months[0], monthly**2) + 0.06**2) / np.bincount(months[0]))
     spread = np.maximum(spread, np.maximum(scatter / 2, _LEAST_SPREAD))
@@ -99,9 +99,3 @@ def _design(number: IntArray, period: IntArray, alt_km: FloatArray) -> sparse.cs
     values = np.column_stack([np.ones(len(number)), _height_terms(alt_km)])
     columns = np.column_stack([number, errors, errors + 1, errors + 2])
     return sparse.csr_matrix((values.ravel(), columns.ravel(), 4 * np.arange(len(number) + 1)))
-
-
-def medians(group: IntArray, values: FloatArray) -> FloatArray:
-    ordered, count = values[np.lexsort((values, group))], np.bincount(group)
-    first = np.cumsum(count) - count
-    return np.asarray((ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2)

@@ -96,8 +96,8 @@ def time_to_floor_s(
     rows = np.flatnonzero((orbits.mean_alt_km > floor_km) & (np.max(rate_m_s, axis=1) > 0))
     if not len(rows):
         return time_s
-    # Weather scales the pace of a descent but not its path. So the floor comes when the loss at
-    # a fixed height has grown to what the descent takes at a pace that starts at 1 m/s.
+    # Weather scales the speed of a descent but not its shape. So the floor comes when the loss at
+    # a fixed height, in m, equals the seconds that a descent takes which starts at 1 m/s.
     needed_m = descent_time_s(orbits[rows], floor_km[rows], profile)
     time_s[rows] = time_to_lose_s(lead_s, rate_m_s[rows], later_m_day[rows] / DAY_S, needed_m)
     return np.where(time_s <= FLOOR_HORIZON_S, time_s, np.inf)
@@ -114,7 +114,7 @@ def time_to_lose_s(
 ) -> FloatArray:
     """When a rate that is linear between the leads, and then steady, has summed to `needed_m`."""
     rate_m_s = np.column_stack([rate_m_s, later_m_s])
-    level_m = _running_integral(lead_s, rate_m_s[:, :-1])
+    level_m = running_integral(lead_s, rate_m_s[:, :-1])
     step = np.sum(level_m < needed_m[:, np.newaxis], axis=1) - 1
     each, beyond = np.arange(len(needed_m)), step == len(lead_s) - 1
     left_m = needed_m - level_m[each, step]
@@ -148,7 +148,8 @@ def _with_lead_zero(lead_s: FloatArray, rate: FloatArray) -> FloatArray:
     return np.insert(rate, np.searchsorted(lead_s, 0.0), rate @ weights, axis=1)
 
 
-def _running_integral(lead_s: FloatArray, rate: FloatArray) -> FloatArray:
+def running_integral(lead_s: FloatArray, rate: FloatArray) -> FloatArray:
+    """Along each row, by the trapezoid rule."""
     total = np.zeros(rate.shape)
     np.cumsum(np.diff(lead_s) * (rate[:, 1:] + rate[:, :-1]) / 2, axis=1, out=total[:, 1:])
     return total
@@ -158,7 +159,7 @@ def _sinking(
     orbits: MeanOrbits, lead_s: FloatArray, decay_m_day: FloatArray, profile: HeightProfile
 ) -> tuple[FloatArray, FloatArray]:
     """Loss in m and its rate in m/s: the solution of dL/dt = rate exp(L / depth)."""
-    level_m = _running_integral(lead_s, decay_m_day / DAY_S)
+    level_m = running_integral(lead_s, decay_m_day / DAY_S)
     level_m -= level_m[:, lead_s == 0]
     depth_m = 1000 * depth_km(orbits, profile)[:, np.newaxis]
     slowness = 1 - level_m / depth_m
@@ -181,7 +182,7 @@ def _integral_from(
     limit = np.abs(np.diff(value)) / 2 + width_s * np.minimum(
         *np.abs([slope[:, 1:], slope[:, :-1]])
     )
-    total = _running_integral(lead_s, value)
+    total = running_integral(lead_s, value)
     total[:, 1:] -= np.cumsum(width_s * np.clip(width_s * np.diff(slope) / 12, -limit, limit), 1)
 
     start_s = np.clip(start_s, lead_s[0], 0.0)

@@ -7,12 +7,16 @@ import numpy as np
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.drag.climate import Climate, between_heights
 from thermocast_models.geometry.earth import RADIUS_KM
+from thermocast_models.geometry.points import Points
+from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import REENTRY_KM, MeanOrbits
-from thermocast_models.orbits.sampling import perigee_spacing
+from thermocast_models.orbits.sampling import perigee_spacing, sample_orbits
+from thermocast_models.orbits.trajectory import DensityAt
 
 _LEFT = np.linspace(1, 0, 17) ** 1.5  # of the way down, at each step
 _HALF_ORBIT = ((np.arange(6) + 0.5) / 12)[:, np.newaxis]  # the other half is its mirror image
+_STEPS_SINCE_EPOCH = 48
 _POLAR_DIP_KM = 21.4  # the pole's radius is this much less than the equator's
 
 
@@ -46,6 +50,27 @@ def sunk_km(orbits: MeanOrbits, level_m: FloatArray, profile: HeightProfile) -> 
     return np.where(level_m < needed_m[-1], loss_km, orbits.mean_alt_km)
 
 
+def fall_since_epoch(
+    sets: ElementTable,
+    ballistic_m2_kg: FloatArray,
+    density_at: DensityAt,
+    time_s: float,
+    profile: HeightProfile,
+) -> tuple[FloatArray, FloatArray]:
+    """The km of axis that drag has taken from each set by `time_s`, and its integral in km days."""
+    rows, steps = np.arange(len(sets)), _STEPS_SINCE_EPOCH
+    step_days = np.maximum(time_s - sets.epoch_s, 0) / (steps * DAY_S)
+    middles_s = np.minimum(
+        sets.epoch_s + np.outer(np.arange(steps) + 0.5, step_days * DAY_S), time_s
+    )
+    at = sample_orbits(sets.orbits_at(np.tile(rows, steps), middles_s.ravel()), 5)
+    density = density_at(Points(middles_s.reshape(-1, 1), at.lat_deg, at.lon_deg, at.alt_km))
+    unit_m_day = (density * at.decay_weight.ravel()).reshape(steps, len(sets), -1).sum(axis=2)
+    level_m = np.cumsum(ballistic_m2_kg * unit_m_day * step_days, axis=0)
+    lost_km = sunk_km(sets.orbits_at(rows, sets.epoch_s), level_m, profile)
+    return lost_km[-1], (lost_km.sum(axis=0) - lost_km[-1] / 2) * step_days
+
+
 def descent(orbits: MeanOrbits, floor_km: FloatArray, profile: HeightProfile) -> Descent:
     """The steps of `descent_time_s`."""
     end_km = RADIUS_KM + np.minimum(np.maximum(floor_km, REENTRY_KM), orbits.mean_alt_km - 1e-6)
@@ -70,24 +95,26 @@ def descent(orbits: MeanOrbits, floor_km: FloatArray, profile: HeightProfile) ->
 
 
 class Clock:
-    """Times a descent through air that changes. The Sun sets its pace, but hardly its path."""
+    """Times a descent through air that changes. The Sun changes its speed, but hardly its shape."""
 
     def __init__(self, climate: Climate, reference: Climate, now_s: float) -> None:
         """The descent is as it would be in the air of `reference` at `now_s`."""
         today = int(climate.day(now_s))
         self.horizon_s = climate.time_s[-1] - now_s
-        pace = np.exp(climate.log_kg_m3[today:] - reference.log_kg_m3[today]).T
-        done_s = np.zeros(pace.shape)
-        np.cumsum((pace[:, 1:] + pace[:, :-1]) * (DAY_S / 2), axis=1, out=done_s[:, 1:])
+        ratio = np.exp(climate.log_kg_m3[today:] - reference.log_kg_m3[today]).T
+        done_s = np.zeros(ratio.shape)
+        np.cumsum((ratio[:, 1:] + ratio[:, :-1]) * (DAY_S / 2), axis=1, out=done_s[:, 1:])
         # The heights' curves are laid end to end, so that one search serves them all.
         heights = np.arange(len(done_s))[:, np.newaxis]
-        self._most_s, self._span_s, self._days = done_s.max(), 2 * self.horizon_s, pace.shape[1]
+        self._most_s, self._span_s, self._days = done_s.max(), 2 * self.horizon_s, ratio.shape[1]
         self._lead_s = (climate.time_s[today:] - now_s + self._span_s * heights).ravel()
         self._done_s = (done_s + 3 * self._most_s * heights).ravel()
 
-    def time_s(self, duration_s: FloatArray, alt_km: FloatArray) -> FloatArray:
+    def time_s(
+        self, duration_s: FloatArray, alt_km: FloatArray, start_s: FloatArray | float = 0.0
+    ) -> FloatArray:
         """When the last step ends: inf if that is beyond the climate's last day."""
-        time_s = np.zeros(duration_s.shape[1])
+        time_s = np.zeros(duration_s.shape[1]) + np.minimum(start_s, self.horizon_s)
         for needed_s, below, part in zip(duration_s, *between_heights(alt_km), strict=True):
             shift_s = self._span_s * np.array([below, below + 1])
             day, into = np.divmod((time_s - self._lead_s[0]).clip(0) / DAY_S, 1)

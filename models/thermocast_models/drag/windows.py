@@ -20,14 +20,14 @@ _MEMORY_DAYS = 8.0
 # By days left, the standard deviation of ln(time left) that neither the Sun's flux nor the
 # coefficient explains. It is chiefly storms, which average out over a month.
 _OTHER_SIGMA = ((2, 10, 30), (0.2, 0.12, 0.0))
-_LINGERING = 1.02  # real descents took this much longer than a fixed coefficient gives
+LIFETIME_CALIBRATION = 1.02  # real descents took this much longer than a fixed coefficient gives
 
 
-class Pace(NamedTuple):
+class DecayForecast(NamedTuple):
     """The decay at the present height: forecast by lead, and afterwards by the climate.
 
-    `lasting_m2_kg` is the coefficient that goes with the climate. `log_sigma` is the doubt in
-    it, beyond that of a free fall with a good history.
+    `lasting_m2_kg` is the coefficient that goes with the climate. `log_sigma` is the
+    uncertainty of its logarithm, beyond that of a free fall with a good history.
     """
 
     lead_s: FloatArray
@@ -36,7 +36,7 @@ class Pace(NamedTuple):
     log_sigma: FloatArray
 
 
-class Future:
+class ClimateOutlook:
     """The climates of a solar outlook: as expected, and with a weak and a strong Sun."""
 
     def __init__(self, model: str, sun: SolarOutlook, now_s: float) -> None:
@@ -57,41 +57,55 @@ class Future:
         ]
         return np.array(by_day).T[:, index]
 
-    def windows_s(self, orbits: MeanOrbits, pace: Pace, floor_km: FloatArray) -> FloatArray:
+    def windows_s(
+        self,
+        orbits: MeanOrbits,
+        forecast: DecayForecast,
+        floor_km: FloatArray,
+        after_s: FloatArray | None = None,
+    ) -> FloatArray:
         """The time left, the least and the most, as (3, orbits).
 
-        It is 0 for an orbit that is that low already, and inf beyond the outlook's end.
+        It is 0 for an orbit that is that low already, and inf beyond the outlook's end. An orbit
+        begins to fall `after_s` from now, and its time left counts from then.
         """
         found = np.where(orbits.mean_alt_km <= floor_km, 0.0, np.full((3, len(orbits)), np.inf))
         if not np.any(orbits.mean_alt_km > floor_km):
             return found
-        usual_m_day = self.unit_decay_m_day(orbits, self.now_s + pace.lead_s)
-        usual_m_day *= pace.lasting_m2_kg[:, np.newaxis]
+        usual_m_day = self.unit_decay_m_day(orbits, self.now_s + forecast.lead_s)
+        usual_m_day *= forecast.lasting_m2_kg[:, np.newaxis]
         rows = np.flatnonzero((orbits.mean_alt_km > floor_km) & (usual_m_day[:, 0] > 0))
         if not len(rows):
             return found
         rows = rows[np.argsort(usual_m_day[rows, 0])]  # like ones together make searches short
         duration_s, alt_km = descent(orbits[rows], floor_km[rows], self.profile)
-        duration_s *= _LINGERING * DAY_S / usual_m_day[rows, 0]
+        duration_s *= LIFETIME_CALIBRATION * DAY_S / usual_m_day[rows, 0]
 
-        # The weather makes the climate's clock run fast or slow, until it is forgotten.
-        haste = pace.decay_m_day[rows] / usual_m_day[rows]
-        last = haste[:, pace.lead_s >= pace.lead_s[-1] - DAY_S].mean(axis=1, keepdims=True)
-        haste = np.hstack([haste, 1 + (last - 1) * np.exp(-_FADING_DAYS / _MEMORY_DAYS)])
-        lead_s = np.append(pace.lead_s, pace.lead_s[-1] + _FADING_DAYS * DAY_S)
+        # The forecast decay over the climate's, which returns to 1 after the forecast ends.
+        weather_ratio = forecast.decay_m_day[rows] / usual_m_day[rows]
+        last = weather_ratio[:, forecast.lead_s >= forecast.lead_s[-1] - DAY_S].mean(
+            axis=1, keepdims=True
+        )
+        weather_ratio = np.hstack(
+            [weather_ratio, 1 + (last - 1) * np.exp(-_FADING_DAYS / _MEMORY_DAYS)]
+        )
+        lead_s = np.append(forecast.lead_s, forecast.lead_s[-1] + _FADING_DAYS * DAY_S)
+        start_s = np.zeros(len(rows)) if after_s is None else after_s[rows]
+        for index in np.flatnonzero(start_s).tolist():
+            weather_ratio[index] = np.interp(lead_s + start_s[index], lead_s, weather_ratio[index])
         expected, weak, strong = self._clocks
 
         def log_time(clock: Clock, slower: FloatArray | float = 0.0) -> FloatArray:
-            by_climate_s = clock.time_s(duration_s * np.exp(slower), alt_km)
+            by_climate_s = clock.time_s(duration_s * np.exp(slower), alt_km, start_s) - start_s
             needed_s = np.clip(by_climate_s, 1.0, clock.horizon_s)
-            time_s = time_to_lose_s(lead_s, haste, np.ones(len(rows)), needed_s)
+            time_s = time_to_lose_s(lead_s, weather_ratio, np.ones(len(rows)), needed_s)
             return np.where(np.isfinite(by_climate_s), np.log(time_s), np.inf)
 
         middle = log_time(expected)
         other = np.interp(middle, np.log(np.multiply(_OTHER_SIGMA[0], DAY_S)), _OTHER_SIGMA[1])
-        doubt = SIGMAS_IN_90_PERCENT * np.hypot(other, pace.log_sigma[rows])
-        early = np.array([log_time(strong), log_time(expected, -doubt)])
-        late = np.array([log_time(weak), log_time(expected, doubt)])
+        spread = SIGMAS_IN_90_PERCENT * np.hypot(other, forecast.log_sigma[rows])
+        early = np.array([log_time(strong), log_time(expected, -spread)])
+        late = np.array([log_time(weak), log_time(expected, spread)])
         with np.errstate(invalid="ignore"):
             first, last = middle - np.hypot(*(early - middle)), middle + np.hypot(*(late - middle))
         # A time beyond the horizon may have a window that opens before it.

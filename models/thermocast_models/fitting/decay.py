@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray
+from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray, group_quantiles
 from thermocast_models.blend.layout import shape_tables
 from thermocast_models.blend.shapes import Single, height_scales
 from thermocast_models.blend.storm_terms import running_mean
@@ -92,13 +92,6 @@ def group_numbers(*keys: IntArray | FloatArray) -> IntArray:
     return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
 
 
-def _quantiles(values: FloatArray, group: IntArray, share: float) -> FloatArray:
-    """For each row, that quantile of its group."""
-    counts = np.bincount(group)
-    place = np.cumsum(counts) - counts + np.round(share * (counts - 1)).astype(np.int64)
-    return np.asarray(values[np.lexsort((values, group))][place][group])
-
-
 def steadiest(histories: Histories) -> tuple[Intervals, FloatArray]:
     """The intervals of the objects whose losses best follow their neighbours', two months at a
     time, and how roughly they do. Manoeuvres, tumbling and noise all show as roughness.
@@ -118,11 +111,11 @@ def steadiest(histories: Histories) -> tuple[Intervals, FloatArray]:
     follows = np.diff(every.norad_id, prepend=-1) == 0
     change = np.where(follows, np.diff(rate, prepend=np.nan), 0)
     cell = group_numbers(every.start_s // span_s, band)
-    shared = _quantiles(np.nan_to_num(change), cell, 0.5) * (np.bincount(cell)[cell] >= 3)
+    shared = (group_quantiles(cell, np.nan_to_num(change), 0.5) * (np.bincount(cell) >= 3))[cell]
     own = np.nan_to_num(np.abs(change - shared), nan=np.inf)
     stretch = every.start_s // _STRETCH_S
     piece = group_numbers(stretch, every.norad_id)
-    roughness = _quantiles(own, piece, 0.9)
+    roughness = group_quantiles(piece, own, 0.9)[piece]
     first = np.unique(piece, return_index=True)[1]
     rough = np.where(np.bincount(piece) >= _FEWEST_INTERVALS, roughness[first], np.inf)
     rivals = group_numbers(stretch[first], band[first])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -53,6 +53,13 @@ class ElementTable:
 
     def __getitem__(self, rows: BoolArray | IntArray | slice) -> Self:
         return type(self)(*(getattr(self, name)[rows] for name in COLUMNS))
+
+    def with_rows(self, rows: IntArray, others: "ElementTable") -> Self:
+        """The same objects, of which some have other elements."""
+        columns = {name: getattr(self, name).copy() for name in _ELEMENTS}
+        for name, column in columns.items():
+            column[rows] = getattr(others, name)
+        return replace(self, **columns)
 
     def in_order(self) -> Self:
         """By object and epoch. Of sets that repeat an epoch, the first published is kept."""

@@ -22,6 +22,7 @@ from thermocast_models.orbits.mean_elements import (
 )
 from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY, bstar_gain_km
 from thermocast_models.orbits.trajectory import Trajectory
+from thermocast_models.orbits.trajectory import nominal_bstar as nominal_bstar
 
 LONGEST_STEP_S = 6 * HOUR_S  # states that are further apart belong to separate ephemerides
 
@@ -32,8 +33,6 @@ _LEAST_BURN_KM = 0.015  # of the axis, from one revolution's mean to the next
 _RIPPLE_KM = 0.3  # the most that uneven gravity adds to a low orbit's axis, beyond SGP4's terms
 _STRAY_SHARE = 0.003
 _HIGHEST_DRAG_KM = 1000.0
-_USUAL_M2_KG = 0.01
-_BSTAR_PER_M2_KG = 0.0785  # half of SGP4's reference density, 0.157 kg/m² per Earth radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +107,6 @@ class Ephemeris(Trajectory):
         )
         return replace(sets, bstar_per_earth_radius=in_air * np.clip(gain_km_s2 / unit, -1, 1))
 
-    def last_set(self, ballistic_m2_kg: float | None) -> ElementTable:
-        """The one to go on with. If the ephemeris ends with no decay to show, B* is nominal."""
-        last = self.sets[-1:]
-        if last.bstar_per_earth_radius[0] > 0:
-            return last
-        return replace(last, bstar_per_earth_radius=np.array([nominal_bstar(ballistic_m2_kg)]))
-
     def _orbit_means(self) -> tuple[FloatArray, FloatArray]:
         span_s = self.end_s - self.start_s
         half_s = np.minimum(_period_s(elements_of(self.states[[0, -1]])[0]), span_s) / 2
@@ -143,11 +135,6 @@ def states_of_each(ephemerides: Sequence[Ephemeris], time_s: float) -> FloatArra
     """Many objects at one time."""
     states, since_s = zip(*(e._neighbours(np.array([time_s])) for e in ephemerides), strict=True)
     return _blended(np.concatenate(states, axis=1), np.concatenate(since_s, axis=1))
-
-
-def nominal_bstar(ballistic_m2_kg: float | None) -> float:
-    """The B* of this Cd A / m in SGP4's own atmosphere, for an orbit that shows no decay."""
-    return _BSTAR_PER_M2_KG * (ballistic_m2_kg or _USUAL_M2_KG)
 
 
 def places_of(time_s: FloatArray, states: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

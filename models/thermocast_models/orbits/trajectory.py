@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,14 @@ from thermocast_models.orbits.propagation import MeanOrbits, propagate_each
 from thermocast_models.orbits.spacecraft import Spacecraft
 
 DensityAt = Callable[[Points], FloatArray]
+
+_USUAL_M2_KG = 0.01
+_BSTAR_PER_M2_KG = 0.0785  # half of SGP4's reference density, 0.157 kg/m² per Earth radius
+
+
+def nominal_bstar(ballistic_m2_kg: float | None) -> float:
+    """The B* of this Cd A / m in SGP4's own atmosphere, for an orbit that shows no decay."""
+    return _BSTAR_PER_M2_KG * (ballistic_m2_kg or _USUAL_M2_KG)
 
 
 class Trajectory(ABC):
@@ -47,6 +55,13 @@ class Trajectory(ABC):
         epoch_s = self.sets.epoch_s
         nearest = np.searchsorted((epoch_s[1:] + epoch_s[:-1]) / 2, time_s)
         return self.sets.orbits_at(nearest, time_s)
+
+    def last_set(self, ballistic_m2_kg: float | None) -> ElementTable:
+        """The set to go on with after the end. If it shows no decay, it gets a nominal B*."""
+        last = self.sets[-1:]
+        if last.bstar_per_earth_radius[0] > 0:
+            return last
+        return replace(last, bstar_per_earth_radius=np.array([nominal_bstar(ballistic_m2_kg)]))
 
     def covariances_at(self, time_s: FloatArray) -> FloatArray | None:
         """Of position and inertial velocity in RTN, as (times, 6, 6) in km and km/s.

@@ -8,8 +8,7 @@ import numpy as np
 from thermocast.commands.options import PositiveNumber
 from thermocast.commands.orbits import orbit_options, predicted
 from thermocast.commands.output import warn, write_out
-from thermocast.engine.following import time_left_s
-from thermocast.engine.prediction import LEADS_S
+from thermocast.engine.prediction import LEADS_S, time_left_s
 from thermocast.errors import InputError
 from thermocast.views.prediction import LIFETIME_HORIZON_S, lifetime_csv, sun_notes
 from thermocast_models.orbits.propagation import REENTRY_KM
@@ -33,8 +32,8 @@ def lifetime(floor_km: float | None, **inputs: Any) -> None:
     if floor_km is not None and floor_km < REENTRY_KM:
         raise InputError(f"--floor-km must be {REENTRY_KM:g} or more, where an orbit ends")
     found = predicted(LEADS_S[-1], LIFETIME_HORIZON_S / 2, **inputs)
-    future = found.prediction.future(LIFETIME_HORIZON_S)
-    left_s = time_left_s(found.prediction, future, floor_km or REENTRY_KM)
+    outlook = found.prediction.outlook(LIFETIME_HORIZON_S)
+    left_s = time_left_s(found.prediction, outlook, floor_km or REENTRY_KM)
     soonest_s = left_s[1, found.rows]
-    warn(sun_notes(future.sun, soonest_s[np.isfinite(soonest_s)].max(initial=0)))
+    warn(sun_notes(outlook.sun, soonest_s[np.isfinite(soonest_s)].max(initial=0)))
     write_out([lifetime_csv(found.prediction, left_s, found.rows, found.orbits.names)])

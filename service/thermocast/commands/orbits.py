@@ -20,7 +20,6 @@ from thermocast.commands.options import (
 )
 from thermocast.commands.output import warn
 from thermocast.config.load import load_settings
-from thermocast.engine.following import followed
 from thermocast.engine.prediction import (
     OLDEST_ELEMENTS_S,
     Prediction,
@@ -128,8 +127,8 @@ def predicted(
             names=known.names,
             given_m2_kg=known.ballistic_m2_kg | given,
             progress=show,
+            given=known.given,
         )
-        prediction = followed(prediction, known.given)
     paths = prediction.paths
     gone = prediction.has_decayed
     refused |= dict.fromkeys(paths.elements.norad_id[gone].tolist(), DECAYED)

@@ -6,6 +6,7 @@ changes, so the order in which inputs arrive leaves no trace.
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -14,7 +15,15 @@ import numpy as np
 
 from thermocast.engine.field import Atmosphere
 from thermocast.engine.revisions import Revisions
-from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED, ESTIMATED, Ballistics, Snapshot
+from thermocast.engine.snapshot import (
+    ASSUMED,
+    BSTAR,
+    CONFIGURED,
+    ESTIMATED,
+    Ballistics,
+    GlobalMeans,
+    Snapshot,
+)
 from thermocast.fleet.roster import Roster, Satellite
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray
 from thermocast_models.drag.ballistic import WINDOW_S, DensityAt, estimate_ballistic
@@ -25,10 +34,14 @@ from thermocast_models.drag.bstar import (
     implied_by_bstar,
     judge_bstar,
 )
+from thermocast_models.drag.lifetime import fall_since_epoch
 from thermocast_models.drivers import compute_drivers
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.geometry.points import Points
+from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.elements import ElementSet
+from thermocast_models.orbits.sampling import HIGHEST_KM
+from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY, bstar_to_lose
 
 ASSUMED_M2_KG = 0.01
 
@@ -69,7 +82,7 @@ class BallisticEstimates:
         estimates = {int(number): _Estimate(*values) for number, values in stored.items()}
         self._estimates = {n: each for n, each in estimates.items() if each.model in (model, None)}
         self._from_bstar = _FromBstar(model)
-        self._air_in_use, self._air_to_renew = _Air(model), _Air(model)
+        self._air_in_use, self._air_to_renew = _PastDensity(model), _PastDensity(model)
         self._last: tuple[tuple[object, ...], float, float, Ballistics] | None = None
         self._air_of_failures: dict[int, FloatArray] = {}
         self._hashed: tuple[Roster, float, list[int | None]] | None = None
@@ -212,6 +225,41 @@ def _with_bstar(known: Ballistics, roster: Roster, implied: Implied) -> Ballisti
     )
 
 
+def with_modelled_decay(
+    ballistics: Ballistics,
+    factor: FloatArray,
+    roster: Roster,
+    model: str,
+    observations: Observations,
+    globe: GlobalMeans,
+    time_s: float,
+) -> Ballistics:
+    """Adds a propagator for each trajectory that has ended and shows no drag, such as one state.
+
+    SGP4's fixed atmosphere can be wrong by a large factor. So it gets the B* that brings the orbit
+    to the height that our density gives. `factor` is the operator's calibration, by row.
+    """
+    ends = {
+        row: last
+        for row, one in roster.trajectories(time_s).items()
+        if one.end_s < time_s
+        and not one.ends_in_reentry
+        and (last := one.sets[-1:]).bstar_per_earth_radius[0] <= 0
+        and last.perigee_km[0] < HIGHEST_KM - 100
+        and last.mean_motion_rev_day[0] > DEEP_SPACE_REV_DAY
+    }
+    if not ends:
+        return ballistics
+    rows, sets = list(ends), ElementTable.joined(list(ends.values()))
+    start_s = time_s // DAY_S * DAY_S - WINDOW_S
+    density_at = density_within(model, observations, start_s, time_s, sets.epoch_s.min())
+    value_m2_kg = (ballistics.value_m2_kg * factor)[rows]
+    loss_km, _ = fall_since_epoch(sets, value_m2_kg, density_at, time_s, globe.profile)
+    sets = replace(sets, bstar_per_earth_radius=bstar_to_lose(sets, loss_km, time_s - sets.epoch_s))
+    satrecs = dict(zip(rows, (one.satrec() for one in sets.sets()), strict=True))
+    return replace(ballistics, satrecs={**ballistics.satrecs, **satrecs})
+
+
 class _FromBstar:
     """What the B* of each of a roster's sets implies: the same object until that changes."""
 
@@ -251,7 +299,7 @@ class _FromBstar:
         self._implied = Implied(*self._table.T[:2].copy())
 
 
-class _Air:
+class _PastDensity:
     """Tells how far the density behind each estimate has been revised since it was made.
 
     The observations cannot be stored beside an estimate, but a summary of their effect can. It
@@ -328,7 +376,11 @@ def density_within(
     `first_s` promises that no earlier time is needed.
     """
     drivers = compute_drivers(observations, min(max(start_s, first_s), end_s), end_s)
-    atmosphere = Atmosphere(model, drivers)
+    return density_function(Atmosphere(model, drivers), start_s, end_s)
+
+
+def density_function(atmosphere: Atmosphere, start_s: float, end_s: float) -> DensityAt:
+    """As `density_within`, from drivers that cover the span."""
 
     def density_at(points: Points) -> FloatArray:
         time_s = _within(points.time_s, start_s, end_s)

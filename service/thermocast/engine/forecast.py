@@ -2,26 +2,39 @@
 
 import numpy as np
 
-from thermocast.engine.courses import Courses
 from thermocast.engine.field import Atmosphere
-from thermocast.engine.following import predict_blocks, time_left_s
 from thermocast.engine.nowcast import over_the_globe
-from thermocast.engine.orbit_means import FORECAST_POINTS, OrbitMeans, means_and_densities
-from thermocast.engine.prediction import LEADS_S, Prediction
+from thermocast.engine.orbit_means import (
+    FORECAST_POINTS,
+    OrbitMeans,
+    means_and_densities,
+    means_by_lead,
+)
+from thermocast.engine.prediction import LEADS_S, Prediction, predict_blocks, time_left_s
 from thermocast.engine.snapshot import IN_ORBIT, REFERENCE_KM, Ballistics, Forecasts, Snapshot
 from thermocast_models.arrays import DAY_S, FloatArray, IntArray
 from thermocast_models.blend.basis import basis
-from thermocast_models.drag.effects import FLOOR_HORIZON_S, delta_v_per_metre
+from thermocast_models.drag.effects import (
+    FLOOR_HORIZON_S,
+    DragEffects,
+    delta_v_per_metre,
+    drag_effects,
+    running_integral,
+)
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
-from thermocast_models.drag.windows import Future
+from thermocast_models.drag.windows import ClimateOutlook
+from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
+from thermocast_models.orbits.trajectory import Trajectory
 
 __all__ = ["LEADS_S", "make_forecasts"]
 
 _AT_ONCE = 2000  # satellites, at about 25 kB each while their forecast is made
 # Of ln(Cd A / m), by source. A configured value is taken at its word; an estimate brings its own.
 _BALLISTIC_LOG_SIGMA = np.array([0.0, np.nan, 0.4, 1.0])
+_BSTAR_LAG_S = DAY_S  # a set's B* is the decay of the two days before it
+_MOST_TIMES_OURS = 5.0  # a trajectory that sinks faster than this is under thrust
 
 
 def make_forecasts(snapshot: Snapshot) -> Forecasts:
@@ -34,11 +47,11 @@ def make_forecasts(snapshot: Snapshot) -> Forecasts:
     arrays: dict[str, FloatArray] = {}
     for number, prediction in enumerate(blocks):
         if not number:
-            future = prediction.future(FLOOR_HORIZON_S)
+            outlook = prediction.outlook(FLOOR_HORIZON_S)
         block = slice(number * _AT_ONCE, (number + 1) * _AT_ONCE)
         rows, own = in_air[block], OrbitMeans(*(each[block].astype(float) for each in means))
         by_lead = _by_lead(snapshot, rows, snapshot.orbits[block], own, prediction)
-        for name, values in (by_lead | _arrivals(snapshot, rows, prediction, future)).items():
+        for name, values in (by_lead | _arrivals(snapshot, rows, prediction, outlook)).items():
             if name not in arrays:
                 kind = by_lead_kind if name in by_lead else np.float64
                 arrays[name] = np.full((len(snapshot.roster), *values.shape[1:]), np.nan, kind)
@@ -52,7 +65,7 @@ def make_forecasts(snapshot: Snapshot) -> Forecasts:
         ballistics=snapshot.ballistics,
         lead_s=LEADS_S,
         basis=tuple(basis(snapshot.drivers, snapshot.time_s, lead) for lead in LEADS_S),
-        solar_predictions=future.sun.uses_predictions,
+        solar_predictions=outlook.sun.uses_predictions,
         reference_enhancement=reference,
         **arrays,
     )
@@ -76,8 +89,15 @@ def _by_lead(
     snapshot: Snapshot, rows: IntArray, orbits: Orbits, means: OrbitMeans, prediction: Prediction
 ) -> dict[str, FloatArray]:
     """The fields of `Forecasts` that go by lead, for some rows of the roster."""
-    courses, ballistics = Courses(snapshot, rows, LEADS_S), snapshot.ballistics
-    means = courses.means(Atmosphere(snapshot.model, snapshot.drivers), means)
+    now_s, ballistics = snapshot.time_s, snapshot.ballistics
+    lasting = {k: one for k, one in prediction.paths.trajectories.items() if one.end_s > now_s}
+    if lasting:
+        atmosphere = Atmosphere(snapshot.model, snapshot.drivers)
+        by_lead = [one.orbits_at(now_s + LEADS_S) for one in lasting.values()]
+        for whole, own in zip(
+            means, means_by_lead(atmosphere, by_lead, now_s, LEADS_S), strict=True
+        ):
+            whole[list(lasting)] = own
     factor = np.ones((len(rows), len(LEADS_S)))
     bstar = prediction.paths.elements.bstar_per_earth_radius.copy()
     for index, (row, norad_id) in enumerate(np.array([rows, snapshot.roster.ids[rows]]).T.tolist()):
@@ -89,10 +109,9 @@ def _by_lead(
     decay_m_day = means.decay_per_ballistic * factor * ballistics.value_m2_kg[rows, None]
     decay_spread = np.sign(spread) * np.hypot(spread, _ballistic_spread(ballistics)[rows, None])
 
-    globe = snapshot.global_means
-    profile = HeightProfile.from_densities(globe.alt_km, globe.density_kg_m3)
+    profile = snapshot.global_means.profile
     central, low, high = (
-        courses.effects(orbits, rate, profile)
+        _effects(orbits, rate, profile, lasting)
         for rate in (decay_m_day, *(decay_m_day * np.exp(decay_spread)))
     )
     # The density that it meets rises with its decay as it sinks.
@@ -105,7 +124,8 @@ def _by_lead(
         top = np.where(high.decay_m_day > 0, top, np.maximum.accumulate(top, axis=1))
         return np.stack([getattr(low, name), np.maximum(top, getattr(central, name))], -1)
 
-    drift_km = courses.drift_km(prediction.paths.drift_km(bstar), central)
+    drift_km = prediction.paths.drift_km(bstar)
+    drift_km[list(lasting)] = central.drift_km[list(lasting)]
     reach_km = SIGMAS_IN_90_PERCENT * prediction.paths.sigma_km
     return {
         "mean_kg_m3": mean_kg_m3,
@@ -122,13 +142,44 @@ def _by_lead(
     }
 
 
+def _effects(
+    orbits: Orbits, decay_m_day: FloatArray, profile: HeightProfile, lasting: dict[int, Trajectory]
+) -> DragEffects:
+    """The `lasting` rows follow their trajectories, and fall freely only after those end.
+
+    Their loss is what drag takes, even if a burn makes it good. Their drift is from the trajectory,
+    by the drag that it lacks. One that shows no drag, as under thrust, is taken to be right.
+    """
+    effects = drag_effects(
+        orbits, LEADS_S, decay_m_day, orbits.elements_decay_m_day, profile=profile
+    )
+    if not lasting:
+        return effects
+    rows, time_s, sets = list(lasting), orbits.time_s + LEADS_S, [e.sets for e in lasting.values()]
+    last, none = ElementTable.joined([each[-1:] for each in sets]), np.zeros(len(rows))
+    ends = last.orbits_at(np.arange(len(rows)), last.epoch_s)
+    rate, within = decay_m_day[rows], time_s <= last.epoch_s[:, np.newaxis]
+    after = drag_effects(ends, LEADS_S, rate * ~within, none, profile=profile)
+    loss_m = after.altitude_loss_m + running_integral(LEADS_S / DAY_S, rate * within)
+    own = np.array([np.interp(time_s + _BSTAR_LAG_S, e.epoch_s, e.decay_m_day) for e in sets])
+    excess = np.where((own > 0) & (own < _MOST_TIMES_OURS * rate), rate - own, rate * ~within)
+    found = np.array(effects)
+    found[:, rows] = DragEffects(
+        altitude_loss_m=loss_m,
+        drift_km=drag_effects(ends, LEADS_S, excess, none, profile=profile).drift_km,
+        delta_v_m_s=loss_m * delta_v_per_metre(ends)[:, np.newaxis],
+        decay_m_day=rate * within + after.decay_m_day,
+    )
+    return DragEffects(*found)
+
+
 def _arrivals(
-    snapshot: Snapshot, rows: IntArray, prediction: Prediction, future: Future
+    snapshot: Snapshot, rows: IntArray, prediction: Prediction, outlook: ClimateOutlook
 ) -> dict[str, FloatArray]:
     """The fields of `Forecasts` for the floor and for re-entry."""
     floors = [snapshot.roster.satellites[row].entry.floor_km or np.nan for row in rows.tolist()]
     floor_s, reentry_s = (
-        snapshot.time_s + time_left_s(prediction, future, alt_km).T
+        snapshot.time_s + time_left_s(prediction, outlook, alt_km).T
         for alt_km in (np.array(floors, dtype=np.float64), REENTRY_KM)
     )
     return {

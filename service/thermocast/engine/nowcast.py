@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from thermocast.engine.carrying import with_carried_orbits
+from thermocast.engine.ballistics import with_modelled_decay
 from thermocast.engine.field import POINTS_AT_ONCE, Atmosphere
 from thermocast.engine.orbit_means import NOWCAST_POINTS, fleet_means
 from thermocast.engine.snapshot import (
@@ -57,7 +57,7 @@ def take_snapshot(
     conditions = drivers.conditions(time_s)
     quality = _quality(conditions, inputs, mode, model, time_s)
     factor, globe = correction_factors(roster, corrections), global_means(atmosphere, time_s)
-    ballistics = with_carried_orbits(
+    ballistics = with_modelled_decay(
         ballistics, factor, roster, model, inputs.observations, globe, time_s
     )
     state, position, orbits = _locate(roster, ballistics, time_s)

@@ -1,6 +1,7 @@
 """Means of the density field over whole revolutions."""
 
-from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from thermocast.engine.field import TABLE_POINTS, TABULATED_MODELS, Atmosphere, 
 from thermocast.fleet.roster import Satellite
 from thermocast_models.arrays import FloatArray
 from thermocast_models.drivers import Drivers
+from thermocast_models.geometry.earth import RADIUS_KM
 from thermocast_models.geometry.points import Points
-from thermocast_models.orbits.propagation import MeanOrbits, Orbits, propagate_each
-from thermocast_models.orbits.sampling import OrbitSamples, sample_orbits
+from thermocast_models.orbits.propagation import MeanOrbits, Orbits
+from thermocast_models.orbits.sampling import HIGHEST_KM, OrbitSamples, sample_orbits
 
 NOWCAST_POINTS = 32
 FORECAST_POINTS = 24
@@ -67,6 +69,23 @@ def fleet_means(
     return OrbitMeans(*means)
 
 
+def means_by_lead(
+    atmosphere: Atmosphere, orbits: Sequence[MeanOrbits], time_s: float, lead_s: FloatArray
+) -> OrbitMeans:
+    """As (objects, leads), for objects that have an orbit of their own at each lead."""
+    columns = {
+        name: np.array([vars(each)[name] for each in orbits]) for name in MeanOrbits.__match_args__
+    }
+    found = []
+    for index, ahead_s in enumerate(lead_s.tolist()):
+        then = Orbits(time_s=time_s + ahead_s, **{k: v[:, index] for k, v in columns.items()})
+        # An orbit that is raised out of the air is taken at the top of it.
+        top_km = (RADIUS_KM + HIGHEST_KM - 100) / (1 - then.eccentricity)
+        then = replace(then, semi_major_km=np.minimum(then.semi_major_km, top_km))
+        found.append(fleet_means(atmosphere, then.precessed(time_s), FORECAST_POINTS, ahead_s))
+    return OrbitMeans(*np.stack(found, axis=-1))
+
+
 def means_and_densities(
     atmosphere: Atmosphere, orbits: Orbits, count: int, lead_s: float, points: Points
 ) -> tuple[OrbitMeans, FloatArray]:
@@ -91,15 +110,12 @@ def _is_tabulated(atmosphere: Atmosphere, orbits: Orbits, count: int) -> bool:
 
 def orbits_at(satellite: Satellite, times_s: FloatArray) -> MeanOrbits:
     """A time before the history begins takes its first set. The history must not be empty."""
-    epochs_s = [element_set.epoch_s for element_set in satellite.history]
-    chosen = [max(bisect_right(epochs_s, time_s) - 1, 0) for time_s in times_s.tolist()]
-    satrecs = {index: satellite.history[index].satrec() for index in set(chosen)}
-    return propagate_each([satrecs[index] for index in chosen], times_s)
+    return satellite.trajectory.orbits_at(times_s)
 
 
 def orbit_means_at(
     satellite: Satellite, times_s: FloatArray, drivers: Drivers, model: str
 ) -> OrbitMeans:
     """NaN at a time when the satellite is not in the atmosphere."""
-    samples = sample_orbits(orbits_at(satellite, times_s), NOWCAST_POINTS)
+    samples = sample_orbits(satellite.trajectory.orbits_at(times_s), NOWCAST_POINTS)
     return direct_means(Atmosphere(model, drivers), samples, times_s)

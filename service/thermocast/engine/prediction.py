@@ -1,18 +1,20 @@
 """From element histories and the weather to paths and lifetimes, for the service and commands."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from thermocast.engine.ballistics import ASSUMED_M2_KG
+from thermocast.engine.ballistics import ASSUMED_M2_KG, density_function
 from thermocast.engine.field import TABLE_POINTS, Atmosphere
 from thermocast.engine.nowcast import global_means
-from thermocast.engine.orbit_means import OrbitMeans, direct_means, fleet_means
+from thermocast.engine.orbit_means import OrbitMeans, direct_means, fleet_means, means_by_lead
 from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED, GlobalMeans, Snapshot
+from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray
 from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG, WINDOW_S
 from thermocast_models.drag.bstar import (
@@ -22,26 +24,31 @@ from thermocast_models.drag.bstar import (
     judge_bstar,
 )
 from thermocast_models.drag.effects import depth_km
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT, Paths
-from thermocast_models.drag.steady import (
+from thermocast_models.drag.kalman import (
     SETS_TO_OVERRULE,
-    Air,
+    FilterEstimate,
+    OrbitDensity,
     Prior,
-    Steadied,
     nearest_rows,
     newest_rows,
-    steady,
+    rate_per_km,
+    run_filter,
 )
-from thermocast_models.drag.windows import POINTS_PER_ORBIT, Future, Pace
+from thermocast_models.drag.lifetime import fall_since_epoch
+from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT, Paths
+from thermocast_models.drag.windows import POINTS_PER_ORBIT, ClimateOutlook, DecayForecast
 from thermocast_models.drivers import Drivers, compute_drivers
 from thermocast_models.drivers.level import HEIGHTS_KM
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.drivers.solar_cycle import solar_outlook
-from thermocast_models.geometry.earth import RealArray
+from thermocast_models.geometry.earth import RADIUS_KM, RealArray
+from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
 from thermocast_models.orbits.sampling import sample_orbits
+from thermocast_models.orbits.spacecraft import Spacecraft
+from thermocast_models.orbits.trajectory import DensityAt, Trajectory
 
 LEADS_S = HOUR_S * np.array([0, 1, 2, *range(3, 24, 3), *range(24, 73, 6)], dtype=np.float64)
 LONGEST_SPAN_S = 10 * DAY_S
@@ -51,8 +58,9 @@ _LONGEST_LOOK_BACK_S = 20 * DAY_S  # of the service, which keeps little more wea
 _STEP_S = 6 * HOUR_S
 _RUN_UP_S = DAY_S  # before an object's first set, for the arc that its B* was fitted to
 _MOST_BURNS_IN_FREE_FALL = 2
+_SAME_ORBIT_KM = 10.0  # the past density of an orbit that differs by more is not used
 _WELL_CORRECTED = 0.7  # the narrowing of the interval that some dozens of calibrators give
-# Of ln(Cd A / m), by source: before the history is heard, and for a lifetime that has none.
+# Of ln(Cd A / m), by source: the filter's prior, and that of a lifetime with no history.
 _PRIOR_LOG_SIGMA = np.array([0.0, 0.5, 0.5, 1.0])
 _LASTING_LOG_SIGMA = np.array([0.15, 0.15, 0.4, 1.0])
 
@@ -72,20 +80,21 @@ class Coefficients(NamedTuple):
 
 @dataclass(frozen=True)
 class Prediction:
-    """A row for each object, in order of catalogue number."""
+    """A row for each object, in order of catalogue number. `given` goes by row."""
 
     model: str
     drivers: Drivers
     sets: ElementTable
     coefficients: Coefficients
-    air: Air
-    steadied: Steadied
+    density: OrbitDensity
+    estimate: FilterEstimate
     paths: Paths
+    given: Mapping[int, GivenOrbit] = field(default_factory=dict)
 
     @cached_property
     def falls_freely(self) -> BoolArray:
         """Whether the history shows drag, and little else."""
-        found = self.steadied
+        found = self.estimate
         least = np.maximum(PLAUSIBLE_M2_KG[0], 2 * found.lasting_sigma_m2_kg)
         return (
             (np.minimum(found.lasting_m2_kg, found.usual_m2_kg) > least)
@@ -99,33 +108,41 @@ class Prediction:
         """Whether drag has ended the orbit between its newest set and the present."""
         return ~self.paths.start.valid
 
-    def future(self, span_s: float) -> Future:
+    def outlook(self, span_s: float) -> ClimateOutlook:
         """The climate for `span_s` from now."""
         now_s = self.paths.time_s
-        return Future(self.model, solar_outlook(self.drivers.observations, now_s, span_s), now_s)
+        return ClimateOutlook(
+            self.model, solar_outlook(self.drivers.observations, now_s, span_s), now_s
+        )
 
-    def pace(self, future: Future) -> Pace:
+    def decay_forecast(self, outlook: ClimateOutlook) -> DecayForecast:
         """How each orbit sinks if nothing but drag acts on it from now on."""
-        air, found, start = self.air, self.steadied, self.paths.start
-        now = int(np.searchsorted(air.time_s, self.paths.time_s))
-        lower_km = air.axis_km - start.semi_major_km[:, np.newaxis]
-        unit_m_day = air.decay_m_day * np.exp(np.clip(lower_km / air.depth_km[:, None], -3, 3))
+        density, found, start = self.density, self.estimate, self.paths.start
+        now = int(np.searchsorted(density.time_s, self.paths.time_s))
+        lower_km = density.axis_km - start.semi_major_km[:, np.newaxis]
+        unit_m_day = density.decay_m_day * np.exp(
+            np.clip(lower_km / density.depth_km[:, None], -3, 3)
+        )
         free, known = self.falls_freely, self.coefficients
         # A lone B* is read as the path reads it, so that the two end together.
-        heard = free | ((found.sets == 1) & (known.source == BSTAR) & (found.usual_m2_kg > 0))
-        coming_m2_kg = np.where(heard[:, None], found.ballistic_m2_kg, known.value_m2_kg[:, None])
+        filtered = free | ((found.sets == 1) & (known.source == BSTAR) & (found.usual_m2_kg > 0))
+        coming_m2_kg = np.where(
+            filtered[:, None], found.ballistic_m2_kg, known.value_m2_kg[:, None]
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             own_sigma = found.lasting_sigma_m2_kg / found.lasting_m2_kg
-            # An orbit's own air differs from the globe's, by its local times and the Sun's mood.
-            # About half of that lasts.
+            # An orbit's density differs from the climate's, through its local times and the
+            # Sun's present activity. About half of that difference lasts.
             past_m_day = unit_m_day[:, : now + 1]
-            usual_m_day = future.unit_decay_m_day(start, air.time_s[: now + 1]) * (past_m_day > 0)
-            own_air = np.sqrt(past_m_day.sum(axis=1) / usual_m_day.sum(axis=1))
-        usual_m2_kg = np.where(heard, found.usual_m2_kg, known.value_m2_kg)
-        return Pace(
+            usual_m_day = outlook.unit_decay_m_day(start, density.time_s[: now + 1]) * (
+                past_m_day > 0
+            )
+            ratio = np.sqrt(past_m_day.sum(axis=1) / usual_m_day.sum(axis=1))
+        usual_m2_kg = np.where(filtered, found.usual_m2_kg, known.value_m2_kg)
+        return DecayForecast(
             self.paths.lead_s,
             np.maximum(coming_m2_kg, 0) * unit_m_day[:, now:],
-            usual_m2_kg * np.where(np.isfinite(own_air), own_air, 1.0),
+            usual_m2_kg * np.where(past_m_day[:, :-1].any(axis=1) & np.isfinite(ratio), ratio, 1.0),
             np.where(free, own_sigma, _LASTING_LOG_SIGMA[known.source]),
         )
 
@@ -140,6 +157,7 @@ def predict(
     names: Mapping[int, str] | None = None,
     given_m2_kg: Mapping[int, float] | None = None,
     progress: Progress = lambda _: None,
+    given: Mapping[int, GivenOrbit] | None = None,
 ) -> Prediction:
     """Every object in `sets`, which holds only what was published by `time_s`.
 
@@ -151,16 +169,16 @@ def predict(
     atmosphere = Atmosphere(model, drivers)
     newest = sets[newest_rows(sets)].sets(names)
     implied = implied_by_bstar(newest, lambda points: atmosphere.density_and_quiet(points)[0])
-    given = np.array([(given_m2_kg or {}).get(each.norad_id, np.nan) for each in newest])
-    verdict = judge_bstar(newest, implied, given)
-    kinds = [~np.isnan(given), verdict.is_drag]
+    fixed = np.array([(given_m2_kg or {}).get(each.norad_id, np.nan) for each in newest])
+    verdict = judge_bstar(newest, implied, fixed)
+    kinds = [~np.isnan(fixed), verdict.is_drag]
     coefficients = Coefficients(
-        np.select(kinds, [given, implied.ballistic_m2_kg], ASSUMED_M2_KG),
+        np.select(kinds, [fixed, implied.ballistic_m2_kg], ASSUMED_M2_KG),
         np.select(kinds, [CONFIGURED, BSTAR], ASSUMED),
         verdict.misleads,
     )
-    met = _air_met(atmosphere, sets, coefficients, time_s, leads_s(span_s), progress=progress)
-    return _through(met, sets, coefficients)
+    met = _fleet_density(atmosphere, sets, coefficients, time_s, leads_s(span_s), progress=progress)
+    return follow_trajectories(_filtered(met, sets, coefficients), given or {})
 
 
 def predict_rows(
@@ -203,13 +221,17 @@ def predict_blocks(
     drivers = compute_drivers(snapshot.inputs.observations, start_s, time_s)
     coefficients = Coefficients(value, source, np.isin(rows, list(known.not_drag)))
     atmosphere = Atmosphere(snapshot.model, drivers)
-    met = _air_met(atmosphere, sets, coefficients, time_s, lead_s, ahead, snapshot.global_means)
+    met = _fleet_density(
+        atmosphere, sets, coefficients, time_s, lead_s, ahead, snapshot.global_means
+    )
+    given = {each.number: each for each in roster.given.values()}
     for first in range(0, max(len(rows), 1), at_once):
         block = slice(first, first + at_once)
-        yield _through(met, sets, coefficients, block, factor[block])
+        prediction = _filtered(met, sets, coefficients, block, factor[block])
+        yield follow_trajectories(prediction, given, factor[block])
 
 
-class _AirMet(NamedTuple):
+class _FleetDensity(NamedTuple):
     """Along every orbit, past and ahead. Decay is for 1 m²/kg, and 0 before `first_s`."""
 
     atmosphere: Atmosphere
@@ -222,7 +244,7 @@ class _AirMet(NamedTuple):
     means: OrbitMeans
 
 
-def _air_met(
+def _fleet_density(
     atmosphere: Atmosphere,
     sets: ElementTable,
     coefficients: Coefficients,
@@ -231,7 +253,7 @@ def _air_met(
     ahead: tuple[Orbits, OrbitMeans] | None = None,
     globe: GlobalMeans | None = None,
     progress: Progress = lambda _: None,
-) -> _AirMet:
+) -> _FleetDensity:
     newest, given = newest_rows(sets), coefficients.source == CONFIGURED
     first_s = sets.epoch_s[np.where(given, newest, np.append(0, newest[:-1] + 1))] - _RUN_UP_S
     since_s = max(first_s.min(initial=time_s), atmosphere.drivers.start_s)
@@ -244,13 +266,12 @@ def _air_met(
             by_lead.append(fleet_means(atmosphere, orbits, 2 * POINTS_PER_ORBIT, each_s))
             progress(0.6 + 0.4 * len(by_lead) / len(lead_s))
         ahead = orbits, OrbitMeans(*np.stack(by_lead, axis=-1))
-    globe = globe or global_means(atmosphere, time_s)
-    profile = HeightProfile.from_densities(globe.alt_km, globe.density_kg_m3)
-    return _AirMet(atmosphere, profile, first_s, past_s, past, lead_s, *ahead)
+    profile = (globe or global_means(atmosphere, time_s)).profile
+    return _FleetDensity(atmosphere, profile, first_s, past_s, past, lead_s, *ahead)
 
 
-def _through(
-    met: _AirMet,
+def _filtered(
+    met: _FleetDensity,
     sets: ElementTable,
     coefficients: Coefficients,
     block: slice = slice(None),
@@ -274,7 +295,7 @@ def _through(
     )
     axis_km = np.outer(orbits.semi_major_km, np.ones(len(met.lead_s)))
     decay_m_day = np.hstack([met.past_m_day[block, used] * factor[:, :1], ahead_m_day * factor])
-    air = Air(
+    density = OrbitDensity(
         np.append(past_s, time_s + met.lead_s),
         np.nan_to_num(decay_m_day),
         np.hstack([sets.semi_major_km[nearest_rows(sets, past_s)], axis_km]),
@@ -283,12 +304,80 @@ def _through(
         _corrected(met.atmosphere, time_s, alt_km[:, 0]),
     )
     prior = Prior(known.value_m2_kg, _PRIOR_LOG_SIGMA[known.source], known.source == CONFIGURED)
-    steadied, newest = steady(sets, air, time_s, prior), sets[newest_rows(sets)]
-    paths = Paths.of(newest, time_s, steadied, air, met.profile)
-    is_light = (steadied.usual_m2_kg > LIGHTEST_CRAFT_M2_KG) & (steadied.sets >= SETS_TO_OVERRULE)
+    estimate, newest = run_filter(sets, density, time_s, prior), sets[newest_rows(sets)]
+    paths = Paths.of(newest, time_s, estimate, density, met.profile)
+    is_light = (estimate.usual_m2_kg > LIGHTEST_CRAFT_M2_KG) & (estimate.sets >= SETS_TO_OVERRULE)
     is_drag = is_light & (newest.bstar_per_earth_radius > 0)
     known = known._replace(not_drag=known.not_drag & ~is_drag)
-    return Prediction(model, drivers, sets, known, air, steadied, paths)
+    return Prediction(model, drivers, sets, known, density, estimate, paths)
+
+
+def follow_trajectories(
+    prediction: Prediction, by_number: Mapping[int, GivenOrbit], factor: FloatArray | None = None
+) -> Prediction:
+    """Puts each of these objects on its own trajectory, and lets it fall from the end of that.
+
+    The filter's Cd A / m is kept. `factor` corrects the density of each object at each lead.
+    """
+    old, now_s, known = prediction.paths, prediction.paths.time_s, prediction.coefficients
+    atmosphere = Atmosphere(prediction.model, prediction.drivers)
+    configured = np.where(known.source == CONFIGURED, known.value_m2_kg, 0.0)
+    given, trajectories = dict[int, GivenOrbit](), dict[int, Trajectory]()
+    for row in np.flatnonzero(np.isin(old.elements.norad_id, list(by_number))).tolist():
+        orbit = by_number[int(old.elements.norad_id[row])]
+        one = orbit.ephemeris_at(now_s)
+        if one is None or not (one.ends_in_reentry and one.end_s < now_s):
+            given[row] = orbit
+        if one is not None and row in given:
+            trajectories[row] = one.propagated(
+                now_s + old.lead_s[-1],
+                Spacecraft(stated_m2_kg=configured[row] or None),
+                _density_known_at(atmosphere, now_s),
+            )
+    if not trajectories:
+        return replace(prediction, given=given) if given else prediction
+    rows, profile = np.array(list(trajectories)), global_means(atmosphere, now_s).profile
+    ends = ElementTable.joined([one.last_set(configured[k]) for k, one in trajectories.items()])
+
+    density, estimate = copy.deepcopy((prediction.density, prediction.estimate))
+    if len(lasting := np.flatnonzero(ends.epoch_s > now_s)):
+        own, leads = rows[lasting], len(old.lead_s)
+        orbits = [ends.orbits_at(np.full(leads, k), now_s + old.lead_s) for k in lasting]
+        ahead_m_day = means_by_lead(atmosphere, orbits, now_s, old.lead_s).decay_per_ballistic
+        axis_km = ends.semi_major_km[lasting, np.newaxis]
+        density.decay_m_day[own] *= np.abs(density.axis_km[own, -1:] - axis_km) < _SAME_ORBIT_KM
+        density.decay_m_day[own, -leads:] = np.nan_to_num(ahead_m_day)
+        density.decay_m_day[own, -leads:] *= 1 if factor is None else factor[own]
+        density.axis_km[own, -leads:] = axis_km
+        density.depth_km[own] = depth_km(ends.orbits_at(lasting, ends.epoch_s[lasting]), profile)
+    # Any thrust ends with the trajectory, so a coefficient that includes thrust is not used.
+    estimate.informed[rows] = prediction.falls_freely[rows]
+    thrusting = rows[~prediction.falls_freely[rows]]
+    estimate.ballistic_m2_kg[thrusting] = known.value_m2_kg[thrusting, np.newaxis]
+    value_m2_kg = estimate.ballistic_m2_kg[rows, 0] * (1 if factor is None else factor[rows, 0])
+    density_at = density_function(atmosphere, prediction.drivers.start_s, now_s)
+    lost_km, lost_km_days = fall_since_epoch(ends, value_m2_kg, density_at, now_s, profile)
+    estimate.rate_km_day[rows], estimate.ahead_km[rows] = rate_per_km(ends) * [
+        lost_km,
+        lost_km_days,
+    ]
+    elements = old.elements.with_rows(rows, ends)
+    paths = Paths.of(elements, now_s, estimate, density, profile, trajectories)
+    return replace(prediction, density=density, estimate=estimate, paths=paths, given=given)
+
+
+def _density_known_at(atmosphere: Atmosphere, now_s: float) -> DensityAt:
+    """The nowcast until `now_s`, and after it the forecast that is made then."""
+
+    def density_at(points: Points) -> FloatArray:
+        lead_s = np.ceil(np.maximum(points.time_s - now_s, 0) / HOUR_S) * HOUR_S
+        found = np.empty(len(points))
+        for each_s in np.unique(lead_s).tolist():
+            rows = np.flatnonzero(lead_s == each_s)
+            found[rows] = atmosphere.density_and_quiet(points[rows], each_s)[0]
+        return found
+
+    return density_at
 
 
 def _corrected(atmosphere: Atmosphere, time_s: float, alt_km: FloatArray) -> FloatArray:
@@ -301,14 +390,27 @@ def _corrected(atmosphere: Atmosphere, time_s: float, alt_km: FloatArray) -> Flo
     return np.asarray(np.minimum(gone / (1 - _WELL_CORRECTED**2), 1.0))
 
 
-def time_left_s(prediction: Prediction, future: Future, floor_km: FloatArray | float) -> FloatArray:
+def time_left_s(
+    prediction: Prediction, outlook: ClimateOutlook, floor_km: FloatArray | float
+) -> FloatArray:
     """Until each mean altitude is `floor_km`: expected, least and most, as (3, objects)."""
     start = prediction.paths.start
     floor_km = np.broadcast_to(np.maximum(floor_km, REENTRY_KM), len(start))
     if np.isnan(floor_km).all():
         return np.full((3, len(start)), np.nan)
-    left_s = future.windows_s(start, prediction.pace(future), floor_km)
-    return np.where(np.isnan(floor_km), np.nan, np.where(start.valid, left_s, 0.0))
+    paths, after_s = prediction.paths, np.zeros(len(start))
+    for row, one in paths.trajectories.items():
+        after_s[row] = max(one.end_s - paths.time_s, 0.0)
+    left_s = outlook.windows_s(start, prediction.decay_forecast(outlook), floor_km, after_s)
+    left_s = after_s + np.where(start.valid, left_s, 0.0)
+    for row in np.flatnonzero(after_s).tolist():  # it may pass the floor before it ends
+        one = paths.trajectories[row]
+        time_s = np.append(max(paths.time_s, one.start_s), one.sets.epoch_s)
+        axis_km = np.interp(time_s, one.sets.epoch_s, one.sets.semi_major_km)
+        passed_s = time_s[(time_s >= time_s[0]) & (axis_km - RADIUS_KM <= floor_km[row])]
+        if len(passed_s) or one.ends_in_reentry:
+            left_s[:, row] = passed_s.min(initial=one.end_s) - paths.time_s
+    return np.where(np.isnan(floor_km), np.nan, left_s)
 
 
 def leads_s(span_s: float) -> FloatArray:

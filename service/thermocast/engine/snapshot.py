@@ -13,6 +13,7 @@ from thermocast_models.arrays import FloatArray, IntArray
 from thermocast_models.assimilation.calibration import Correction
 from thermocast_models.drivers import Conditions, Drivers
 from thermocast_models.drivers.observations import Observations
+from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import Orbits
 from thermocast_models.scene import Density
 
@@ -87,6 +88,10 @@ class GlobalMeans:
     density_kg_m3: FloatArray
     enhancement: FloatArray
     reference_enhancement: float = nan
+
+    @property
+    def profile(self) -> HeightProfile:
+        return HeightProfile.from_densities(self.alt_km, self.density_kg_m3)
 
 
 @dataclass(frozen=True)

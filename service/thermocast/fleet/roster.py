@@ -13,8 +13,9 @@ from thermocast.config.settings import SatelliteSettings
 from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.orbits.elements import ElementSet
-from thermocast_models.orbits.ephemeris import places_of, states_of_each
+from thermocast_models.orbits.ephemeris import Ephemeris, places_of, states_of_each
 from thermocast_models.orbits.propagators import Propagators
+from thermocast_models.orbits.trajectory import Sgp4Trajectory, Trajectory
 
 _epoch_s = attrgetter("epoch_s")
 
@@ -33,12 +34,17 @@ class Satellite:
     constructed: bool = False
     given: GivenOrbit | None = None
 
+    @property
+    def trajectory(self) -> Trajectory:
+        """Over its whole history, which must not be empty."""
+        return Sgp4Trajectory(self.history)
+
     def history_until(self, time_s: float) -> tuple[ElementSet, ...]:
         """The sets whose epoch is not later than `time_s`."""
         return self.history[: bisect_right(self.history, time_s, key=_epoch_s)]
 
     def propagated(self, elements: ElementSet) -> ElementSet:
-        """One of its sets, as SGP4 is to have it. After a given ephemeris there is only drag."""
+        """The set to give to SGP4. The last of an ephemeris gets a B* that is only drag."""
         one = self.given.ephemeris_at(elements.epoch_s) if self.given else None
         if one is not None and one.end_s == elements.epoch_s:
             return one.last_set(self.entry.configured_ballistic_m2_kg).sets()[0]
@@ -63,13 +69,14 @@ class Roster:
     def __len__(self) -> int:
         return len(self.satellites)
 
+    def trajectories(self, time_s: float) -> dict[int, Ephemeris]:
+        """By row, those in force that are not element sets. Some may have ended."""
+        return {row: one for row, each in self.given.items() if (one := each.ephemeris_at(time_s))}
+
     def given_places(self, time_s: float) -> tuple[list[int], FloatArray]:
         """The rows that an ephemeris covers now, and their (latitude, longitude, height)."""
-        lasting = {
-            row: one
-            for row, each in self.given.items()
-            if (one := each.ephemeris_at(time_s)) and one.start_s <= time_s <= one.end_s
-        }
+        in_force = self.trajectories(time_s).items()
+        lasting = {row: one for row, one in in_force if one.start_s <= time_s <= one.end_s}
         if not lasting:
             return [], np.empty((3, 0))
         states = states_of_each(list(lasting.values()), time_s)
@@ -106,10 +113,10 @@ class Fleet:
         elements = tuple(element_set for element_set, _ in chosen)
         until_s = min((until_s for _, until_s in chosen), default=math.inf)
         self._valid_s = (time_s, min(until_s, hour_s + HOUR_S) if self._held else until_s)
-        flown = list(elements)
+        propagated = list(elements)
         for row in self._given:
-            flown[row] = (own := elements[row]) and satellites[row].propagated(own)
-        satrecs = Propagators(flown)
+            propagated[row] = (own := elements[row]) and satellites[row].propagated(own)
+        satrecs = Propagators(propagated)
         epoch_s = np.array([each.epoch_s if each else np.nan for each in elements], dtype=float)
         given = {
             row: each

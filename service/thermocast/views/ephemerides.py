@@ -10,7 +10,6 @@ import numpy as np
 import orjson
 from sgp4.io import fix_checksum
 
-from thermocast.engine.following import Followed
 from thermocast.engine.prediction import LONGEST_SPAN_S, Prediction
 from thermocast.errors import InputError
 from thermocast.files.csv_out import number_rows, significant, time_cells
@@ -151,7 +150,7 @@ class Ephemerides:
 
     def _comments(self, row: int, mark: str, *more: str) -> str:
         epoch = iso_time(self._paths.elements.epoch_s[row])
-        is_given = isinstance(self._prediction, Followed) and row in self._prediction.given
+        is_given = row in self._prediction.given
         basis = "a given orbit" if is_given else f"the elements of {epoch}, with no manoeuvre ahead"
         lines = [
             f"Predicted by thermocast from {basis}",

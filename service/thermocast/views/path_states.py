@@ -8,7 +8,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from thermocast_models.arrays import FloatArray, IntArray
-from thermocast_models.drag.followed import FollowedPaths
 from thermocast_models.drag.paths import Paths
 from thermocast_models.geometry.frames import Frame, FrameName
 
@@ -26,8 +25,7 @@ class PathStates:
         self._nodes = np.arange(0, len(time_s) - 1, self._stride)
         self._smooth = (paths.elements.eccentricity < _ROUND_ECCENTRICITY) & np.isinf(paths.end_s)
         self._smooth &= self._stride > 1 and len(self._nodes) > 2 * _NODES
-        if isinstance(paths, FollowedPaths):  # a given ephemeris may hold a burn
-            self._smooth[list(paths.ephemerides)] = False
+        self._smooth[list(paths.trajectories)] = False  # those may hold a burn
         if self._smooth.any():
             self._inner = slice(self._nodes[_NODES // 2 - 1], self._nodes[-_NODES // 2])
             outer = np.delete(np.arange(len(time_s)), self._inner)

@@ -5,7 +5,6 @@ import io
 import math
 from collections.abc import Iterable, Sequence
 
-from thermocast.engine.following import Followed
 from thermocast.engine.prediction import Prediction
 from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED
 from thermocast.files.csv_out import safe_cell
@@ -28,12 +27,12 @@ _PREDICTIONS_MATTER_S = 90 * DAY_S
 
 def object_notes(prediction: Prediction, row: int) -> list[tuple[str, str]]:
     """(kind, sentence) for whatever makes one object's result weaker than usual."""
-    found, known, paths = prediction.steadied, prediction.coefficients, prediction.paths
+    found, known, paths = prediction.estimate, prediction.coefficients, prediction.paths
     notes = []
     if known.source[row] == CONFIGURED:
         value = known.value_m2_kg[row]
         notes.append(("given", f"Cd A / m is taken as given, {value:.3g} m2/kg"))
-    if isinstance(prediction, Followed) and (given := prediction.given.get(row)):
+    if given := prediction.given.get(row):
         notes += [(note, note) for note in given.notes]
         return [("standing", standing(given, paths.time_s)), *notes]
     if known.source[row] != CONFIGURED and found.sets[row] == 1:
@@ -57,8 +56,8 @@ def path_notes(prediction: Prediction, row: int, span_s: float) -> list[tuple[st
     """As `object_notes`, for an ephemeris of this length."""
     notes, paths = object_notes(prediction, row), prediction.paths
     known = prediction.coefficients
-    matters = known.value_m2_kg[row] * prediction.air.decay_m_day[row, -1] > _NOTICEABLE_M_DAY
-    if matters and known.source[row] == ASSUMED and not prediction.steadied.informed[row]:
+    matters = known.value_m2_kg[row] * prediction.density.decay_m_day[row, -1] > _NOTICEABLE_M_DAY
+    if matters and known.source[row] == ASSUMED and not prediction.estimate.informed[row]:
         notes.append(("assumed", _assumed(prediction, row)))
     if paths.end_s[row] < paths.time_s + span_s:
         end = iso_time(paths.end_s[row])
@@ -119,8 +118,8 @@ def _coefficient(prediction: Prediction, row: int) -> list[str]:
     source = prediction.coefficients.source[row]
     if source == ASSUMED:
         return [_assumed(prediction, row)]
-    has_history = prediction.steadied.sets[row] > 1
-    if isinstance(prediction, Followed) and row in prediction.given:
+    has_history = prediction.estimate.sets[row] > 1
+    if row in prediction.given:
         return ["Cd A / m is a rough one, from its ephemeris' decay"] * bool(source == BSTAR)
     return ["its history shows no clear free fall, so Cd A / m is from B*"] * bool(
         source == BSTAR and has_history

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from thermocast.engine.following import predict_rows, time_left_s
-from thermocast.engine.prediction import LEADS_S, Prediction, leads_s
+from thermocast.engine.prediction import LEADS_S, Prediction, leads_s, predict_rows, time_left_s
 from thermocast.engine.snapshot import Snapshot
 from thermocast.errors import InputError
 from thermocast.messages import Quality
@@ -67,8 +66,8 @@ def lifetime(snapshot: Snapshot, norad_id: int, query: Mapping[str, str]) -> Bod
     if floor_km < REENTRY_KM:
         raise InputError(f"floor_km must be {REENTRY_KM:g} or more, where an orbit ends.")
     prediction = _predicted(snapshot, norad_id, LEADS_S[-1])
-    future = prediction.future(LIFETIME_HORIZON_S)
-    left_s = time_left_s(prediction, future, floor_km)[:, 0].tolist()
+    outlook = prediction.outlook(LIFETIME_HORIZON_S)
+    left_s = time_left_s(prediction, outlook, floor_km)[:, 0].tolist()
     times = window_times(snapshot.time_s, left_s)
     satellite = snapshot.roster.satellites[snapshot.roster.row_of[norad_id]]
     return Body.of_json(
@@ -77,7 +76,7 @@ def lifetime(snapshot: Snapshot, norad_id: int, query: Mapping[str, str]) -> Bod
             "satellite": {"id": norad_id, "name": satellite.name},
             "floor_km": floor_km if "floor_km" in query else None,
             **dict(zip(("time", "earliest", "latest"), times, strict=True)),
-            "notes": [*lifetime_notes(prediction, 0, left_s), *sun_notes(future.sun, left_s[0])],
+            "notes": [*lifetime_notes(prediction, 0, left_s), *sun_notes(outlook.sun, left_s[0])],
             "quality": _quality(snapshot, norad_id),
         }
     )

@@ -18,9 +18,9 @@ from thermocast.files.problems import quoted
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.geometry.other_frames import to_teme
-from thermocast_models.orbits.ephemeris import nominal_bstar
 from thermocast_models.orbits.planned import through_burns
 from thermocast_models.orbits.spacecraft import Burn
+from thermocast_models.orbits.trajectory import nominal_bstar
 
 _LAST_BURN_DAYS = 60
 _MOST_BURNS = 100

@@ -1,9 +1,9 @@
-"""Steadies each object's place, pace and coefficient with its history: a Kalman filter.
+"""A Kalman filter over element histories: along-track offset, its rate, and Cd A / m.
 
-The state is how far drag has put the object ahead of the orbit of its newest set, how fast it
-gains, and Cd A / m in three parts: a constant, and the slow and the quick error of the density
-model. Every set measures the first two, and its B* measures the sum of the others. Lengths are in
-km and times in days. All objects advance together, over one grid of times.
+The offset is how far drag has put an object ahead of the drag-free orbit of its newest set.
+Cd A / m is the sum of three states: a constant, and a slow and a quick error of the density model.
+Each set measures the offset and the rate, and its B* measures that sum. Lengths are in km and
+times in days. All objects advance together, over one grid of times.
 """
 
 from dataclasses import dataclass
@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
+from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray, group_quantiles
 from thermocast_models.drag.bstar import LIGHTEST_CRAFT_M2_KG
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.resonance import Resonance
 from thermocast_models.orbits.secular_terms import bstar_gain_km, secular_rates
 
-SETS_TO_OVERRULE = 5  # what is known of an object's coefficient
+SETS_TO_OVERRULE = 5  # so many sets outweigh the prior Cd A / m
 
-_AHEAD, _PACE, _CONSTANT, _SLOW, _QUICK = range(5)
+_AHEAD, _RATE, _CONSTANT, _SLOW, _QUICK = range(5)
 _UNKNOWN = 1e7  # a variance
-_MOST_SINKING = 3.0  # depths; by then the orbit is about to end
+_MOST_SINKING = 3.0  # e-folds of density; by then the orbit is about to end
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class Tuning:
     # A set's noise is a floor, and a share of the acceleration along the track.
     ahead_noise_km: float = 0.19
     ahead_noise_share: float = 0.022
-    pace_noise_km_day: float = 0.75
-    pace_noise_share: float = 0.11
+    rate_noise_km_day: float = 0.75
+    rate_noise_share: float = 0.11
     bstar_noise_km_day2: float = 0.12
     bstar_noise_share: float = 0.5
-    # A pair is for the model alone, and with its level corrected. That leaves little slow error.
+    # Each pair is for the uncorrected model, and for one whose level is corrected.
     slow_size: tuple[float, float] = (0.3, 0.08)
     slow_days: float = 16.0
     quick_size: tuple[float, float] = (0.75, 2.0)  # of the density's own standard deviation
@@ -51,7 +51,7 @@ class Tuning:
     wild_times: float = 5.0
 
 
-class Air(NamedTuple):
+class OrbitDensity(NamedTuple):
     """What the density model says along each orbit, as (objects, times).
 
     `decay_m_day` is for 1 m²/kg at `axis_km`, and is 0 before an object's history begins. It grows
@@ -68,25 +68,25 @@ class Air(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """Cd A / m before the history is heard. One that is `given` is kept, and hears no history."""
+    """Cd A / m before any update. For one that `is_fixed`, only the newest set is used."""
 
     ballistic_m2_kg: FloatArray
     log_sigma: FloatArray
-    given: BoolArray
+    is_fixed: BoolArray
 
 
-class Steadied(NamedTuple):
-    """By object, at the present. `ballistic_m2_kg` and `covariance` are for each time from then.
+class FilterEstimate(NamedTuple):
+    """The filter state of each object at the present.
 
-    The coefficient takes up any steady thrust, and may be negative. `lasting_m2_kg` is without the
-    quick error, and `usual_m2_kg` without the slow one too. `covariance` holds the
-    variance of `ahead_km`, its covariance with `pace_km_day`, and the variance of that. The last
-    manoeuvre lies between the two epochs of `manoeuvre_s`. `informed` is false where the sets say
-    nothing of the coefficient.
+    `ballistic_m2_kg` and `covariance` are for each time from then on. The coefficient includes any
+    steady thrust, and may be negative. `lasting_m2_kg` leaves out the quick error, and
+    `usual_m2_kg` the slow one too. `covariance` holds the variance of `ahead_km`, its covariance
+    with `rate_km_day`, and the variance of that. The last manoeuvre lies between the two epochs of
+    `manoeuvre_s`. `informed` is false where the sets say nothing of the coefficient.
     """
 
     ahead_km: FloatArray
-    pace_km_day: FloatArray
+    rate_km_day: FloatArray
     ballistic_m2_kg: FloatArray
     covariance: FloatArray
     usual_m2_kg: FloatArray
@@ -99,14 +99,14 @@ class Steadied(NamedTuple):
     manoeuvre_s: FloatArray
 
 
-class _Readings(NamedTuple):
+class _Measurements(NamedTuple):
     """A row for each set that is used, in order of `node`."""
 
     node: IntArray
     owner: IntArray
     epoch_s: FloatArray
     ahead_km: FloatArray
-    pace_km_day: FloatArray
+    rate_km_day: FloatArray
     ballistic_m2_kg: FloatArray
 
 
@@ -127,60 +127,81 @@ def nearest_rows(sets: ElementTable, time_s: FloatArray) -> IntArray:
     return np.asarray(np.cumsum(passed, axis=1, out=passed)[:, :-1])
 
 
-def pace_per_km(newest: ElementTable) -> FloatArray:
+def rate_per_km(newest: ElementTable) -> FloatArray:
     """The km a day that an object gains for each km of axis that it has lost: 3n/2."""
     return 1.5 * 2 * np.pi * newest.mean_motion_rev_day
 
 
-def steady(
-    sets: ElementTable, air: Air, now_s: float, prior: Prior, tuning: Tuning | None = None
-) -> Steadied:
+def run_filter(
+    sets: ElementTable,
+    density: OrbitDensity,
+    now_s: float,
+    prior: Prior,
+    tuning: Tuning | None = None,
+) -> FilterEstimate:
     """`sets` is in order, and `now_s` is one of the air's times."""
     tuning = tuning or Tuning()
-    newest, now = sets[newest_rows(sets)], int(np.searchsorted(air.time_s, now_s))
-    per_km = pace_per_km(newest)
-    push = per_km * air.decay_m_day.T / 1000  # km/day² for 1 m²/kg, as (times, objects)
-    sampled_pace = per_km * (newest.semi_major_km - air.axis_km.T)
-    readings = _readings(sets, air.time_s, now, push, prior, tuning)
-    run = _Filter(readings, prior, tuning, air.corrected)
+    newest, now = sets[newest_rows(sets)], int(np.searchsorted(density.time_s, now_s))
+    per_km = rate_per_km(newest)
+    acceleration = per_km * density.decay_m_day.T / 1000  # km/day² for 1 m²/kg, as (times, objects)
+    sampled_rate = per_km * (newest.semi_major_km - density.axis_km.T)
+    measurements = _measurements(sets, density.time_s, now, acceleration, prior, tuning)
+    kalman = _Filter(measurements, prior, tuning, density.corrected)
     quick_past, quick_ahead = (
-        _mixed(pair, air.corrected) for pair in (tuning.quick_size, tuning.quick_ahead_size)
+        _mixed(pair, density.corrected) for pair in (tuning.quick_size, tuning.quick_ahead_size)
     )
-    ends = np.searchsorted(readings.node, np.arange(len(air.time_s) + 1))
+    ends = np.searchsorted(measurements.node, np.arange(len(density.time_s) + 1))
     later = []
-    for node, width in enumerate(np.diff(air.time_s, prepend=air.time_s[0]) / DAY_S):
+    for node, width in enumerate(np.diff(density.time_s, prepend=density.time_s[0]) / DAY_S):
         both = slice(max(node - 1, 0), node + 1)
-        sunk = (run.pace_after(width / 2) - sampled_pace[both]) / (per_km * air.depth_km)
-        speed_up = np.exp(run.heard * np.clip(sunk, -_MOST_SINKING, _MOST_SINKING))
+        sunk = (kalman.rate_after(width / 2) - sampled_rate[both]) / (per_km * density.depth_km)
+        speed_up = np.exp(kalman.started * np.clip(sunk, -_MOST_SINKING, _MOST_SINKING))
         quick = quick_ahead if node > now else quick_past
-        run.advance(width, np.mean(push[both] * speed_up, axis=0), quick * air.log_sigma[:, node])
+        kalman.predict(
+            width,
+            np.mean(acceleration[both] * speed_up, axis=0),
+            quick * density.log_sigma[:, node],
+        )
         if ends[node + 1] > ends[node]:
-            run.hear(_Readings._make(column[ends[node] : ends[node + 1]] for column in readings))
+            kalman.update(
+                _Measurements._make(column[ends[node] : ends[node + 1]] for column in measurements)
+            )
         if node == now:
-            present, spread = run.state.copy(), run.covariance[_CONSTANT:_QUICK, _CONSTANT:_QUICK]
+            present, spread = (
+                kalman.state.copy(),
+                kalman.covariance[_CONSTANT:_QUICK, _CONSTANT:_QUICK],
+            )
             lasting_sigma = np.sqrt(spread.sum(axis=(0, 1)))
         if node >= now:
-            later.append([run.state[_CONSTANT:].sum(axis=0), *run.covariance[[0, 0, 1], [0, 1, 1]]])
+            later.append(
+                [kalman.state[_CONSTANT:].sum(axis=0), *kalman.covariance[[0, 0, 1], [0, 1, 1]]]
+            )
     by_lead = np.moveaxis(np.array(later), 0, -1)
-    return Steadied(
+    return FilterEstimate(
         present[_AHEAD],
-        present[_PACE],
+        present[_RATE],
         by_lead[0],
         by_lead[1:],
         present[_CONSTANT],
         present[_CONSTANT] + present[_SLOW],
         lasting_sigma,
-        run.sets,
-        (run.sets > 1) | (np.bincount(readings.owner, ~np.isnan(readings.ballistic_m2_kg)) > 0),
-        run.misfit(),
-        run.manoeuvres,
-        run.manoeuvre_s,
+        kalman.sets,
+        (kalman.sets > 1)
+        | (np.bincount(measurements.owner, ~np.isnan(measurements.ballistic_m2_kg)) > 0),
+        kalman.misfit(),
+        kalman.manoeuvres,
+        kalman.manoeuvre_s,
     )
 
 
-def _readings(
-    sets: ElementTable, time_s: FloatArray, now: int, push: FloatArray, prior: Prior, tuning: Tuning
-) -> _Readings:
+def _measurements(
+    sets: ElementTable,
+    time_s: FloatArray,
+    now: int,
+    acceleration: FloatArray,
+    prior: Prior,
+    tuning: Tuning,
+) -> _Measurements:
     newest = newest_rows(sets)
     owner = np.searchsorted(newest, np.arange(len(sets)))
     last = newest[owner]
@@ -195,12 +216,14 @@ def _readings(
     by_gravity = Resonance.of(sets[newest]).motion(owner, both_days)
     with np.errstate(divide="ignore", invalid="ignore"):
         by_drag_km_day2 = 2 * gain_km[2] * DAY_S**2 - by_gravity[2, 1]
-        implied = by_drag_km_day2 / _mean_between(time_s, push, owner, from_s, to_s)
+        implied = by_drag_km_day2 / _mean_between(time_s, acceleration, owner, from_s, to_s)
         expected = _expected_m2_kg(owner, implied, prior)[owner]
-        # A wild B* is a burn or a bad fit, and would carry the set far off within hours.
-        wild = np.abs(implied) > np.maximum(tuning.wild_times * expected, LIGHTEST_CRAFT_M2_KG)
-        gain_km *= np.where(wild, expected / implied, 1.0) ** np.array([[0, 0, 1, 2, 3, 4]]).T
-    silent = wild | ~np.isfinite(implied) | prior.given[owner] | (sets.bstar_per_earth_radius == 0)
+        # Such a B* comes from a burn or a bad fit, and would carry the set far off within hours.
+        outlier = np.abs(implied) > np.maximum(tuning.wild_times * expected, LIGHTEST_CRAFT_M2_KG)
+        gain_km *= np.where(outlier, expected / implied, 1.0) ** np.array([[0, 0, 1, 2, 3, 4]]).T
+    unusable = (
+        outlier | ~np.isfinite(implied) | prior.is_fixed[owner] | (sets.bstar_per_earth_radius == 0)
+    )
 
     rates, since_s = secular_rates(sets), time_s[node] - sets.epoch_s
     cos_i = np.cos(np.radians(sets.inclination_deg))
@@ -211,24 +234,24 @@ def _readings(
     from_node = np.radians(sets.mean_anomaly_deg + sets.arg_perigee_deg)
     from_node -= from_node[last] + (rates.along - cos_i * rates.node)[last] * before_s
     axis_km = sets.semi_major_km[last]
-    pace_km_s = axis_km * (own_rate - own_rate[last])
+    rate_km_s = axis_km * (own_rate - own_rate[last])
     ahead_km = axis_km * (_wrapped(from_node) + cos_i[last] * _wrapped(node_rad))
-    ahead_km += pace_km_s * since_s + polyval(since_s, gain_km, tensor=False) - by_gravity[0, 0]
-    pace_km_s += polyval(since_s, polyder(gain_km), tensor=False) - by_gravity[1, 0] / DAY_S
+    ahead_km += rate_km_s * since_s + polyval(since_s, gain_km, tensor=False) - by_gravity[0, 0]
+    rate_km_s += polyval(since_s, polyder(gain_km), tensor=False) - by_gravity[1, 0] / DAY_S
 
     is_newest = last == np.arange(len(sets))
     # Of sets that share a node the last one stands, as it is the revised one.
-    used = np.flatnonzero(is_newest | ((node != np.roll(node, -1)) & ~prior.given[owner]))
+    used = np.flatnonzero(is_newest | ((node != np.roll(node, -1)) & ~prior.is_fixed[owner]))
     used = used[np.argsort(node[used], kind="stable")]
-    implied = np.where(silent, np.nan, implied)
-    columns = node, owner, sets.epoch_s, ahead_km, pace_km_s * DAY_S, implied
-    return _Readings._make(each[used] for each in columns)
+    implied = np.where(unusable, np.nan, implied)
+    columns = node, owner, sets.epoch_s, ahead_km, rate_km_s * DAY_S, implied
+    return _Measurements._make(each[used] for each in columns)
 
 
 def _expected_m2_kg(owner: IntArray, implied: FloatArray, prior: Prior) -> FloatArray:
     """The prior, unless B* has been too large for it all along, as a sail's or a fragment's is."""
-    usual = _medians(owner, implied, prior.ballistic_m2_kg)
-    lasts = (np.bincount(owner) >= SETS_TO_OVERRULE) & ~prior.given
+    usual = _median_or(owner, implied, prior.ballistic_m2_kg)
+    lasts = (np.bincount(owner) >= SETS_TO_OVERRULE) & ~prior.is_fixed
     return np.where(lasts & (usual > LIGHTEST_CRAFT_M2_KG), usual, prior.ballistic_m2_kg)
 
 
@@ -257,24 +280,22 @@ def _wrapped(angle_rad: FloatArray) -> FloatArray:
     return (angle_rad + np.pi) % (2 * np.pi) - np.pi
 
 
-def _medians(owner: IntArray, values: FloatArray, otherwise: FloatArray) -> FloatArray:
+def _median_or(owner: IntArray, values: FloatArray, otherwise: FloatArray) -> FloatArray:
     """Of each owner's values that are not NaN."""
-    order = np.lexsort((values, owner))
-    count = np.bincount(owner, ~np.isnan(values), len(otherwise)).astype(np.int64)
-    middle = np.searchsorted(owner[order], np.arange(len(otherwise))) + count // 2
-    return np.where(count > 0, values[order][np.minimum(middle, len(values) - 1)], otherwise)
+    median = group_quantiles(owner, values, 0.5, len(otherwise))
+    return np.where(np.isnan(median), otherwise, median)
 
 
 class _Filter:
     """`state` is (5, objects), and `covariance` (5, 5, objects)."""
 
     def __init__(
-        self, readings: _Readings, prior: Prior, tuning: Tuning, corrected: FloatArray
+        self, measurements: _Measurements, prior: Prior, tuning: Tuning, corrected: FloatArray
     ) -> None:
-        self._tuning, count = tuning, len(prior.given)
-        owner, implied = readings.owner, readings.ballistic_m2_kg
-        typical = _medians(owner, implied, prior.ballistic_m2_kg)
-        self._size = _medians(owner, np.abs(implied), prior.ballistic_m2_kg)
+        self._tuning, count = tuning, len(prior.is_fixed)
+        owner, implied = measurements.owner, measurements.ballistic_m2_kg
+        typical = _median_or(owner, implied, prior.ballistic_m2_kg)
+        self._size = _median_or(owner, np.abs(implied), prior.ballistic_m2_kg)
         self._size = np.where(
             typical > 0, self._size, np.maximum(self._size, prior.ballistic_m2_kg)
         )
@@ -286,76 +307,89 @@ class _Filter:
         self.covariance[_SLOW, _SLOW] = self._slow_variance
         self.sets, self.manoeuvres, self._tests = np.zeros((3, count), np.int64)
         self.manoeuvre_s = np.full((count, 2), np.nan)
-        self._push, self._chi_squared, self._expected_pace, self._epoch_s = np.zeros((4, count))
+        self._acceleration, self._chi_squared, self._expected_rate, self._epoch_s = np.zeros(
+            (4, count)
+        )
 
     @property
-    def heard(self) -> BoolArray:
+    def started(self) -> BoolArray:
         return self.sets > 0
 
-    def pace_after(self, days: float) -> FloatArray:
+    def rate_after(self, days: float) -> FloatArray:
         return np.asarray(
-            self.state[_PACE] + days * self._push * self.state[_CONSTANT:].sum(axis=0)
+            self.state[_RATE] + days * self._acceleration * self.state[_CONSTANT:].sum(axis=0)
         )
 
     def misfit(self) -> FloatArray:
-        """How far the sets strayed from the filter, relative to what it expected."""
+        """The RMS of the residuals, over the size that the filter expected of them."""
         return np.sqrt((self._chi_squared + 4) / (2 * self._tests + 4))
 
-    def advance(self, days: float, push: FloatArray, quick_size: FloatArray) -> None:
-        self._push = push
+    def predict(self, days: float, acceleration: FloatArray, quick_size: FloatArray) -> None:
+        self._acceleration = acceleration
         slow, quick = np.exp(-days / self._tuning.slow_days), np.exp(-days / self._quick_days)
         for rows in (self.state, self.covariance, self.covariance.transpose(1, 0, 2)):
-            gain = days * push * (rows[_CONSTANT] + rows[_SLOW] + rows[_QUICK])
-            rows[_AHEAD] += days * (rows[_PACE] + gain / 2)
-            rows[_PACE] += gain
+            gain = days * acceleration * (rows[_CONSTANT] + rows[_SLOW] + rows[_QUICK])
+            rows[_AHEAD] += days * (rows[_RATE] + gain / 2)
+            rows[_RATE] += gain
             rows[_SLOW] *= slow
             rows[_QUICK] *= quick
         self.covariance[_SLOW, _SLOW] += (1 - slow**2) * self._slow_variance
         self.covariance[_QUICK, _QUICK] += (1 - quick**2) * (quick_size * self._size) ** 2
-        self._expected_pace += days * push * self._size
+        self._expected_rate += days * acceleration * self._size
 
-    def hear(self, read: _Readings) -> None:
-        tuning, rows = self._tuning, read.owner
+    def update(self, measured: _Measurements) -> None:
+        tuning, rows = self._tuning, measured.owner
         state, covariance = self.state[:, rows], self.covariance[:, :, rows]
         covariance = (covariance + covariance.transpose(1, 0, 2)) / 2
-        size, push, heard = self._size[rows], self._push[rows], self.heard[rows]
+        size, acceleration, started = self._size[rows], self._acceleration[rows], self.started[rows]
         noise = (
-            tuning.ahead_noise_km**2 + (tuning.ahead_noise_share * size * push) ** 2,
-            tuning.pace_noise_km_day**2 + (tuning.pace_noise_share * size * push) ** 2,
+            tuning.ahead_noise_km**2 + (tuning.ahead_noise_share * size * acceleration) ** 2,
+            tuning.rate_noise_km_day**2 + (tuning.rate_noise_share * size * acceleration) ** 2,
         )
-        off_km, off_pace = read.ahead_km - state[_AHEAD], read.pace_km_day - state[_PACE]
-        ahead, pace = covariance[_AHEAD, _AHEAD] + noise[0], covariance[_PACE, _PACE] + noise[1]
-        shared = covariance[_AHEAD, _PACE]
-        chi_squared = off_km**2 * pace - 2 * off_km * off_pace * shared + off_pace**2 * ahead
-        chi_squared /= ahead * pace - shared**2
+        residual_km, rate_residual = (
+            measured.ahead_km - state[_AHEAD],
+            measured.rate_km_day - state[_RATE],
+        )
+        ahead, rate = covariance[_AHEAD, _AHEAD] + noise[0], covariance[_RATE, _RATE] + noise[1]
+        shared = covariance[_AHEAD, _RATE]
+        chi_squared = (
+            residual_km**2 * rate
+            - 2 * residual_km * rate_residual * shared
+            + rate_residual**2 * ahead
+        )
+        chi_squared /= ahead * rate - shared**2
         allowed = np.maximum(
-            tuning.jump_sigmas * np.sqrt(pace), tuning.jump_share * self._expected_pace[rows]
+            tuning.jump_sigmas * np.sqrt(rate), tuning.jump_share * self._expected_rate[rows]
         )
-        burnt = heard & (np.abs(off_pace) > allowed)
-        afresh = burnt | ~heard | (chi_squared > (5 * tuning.jump_sigmas) ** 2)
-        for part, value in ((_AHEAD, read.ahead_km), (_PACE, read.pace_km_day)):
-            state[part, afresh] = value[afresh]
-            covariance[part, :, afresh] = covariance[:, part, afresh] = 0
-            covariance[part, part, afresh] = _UNKNOWN
-        _update(state, covariance, [_AHEAD], read.ahead_km, noise[0])
-        _update(state, covariance, [_PACE], read.pace_km_day, noise[1])
+        manoeuvred = started & (np.abs(rate_residual) > allowed)
+        restart = manoeuvred | ~started | (chi_squared > (5 * tuning.jump_sigmas) ** 2)
+        for part, value in ((_AHEAD, measured.ahead_km), (_RATE, measured.rate_km_day)):
+            state[part, restart] = value[restart]
+            covariance[part, :, restart] = covariance[:, part, restart] = 0
+            covariance[part, part, restart] = _UNKNOWN
+        _update(state, covariance, [_AHEAD], measured.ahead_km, noise[0])
+        _update(state, covariance, [_RATE], measured.rate_km_day, noise[1])
 
-        off = read.ballistic_m2_kg - state[_CONSTANT:].sum(axis=0)
+        residual = measured.ballistic_m2_kg - state[_CONSTANT:].sum(axis=0)
         with np.errstate(divide="ignore"):
-            doubt = (tuning.bstar_noise_share * size) ** 2 + (
-                tuning.bstar_noise_km_day2 / push
+            variance = (tuning.bstar_noise_share * size) ** 2 + (
+                tuning.bstar_noise_km_day2 / acceleration
             ) ** 2
-        doubt = np.where(burnt | np.isnan(off), np.inf, np.maximum(doubt, off**2 / 2))
-        value = np.nan_to_num(read.ballistic_m2_kg)
-        _update(state, covariance, [_CONSTANT, _SLOW, _QUICK], value, doubt)
+        variance = np.where(
+            manoeuvred | np.isnan(residual), np.inf, np.maximum(variance, residual**2 / 2)
+        )
+        value = np.nan_to_num(measured.ballistic_m2_kg)
+        _update(state, covariance, [_CONSTANT, _SLOW, _QUICK], value, variance)
 
         self.state[:, rows], self.covariance[:, :, rows] = state, covariance
-        self._chi_squared[rows] += np.where(afresh, 0, chi_squared)
-        self._tests[rows] += ~afresh
-        self.manoeuvres[rows] += burnt
-        self.manoeuvre_s[rows[burnt]] = np.column_stack([self._epoch_s[rows], read.epoch_s])[burnt]
+        self._chi_squared[rows] += np.where(restart, 0, chi_squared)
+        self._tests[rows] += ~restart
+        self.manoeuvres[rows] += manoeuvred
+        self.manoeuvre_s[rows[manoeuvred]] = np.column_stack(
+            [self._epoch_s[rows], measured.epoch_s]
+        )[manoeuvred]
         self.sets[rows] += 1
-        self._epoch_s[rows], self._expected_pace[rows] = read.epoch_s, 0.0
+        self._epoch_s[rows], self._expected_rate[rows] = measured.epoch_s, 0.0
 
 
 def _update(
@@ -365,7 +399,7 @@ def _update(
     value: FloatArray,
     variance: FloatArray,
 ) -> None:
-    """Takes in a measurement of the sum of some parts of the state."""
+    """The Kalman update with a measurement of the sum of some parts of the state."""
     shared = covariance[parts].sum(axis=0)
     gain = shared / (shared[parts].sum(axis=0) + variance)
     state += gain * (value - state[parts].sum(axis=0))
