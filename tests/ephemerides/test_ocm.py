@@ -12,11 +12,13 @@ from thermocast.errors import InputError
 PATH = TIME_S, STATES = samples.path_of()
 OCM = samples.ocm(*PATH)
 DATED = re.sub(r"(?m)^\d+\.0(?= )", lambda x: stamp(TIME_S[0] + float(x[0])), OCM)
+FULL = DATED.replace("EPOCH_TZERO", "TIME_SYSTEM = UTC\nEPOCH_TZERO")
+XML = ccsds_ndm.from_str(FULL.replace("TRAJ_REF", "CENTER_NAME = EARTH\nTRAJ_REF")).to_str("xml")
 
 
 @pytest.mark.parametrize(
     "text",
-    [OCM, DATED, ccsds_ndm.from_str(DATED).to_str("xml"), f"From: a colleague\n\n{OCM.strip()}"],
+    [OCM, DATED, XML, f"From: a colleague\n\n{OCM.strip()}"],
     ids=["elapsed", "dated", "xml", "pasted"],
 )
 def test_the_path_and_the_spacecraft_are_read(text):

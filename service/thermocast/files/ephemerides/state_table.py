@@ -186,7 +186,7 @@ def state_table_segments(text: str, name: str) -> Iterator[Segment]:
         raise InputError(lost.summary() if lost.count else "has a header, but no rows")
     time_s, given = np.concatenate(times), np.concatenate(numbers)
     if is_cartesian:
-        given = _in_km(given, [each and each.km for each in map(layout.found.get, _STATE)])
+        given = _in_km(given, [each.km if each else None for each in map(layout.found.get, _STATE)])
     groups: dict[tuple[str, ...], list[int]] = {}
     for row, label in enumerate(labels):
         groups.setdefault(label, []).append(row)

@@ -125,7 +125,7 @@ def position_misfit(frame: GivenFrame, time_s: FloatArray, position_km: FloatArr
 
 def with_every_velocity(time_s: FloatArray, given: FloatArray) -> tuple[FloatArray, FloatArray]:
     """For `in_teme`, from rows in order of which some lack a velocity. Raises InputError."""
-    lacking = np.isnan(given[:, 3:]).any(axis=1)
+    lacking = np.isnan(given[:, 3:].sum(axis=1))
     if not lacking.any():
         return time_s, given
     if 2 * lacking.sum() >= len(lacking):
