@@ -1,10 +1,12 @@
 import csv
+import io
 import re
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from tests.support.alerts import alert
@@ -14,7 +16,7 @@ from tests.support.weather import storm
 from thermocast.alerts.tracker import AlertTracker
 from thermocast.config.settings import SatelliteSettings, Settings
 from thermocast.engine.nowcast import take_snapshot
-from thermocast.engine.snapshot import Ballistics, Inputs
+from thermocast.engine.snapshot import BSTAR, ESTIMATED, Ballistics, Inputs
 from thermocast.errors import InputError
 from thermocast.fleet.roster import Fleet, Satellite
 from thermocast.report import Recorder, record
@@ -223,3 +225,69 @@ def test_a_browser_loads_nothing_and_shows_names_as_text(tmp_path, browser, coun
     assert page.locator("td.summary").first.is_visible() == (len(tables["alerts"]) <= 5)
     assert page.evaluate("document.documentElement.scrollWidth") <= 400
     assert tables["satellites"][0]["name"] == f"'{MARKUP}"
+
+
+def with_changes(steps, change):
+    return [(change(index, snapshot), []) for index, (snapshot, _) in enumerate(steps)]
+
+
+def test_a_re_entry_loses_no_more_than_its_height_and_stays_out_of_the_medians(tmp_path):
+    falling = sinking(1, np.array([184, 180, 170, 150, 120, 60, 50]))
+    page, tables = written(tmp_path, steps_of(falling, satellite(2, 400)))
+    fallen, other = tables["satellites"]
+    assert (
+        50e3
+        < float(fallen["altitude_loss_m"])
+        <= 1000 * (float(fallen["first_mean_alt_km"]) - 90) + 1
+    )
+    assert (fallen["last_state"], fallen["delta_v_m_s"]) == ("decayed", "")
+    assert 0.5 < float(fallen["period_share"]) < float(other["period_share"]) == 1
+    text, loss_m = page.read_text(encoding="utf-8"), float(other["altitude_loss_m"])
+    assert f"of the 1 in orbit throughout</dt><dd>{loss_m:,.0f} m" in text
+    assert "<dt>Re-entered</dt><dd>1</dd>" in text
+    assert re.search(r"re-entered, in \d+% of the period", text)
+
+
+def test_one_gap_is_one_caveat_and_none_is_dropped_in_silence(tmp_path, monkeypatch):
+    def with_reasons(index, snapshot):
+        gap = f"no solar wind for {index} h" if index > 1 else "no solar wind for 25 min"
+        reasons = [gap] if index < 12 else ["no recent Kp", "no measured Dst"]
+        return replace(snapshot, quality={"state": "degraded", "reasons": reasons})
+
+    monkeypatch.setattr("thermocast.report.page.MOST_REASONS", 2)
+    page, _ = written(tmp_path, with_changes(steps_of(satellite(1)), with_reasons))
+    text = page.read_text(encoding="utf-8")
+    assert re.findall(r"In (\d+) steps from .*?: no solar wind for (\w+ \w+)", text) == [
+        ("12", "11 h")
+    ]
+    assert "no recent Kp" in text
+    assert "1 more" in text
+
+
+def test_the_sources_of_the_coefficient_are_those_of_the_whole_period(tmp_path):
+    def estimated_late(index, snapshot):
+        source = BSTAR if index < 10 else ESTIMATED
+        return replace(snapshot, ballistics=replace(snapshot.ballistics, source=np.array([source])))
+
+    page, tables = written(tmp_path, with_changes(steps_of(satellite(1)), estimated_late))
+    (row,) = tables["satellites"]
+    assert (row["ballistic_source"], row["ballistic_sources"]) == (
+        "bstar",
+        "bstar 77%, estimated 23%",
+    )
+    assert "For 1 of 1 satellites Cd A / m came from B*" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("scheme", "least"), [("light", 1.2), ("dark", 1.6)])
+def test_the_faintest_band_stands_out_from_the_page(tmp_path, browser, scheme, least):
+    path, _ = written(tmp_path, steps_of(*(satellite(n, 400.0 + 5 * n) for n in range(2, 31))))
+    page = browser.new_page(color_scheme=scheme)
+    page.goto(path.as_uri())
+
+    def luminance(selector):
+        image = Image.open(io.BytesIO(page.locator(selector).first.screenshot())).convert("RGB")
+        rgb = np.median(np.asarray(image), axis=(0, 1)) / 255
+        return ((rgb + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722] + 0.05
+
+    ratio = luminance("i.faint") / luminance("h1")
+    assert max(ratio, 1 / ratio) > least

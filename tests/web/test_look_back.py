@@ -154,3 +154,33 @@ def test_a_long_replay_keeps_evenly_spaced_steps_and_its_newest(monkeypatch):
         kept.add(reel.Still(step, board.snapshot, board.alerts, (), 0))
     assert [still.step for still in kept.stills] == [0, 5, 10, 12]
     assert [kept.at(step).step for step in (4, 5, 99)] == [0, 5, 12]
+
+
+def test_the_slider_shows_loading_offers_pause_and_keeps_its_time(visit):
+    stage = Stage(small_fleet(), mode="replay")
+    board = stage.board
+    board.played = PlayedSteps(START_S, 3600, 9, 1)
+    for step in range(3):
+        stage.step(step, forecast=False)
+        board.played.add(PlayedStep(step, board.snapshot, board.alerts, (), 0))
+    with stage.served() as url:
+        page, waiting = visit(url), []
+        slider, toggle = page.locator("#playback-slider"), page.locator("#playback-toggle")
+        expect(page.locator("#map-range")).to_contain_text("km")
+        slider.fill("9")
+        expect(toggle).to_have_text("Pause")
+        toggle.click()
+        expect(toggle).to_have_text("Play")
+        wait_until(lambda: board.played.hold_at == 2)
+
+        page.route("**/map?*step=1", lambda route: waiting.append(route))
+        slider.fill("1")
+        expect(page.locator("#clock")).to_contain_text("13:00")
+        expect(page.locator("#playback-status")).to_have_text("Loading…")
+        expect(page.locator("#map")).to_have_attribute("aria-busy", "true")
+        page.unroute_all()  # which lets the request go on
+        expect(page.locator("#playback-status")).to_be_empty()
+
+        page.reload()
+        expect(page.locator("#clock")).to_contain_text("13:00")
+        expect(slider).to_have_value("1")

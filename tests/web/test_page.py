@@ -94,7 +94,7 @@ def test_faults_of_the_inputs_and_the_broker_are_told(visit):
     stage.board.broker_stats = lambda: SimpleNamespace(connected=False, unsent_alerts=3, error="no")
     with stage.served() as url:
         page = visit(url)
-        expect(verdict(page, "trust")).to_have_text("Partly: a fallback is in use")
+        expect(verdict(page, "trust")).to_have_text("Partly: the solar wind is not being heard")
         expect(page.locator("#trust")).to_contain_text("No solar wind for")
         expect(page.locator("#trust")).to_contain_text("broker is not connected")
         expect(page.locator("#trust")).to_contain_text("1 of 2 feeds ok")

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.web.scenes import PEAK_H, Stage, fetch_json, large_fleet, small_fleet
+from tests.web.scenes import PEAK_H, Stage, fetch_json, large_fleet, satellite, small_fleet
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 
@@ -155,3 +155,65 @@ def test_the_keyboard_alone_finds_a_satellite_and_reads_a_chart(visit):
         expect(page.locator("#satellite-chart .when")).to_have_text("11 May 05:30")
         press("End")
         expect(page.locator("#satellite-chart .when")).to_have_text("14 May 06:00")
+
+
+@pytest.mark.parametrize("device", [{}, PHONE], ids=["desktop", "phone"])
+def test_a_link_opens_at_its_satellite_and_details_works_every_time(visit, url, device):
+    page = loaded(visit(url, "#satellite=2", **device))
+    expect(page.locator("#satellite-facts")).to_be_in_viewport()
+    expect(page.locator("#headline")).not_to_be_in_viewport()
+    for _ in range(2):
+        page.get_by_role("link", name="Details").click()
+        expect(page.locator("#satellite-name")).to_be_in_viewport()
+        expect(page.locator("#satellite-name")).not_to_contain_text("Imager")
+
+
+def test_the_skip_link_leaves_the_address_alone(visit, url):
+    page = loaded(visit(url, "#satellite=2"))
+    page.locator("#skip").press("Enter")
+    expect(page.locator("#search")).to_be_focused()
+    assert page.url.endswith("#satellite=2")
+
+
+def test_on_a_phone_back_returns_to_the_table_and_tab_goes_down_the_page(visit, url):
+    page = loaded(visit(url, **PHONE))
+    row = page.get_by_role("button", name="Navigator")
+    row.tap()
+    expect(page.locator("#satellite-name")).to_have_text("Navigator 4")
+    expect(row).not_to_be_in_viewport()
+    page.go_back()
+    expect(row).to_be_in_viewport()
+    assert page.url == f"{url}/"
+
+    page.locator("#theme").focus()
+    tops = []
+    while not page.locator("footer :focus").count():
+        page.keyboard.press("Tab")
+        tops.append(page.evaluate("document.activeElement.getBoundingClientRect().top + scrollY"))
+    assert len(tops) > 15
+    assert np.diff(tops).min() > -30  # controls in one line differ a little
+
+
+def test_an_exact_name_or_number_comes_first_and_namesakes_differ(visit):
+    fleet = [
+        satellite(900, "CALSPHERE 1", 900),
+        satellite(9001, "DEBRIS", 500),
+        satellite(9002, "DEBRIS", 501),
+        satellite(39452, "SWARM A", 470),
+        satellite(39453, "SWARM C", 400),
+    ]
+    with Stage(fleet).step(PEAK_H, forecast=False).served() as url:
+        page = visit(url, **PHONE)
+        expect(page.locator("#fleet-count")).to_have_text("5 satellites")
+        for query, found in (
+            ("swarm a", "39452"),
+            ("00900", "900"),
+            ("9002", "9002"),
+            ("900", "900"),
+        ):
+            page.locator("#search").fill(query)
+            page.locator("#search").press("Enter")
+            expect(page.locator("#satellite-name small")).to_have_text(found)
+        page.locator("#search").fill("debris")
+        numbers = "all => all.map(cell => getComputedStyle(cell, '::after').content).sort()"
+        assert page.locator("#fleet-rows th").evaluate_all(numbers) == ['"9001"', '"9002"']

@@ -12,7 +12,7 @@ import numpy as np
 from thermocast.alerts import text
 from thermocast.alerts.attention import Attention
 from thermocast.alerts.danger import by_danger, gravest_rule, leading_rule
-from thermocast.alerts.levels import LevelState, advance, within_rules
+from thermocast.alerts.levels import LevelState, advance, level_reached, within_rules
 from thermocast.alerts.rules import (
     FLOOR,
     OF_THE_STORM,
@@ -72,7 +72,8 @@ class Alerts:
 
     `order` holds the rows by danger, and `headline` speaks of the first if its level is raised.
     `threat` is its floor, re-entry or thrust, if one of those has raised a level.
-    `rule` indexes RULES, and means nothing where the level is nominal.
+    `rule` indexes RULES, and means nothing where the level is nominal. A level `is_held` while no
+    reading reaches it, and falls at `falls_s` if they stay low: NaN while that wait has not begun.
     """
 
     mode: Mode
@@ -85,6 +86,8 @@ class Alerts:
     rule: IntArray = field(default_factory=_no_rows)
     headline: str | None = None
     threat: AlertRule | None = None
+    is_held: BoolArray = field(default_factory=lambda: np.empty(0, bool))
+    falls_s: FloatArray = field(default_factory=lambda: np.empty(0))
 
     def message(self, row: int) -> AlertMessage:
         """The present level of one satellite."""
@@ -231,17 +234,21 @@ class AlertTracker:
         levels = self._levels.level
         order = by_danger(snapshot, levels, readings)
         is_raised = len(order) > 0 and levels[order[0]].any()
+        level, reached = levels.max(axis=1), level_reached(readings.value, self._rules.thresholds)
+        low_since_s = np.where(levels == level[:, None], self._levels.below_since_s, -np.inf)
         return Alerts(
             snapshot.mode,
             snapshot.time_s,
             snapshot.roster,
-            levels.max(axis=1),
+            level,
             dict(self._last_changes),
             self._states.get(INPUTS_KEY) or self._inputs_message(snapshot, stale=False),
             order,
             leading_rule(levels),
             text.headline(snapshot, order[0], levels[order[0]], readings) if is_raised else None,
             gravest_rule(levels[order[0]]) if is_raised else None,
+            level > reached.max(axis=1),
+            low_since_s.max(axis=1) + self._rules.hold_s,
         )
 
     def _advance(self, snapshot: Snapshot, readings: Readings, *, may_fall: bool) -> bool:

@@ -62,6 +62,13 @@ class Narrator:
             counts = ", ".join(f"{count:,} more to {level}" for level, count in rest.items())
             self.say(f"             and {counts}")
 
+    def tell_pause(self, time_s: float | None) -> None:
+        """A viewer has paused the clock at that time, or with None has let it go on."""
+        if time_s is None:
+            self.say("Playing on.")
+        else:
+            self.say(f"Paused at {iso_time(time_s)} from the dashboard. Press Play there to go on.")
+
     def conclude(self) -> None:
         """Sums up."""
         counts = [f"{self._changes[each]:,} to {each}" for each in LEVELS if self._changes[each]]

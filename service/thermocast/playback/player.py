@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, replace
 
@@ -49,6 +49,8 @@ class Playback:
         self.time_s = recording.start_s
         self.service: Service
         self.reel = Reel(recording.start_s, recording.step_s, recording.last_step, recording.speed)
+        self.on_pause: Callable[[float | None], None] = lambda _: None  # None: it plays on
+        self._paused_at: int | None = None
         self._store = store
         steps = int(FORECAST_LIFE_S // recording.step_s)
         self._steps_per_forecast = min(max(steps, 1), _MOST_STEPS_PER_FORECAST)
@@ -102,6 +104,7 @@ class Playback:
             self.reel.asked.clear()
             hold_at = self.reel.hold_at
             was_held |= hold_at is not None
+            self._note_pause(index, hold_at)
             until_s = due_s if hold_at is None else -math.inf if index <= hold_at else math.inf
             if loop.time() >= until_s:
                 return loop.time() if was_held else due_s
@@ -111,6 +114,12 @@ class Playback:
             with suppress(TimeoutError):
                 async with asyncio.timeout_at(min(until_s, again_s)):
                     await self.reel.asked.wait()
+
+    def _note_pause(self, index: int, hold_at: int | None) -> None:
+        paused_at = index if hold_at is not None and hold_at < index else None
+        if paused_at != self._paused_at and index <= self.recording.last_step:
+            self._paused_at = paused_at
+            self.on_pause(None if paused_at is None else self.time_s)
 
     def _keep_still(self, index: int) -> None:
         board = self.service.board

@@ -28,6 +28,7 @@ async def show_recording(
     narrator = Narrator(recording)
     async with open_playback(with_free_ports(settings), recording, store, fleet) as playback:
         narrator.introduce(playback.service)
+        playback.on_pause = narrator.tell_pause
         async for snapshot, events in playback.steps():
             narrator.tell(snapshot, events)
             if on_step is not None:

@@ -90,6 +90,16 @@ def whole_period(snapshot: Snapshot) -> Period:
     return first_kept_s(snapshot.time_s), snapshot.time_s
 
 
+def as_still_kept(scores: dict[str, Any], first_s: float, newest_s: float) -> dict[str, Any]:
+    """For an earlier step of a replay that ran from `first_s`, and has now reached `newest_s`."""
+    kept_from_s = first_kept_s(newest_s)
+    has_lost_cases = iso_time(kept_from_s) > max(scores["start"], iso_time(first_s))
+    if scores["state"] != "too_few" or not has_lost_cases:
+        return scores
+    reason = f"the record holds the replay's last 30 days, from {iso_time(kept_from_s)[:10]}"
+    return scores | {"state": "not_kept", "reason": reason}
+
+
 def _heading(snapshot: Snapshot, period: Period) -> dict[str, Any]:
     return {"mode": snapshot.mode, "start": iso_time(period[0]), "end": iso_time(period[1])}
 
@@ -97,6 +107,8 @@ def _heading(snapshot: Snapshot, period: Period) -> dict[str, Any]:
 def _scores(whole: Tally, by_lead: dict[tuple[int, int], Tally]) -> dict[str, Any]:
     return {
         **_tally(whole),
+        "first_case": whole.span_s and iso_time(whole.span_s[0]),
+        "last_case": whole.span_s and iso_time(whole.span_s[1]),
         "by_lead": [
             {"from_hours": hours[0], "to_hours": hours[1], **_tally(each)}
             for hours, each in by_lead.items()

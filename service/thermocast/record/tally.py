@@ -35,6 +35,7 @@ class Tally(NamedTuple):
     manoeuvres: int
     outlived: int
     figures: Figures | None
+    span_s: tuple[float, float] | None = None  # the first and last epoch that scored a case
 
 
 def tally(cases: Rows) -> Tally:
@@ -49,7 +50,8 @@ def tally(cases: Rows) -> Tally:
         actual_km = cases["actual_km"][fair]
         ours = _misses(actual_km - cases["drift_km"][fair])
         figures = Figures(ours, _misses(actual_km), counts[INSIDE] / scored)
-    return Tally(scored, days, counts[MANOEUVRE], counts[OUTLIVED], figures)
+    span_s = (float(epoch_s.min()), float(epoch_s.max())) if scored else None
+    return Tally(scored, days, counts[MANOEUVRE], counts[OUTLIVED], figures, span_s)
 
 
 def by_day_of_lead(cases: Rows) -> dict[tuple[int, int], Tally]:

@@ -13,11 +13,10 @@ import numpy as np
 
 from thermocast import __version__
 from thermocast.alerts.danger import GRAVE_RULES
-from thermocast.engine.snapshot import BALLISTIC_SOURCES
 from thermocast.messages import LEVELS
 from thermocast.report.figures import Figures
-from thermocast.report.record import Record
-from thermocast.report.tables import Cell, Rows, alert_rows, satellite_rows
+from thermocast.report.record import MOST_REASONS, Record
+from thermocast.report.tables import Cell, Rows, alert_rows, satellite_rows, share_text
 from thermocast.times import iso_time
 
 MOST_SATELLITE_ROWS = 50
@@ -42,7 +41,7 @@ _SATELLITE_COLUMNS = {
     "peak_enhancement": ("Peak enhancement", ".2f"),
     "peak_decay_m_day": ("Peak decay, m/day", ",.1f"),
     "peak_density_kg_m3": ("Peak density, kg/m³", ".2e"),
-    "ballistic_m2_kg": ("Cd A / m, m²/kg", ".4f"),
+    "ballistic_m2_kg": ("Mean Cd A / m, m²/kg", ".4f"),
     "norad_id": ("Number", "d"),
 }
 _ALERT_COLUMNS = {"time": ("Time", ""), "level": ("Level", ""), "summary": ("Alert", "")}
@@ -106,8 +105,11 @@ def _lead(record: Record) -> str:
     if not first or math.isnan(loss_m := first["altitude_loss_m"]):
         return ""
     loss = f"{loss_m / 1000:,.1f} km" if loss_m >= 1000 else f"{loss_m:,.0f} m"
+    height = f"{first['first_mean_alt_km']:,.0f} km"
+    part = first["period_share"]
+    span = "" if part == 1 else f" in the {share_text(part)} of the period that it was followed"
     text = (
-        f"By the model it lost {loss} from a height of {first['first_mean_alt_km']:,.0f} km, "
+        f"By the model it lost {loss} from a height of {height}{span}, "
         f"which takes {first['delta_v_m_s']:.3g} m/s to make good."
     )
     grave = [
@@ -118,8 +120,9 @@ def _lead(record: Record) -> str:
         and alert["rule"] in GRAVE_RULES
         and LEVELS.index(alert["level"]) > LEVELS.index(alert["previous_level"] or "nominal")
     ]
-    if first["last_state"] == "decayed":
-        text = f"By its elements it re-entered, from {first['first_mean_alt_km']:,.0f} km."
+    if math.isnan(first["delta_v_m_s"]):
+        witness = "its elements" if first["last_state"] == "decayed" else "the model"
+        text = f"By {witness} it re-entered, from {height}."
     quoted = ""
     if grave:
         worst = max(grave, key=lambda alert: LEVELS.index(alert["level"]))
@@ -150,12 +153,7 @@ def _headline(record: Record) -> str:
         figures[f"Peak enhancement, {iso_time(peak['peak_time_s'])}"] = (
             f"{peak['peak_enhancement']:.2f}×"
         )
-        loss = "Median loss" if len(flew) > 1 else "Loss"
-        figures[f"{loss} of altitude"] = f"{np.median(flew['loss_m']):,.0f} m"
-        figures[f"{loss} had it stayed quiet"] = f"{np.median(flew['quiet_loss_m']):,.0f} m"
-        figures[f"{'Median ' * (len(flew) > 1)}Δv to make it good"] = (
-            f"{np.median(flew['delta_v_m_s']):.3g} m/s"
-        )
+        figures |= _loss_figures(record)
         rows = satellite_rows(record)
         column = next(rows).index("modelled_over_element_loss")
         if ratios := [ratio for row in rows if isinstance(ratio := row[column], float)]:
@@ -166,11 +164,31 @@ def _headline(record: Record) -> str:
     return f"<dl>{''.join(items)}</dl>"
 
 
+def _loss_figures(record: Record) -> dict[str, str]:
+    """Of the satellites that stayed up, and if possible of those followed for the whole period."""
+    table = record.totals.table
+    figures = {"Re-entered": f"{fell:,}"} if (fell := table["came_down"].sum()) else {}
+    stayed = table[(table["steps"] > 0) & ~table["came_down"]]
+    whole = stayed[stayed["steps"] == record.steps_by_quality.total()]
+    counted = whole if len(whole) else stayed
+    if not len(counted):
+        return figures
+    among = "" if len(whole) else ", over part of the period"
+    if 0 < len(whole) < np.sum(table["steps"] > 0):
+        among = f", of the {len(whole):,} in orbit throughout"
+    loss, delta_v = ("Median loss", "Median Δv") if len(counted) > 1 else ("Loss", "Δv")
+    return figures | {
+        f"{loss} of altitude{among}": f"{np.median(counted['loss_m']):,.0f} m",
+        f"{loss} had it stayed quiet": f"{np.median(counted['quiet_loss_m']):,.0f} m",
+        f"{delta_v} to make it good": f"{np.median(counted['delta_v_m_s']):.3g} m/s",
+    }
+
+
 def _notes(record: Record) -> Iterable[str]:
     yield (
         f"Densities are those of the model {record.model}. Loss is the sum of the modelled decay "
         "of the semi-major axis: it is not measured, and leaves out manoeuvres. Δv is the burn "
-        "that makes it good."
+        "that makes it good. No loss is counted below the height of re-entry."
     )
     table = record.totals.table
     if np.any(table["tracked_to_s"] > table["tracked_from_s"]):
@@ -180,11 +198,10 @@ def _notes(record: Record) -> Iterable[str]:
             "two over the time that the sets cover. An estimated Cd A / m comes from earlier sets "
             "of the same satellite, and so brings the two closer."
         )
-    rough_sources = [BALLISTIC_SOURCES.index("bstar"), BALLISTIC_SOURCES.index("assumed")]
-    if rough := np.sum(np.isin(table["ballistic_source"], rough_sources) & (table["loss_m"] >= 0)):
+    if rough := np.count_nonzero(table["bstar_steps"] + table["assumed_steps"]):
         yield (
-            f"For {rough:,} of {len(table):,} satellites Cd A / m came from B* or was assumed, "
-            "so their loss may be wrong by a factor of several."
+            f"For {rough:,} of {len(table):,} satellites Cd A / m came from B* or was assumed "
+            "for some or all of the time, so their loss may be wrong by a factor of several."
         )
     total = record.steps_by_quality.total()
     states = (f"{state} in {count:,}" for state, count in record.steps_by_quality.most_common())
@@ -193,8 +210,15 @@ def _notes(record: Record) -> Iterable[str]:
         yield f"The decay of catalogued objects corrected the level in {record.corrected_steps:,}."
     elif record.mode == "replay":
         yield "The level was not corrected from the decay of catalogued objects."
-    for reason, time_s in record.reasons.items():
-        yield f"First at {iso_time(time_s)}: {reason}"
+    caveats = sorted(record.caveats.values(), key=lambda caveat: -caveat.steps)
+    for each in sorted(caveats[:MOST_REASONS], key=lambda caveat: caveat.first_s):
+        first, last = iso_time(each.first_s), iso_time(each.last_s)
+        when = (
+            f"In {each.steps:,} steps from {first} to {last}" if each.steps > 1 else f"At {first}"
+        )
+        yield f"{when}: {each.words}."
+    if rest := caveats[MOST_REASONS:]:
+        yield f"{len(rest)} more caveats are not listed. Each held in {rest[0].steps:,} steps or fewer."
     if record.stride > 1:
         yield f"Plots and series keep one step in {record.stride}. Totals and peaks use them all."
 
@@ -229,13 +253,15 @@ def _remark(column: str, values: Mapping[Any, Any]) -> str:
     if column == "altitude_loss_m" and not math.isnan(values["first_mean_alt_km"]):
         parts = [f"at\u00a0{values['first_mean_alt_km']:,.0f}\u00a0km"]
     if column == "altitude_loss_m" and values["last_state"] != "in_orbit":
-        parts.append(values["last_state"].replace("_", " "))
+        parts.append(values["last_state"].replace("_", " ").replace("decayed", "re-entered"))
+    if column == "altitude_loss_m" and (values["period_share"] or 1) < 1:
+        parts.append(f"in {share_text(values['period_share'])} of the period")
     if column == "element_loss_m" and values[column] is not None:
         parts = ["orbit raised"] if values["orbit_raised"] == "yes" else []
         if values["element_share"] < 0.98:
             parts.append(f"in {values['element_share']:.0%} of the time")
     if column == "ballistic_m2_kg" and values["ballistic_source"]:
-        parts = [values["ballistic_source"]]
+        parts = [values["ballistic_sources"].removesuffix(" 100%").replace("bstar", "B*")]
     return f"<small>{', '.join(parts)}</small>" if parts else ""
 
 

@@ -1,6 +1,7 @@
 """What is kept of a run. Memory grows with the fleet, but not with the length of the run."""
 
 import json
+import re
 import tempfile
 import weakref
 from collections import Counter
@@ -15,12 +16,13 @@ from thermocast.engine.snapshot import Snapshot
 from thermocast.messages import LEVELS, AlertMessage, Mode, QualityState
 from thermocast.report.totals import Totals
 from thermocast_models.arrays import FloatArray, IntArray
-from thermocast_models.scene import DEFAULT_MODEL
+from thermocast_models.catalog import level_for
 
 MOST_FOLLOWED = 100
 MOST_STEPS = 4000
 MOST_REASONS = 12
 _ALERT_BYTES_IN_MEMORY = 1 << 20
+_QUANTITY = re.compile(r"\d[\d.,:TZ-]*( (s|min|minutes?|h|hours?|days?)\b)?")
 
 COLUMNS = (
     "mean_alt_km",
@@ -49,6 +51,18 @@ class Step:
     level_counts: IntArray
 
 
+@dataclass
+class Caveat:
+    """One kind of reason against the inputs, worded as at the end of its longest run of steps."""
+
+    words: str
+    first_s: float
+    last_s: float
+    steps: int = 0
+    run: int = 0
+    longest_run: int = 0
+
+
 class Record:
     """Totals for every satellite, the fleet's spread by step, and some satellites step by step."""
 
@@ -59,7 +73,7 @@ class Record:
         self.followed: list[int] = []  # rows of the totals
         self.stride = 1  # one step in this many is kept
         self.steps_by_quality: Counter[QualityState] = Counter()
-        self.reasons: dict[str, float] = {}  # with the time at which each was first given
+        self.caveats: dict[str, Caveat] = {}  # by a reason's words, without its numbers
         self.corrected_steps = 0
         self.alert_count = 0
         self._kept: list[Step] = []
@@ -89,16 +103,25 @@ class Record:
         self._add_alerts(events)
         self._follow_more()
         for reason in snapshot.quality["reasons"]:
-            if len(self.reasons) < MOST_REASONS:
-                self.reasons.setdefault(reason, snapshot.time_s)
-        is_known = snapshot.inputs.observations.level.in_force(snapshot.time_s)
-        self.corrected_steps += bool(is_known) and snapshot.model == DEFAULT_MODEL
+            self._add_caveat(reason, snapshot.time_s)
+        level = level_for(snapshot.model, snapshot.inputs.observations)
+        self.corrected_steps += bool(level.in_force(snapshot.time_s))
         self._newest = self._step(snapshot)
         if self.steps_by_quality.total() % self.stride == 0:
             self._kept.append(self._newest)
         self.steps_by_quality[snapshot.quality["state"]] += 1
         if len(self._kept) > MOST_STEPS:
             self._kept, self.stride = self._kept[::2], 2 * self.stride
+
+    def _add_caveat(self, reason: str, time_s: float) -> None:
+        """A gap's growing age makes no new caveat."""
+        kind = _QUANTITY.sub("", reason)
+        caveat = self.caveats.setdefault(kind, Caveat(reason, time_s, time_s))
+        goes_on = self._newest is not None and self._newest.time_s == caveat.last_s
+        caveat.run = caveat.run + 1 if goes_on else 1
+        caveat.last_s, caveat.steps = time_s, caveat.steps + 1
+        if caveat.run >= caveat.longest_run:
+            caveat.words, caveat.longest_run = reason, caveat.run
 
     def _add_alerts(self, events: Sequence[AlertMessage]) -> None:
         self._alerts.seek(0, 2)

@@ -2,6 +2,7 @@
 
 import csv
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import TextIO
 
@@ -9,7 +10,7 @@ from thermocast.engine.snapshot import BALLISTIC_SOURCES, ORBIT_STATES
 from thermocast.files.csv_out import safe_cell
 from thermocast.messages import LEVELS
 from thermocast.report.record import COLUMNS, PERCENTILES, SPREAD_COLUMNS, Record
-from thermocast.report.totals import Totals
+from thermocast.report.totals import SOURCE_STEPS, Totals
 from thermocast.times import iso_time
 
 Cell = str | int | float | None
@@ -54,23 +55,33 @@ def satellite_rows(record: Record) -> Rows:
     }
     words = ("ballistic_source", "peak_time", "highest_level", "last_state")
     compared = ("element_loss_m", "modelled_over_element_loss", "element_share", "orbit_raised")
-    yield ["mode", "norad_id", "name", *numbers, *words, "delta_v_m_s", *compared]
-    totals = record.totals
+    shares = ("period_share", "ballistic_sources")
+    yield ["mode", "norad_id", "name", *numbers, *words, "delta_v_m_s", *compared, *shares]
+    totals, steps = record.totals, record.steps_by_quality.total()
     for index in totals.by_danger():
         row = totals.table[index]
         flew = not math.isnan(row["peak_time_s"])
+        counts = zip(BALLISTIC_SOURCES, (int(row[name]) for name in SOURCE_STEPS), strict=True)
+        sources = [each for each in Counter(dict(counts)).most_common() if each[1]]
         yield [
             record.mode,
             totals.ids[index],
             totals.names[index],
             *(row[name].item() for name in numbers.values()),
-            BALLISTIC_SOURCES[row["ballistic_source"]] if flew else None,
+            sources[0][0] if flew else None,
             iso_time(row["peak_time_s"]) if flew else None,
             LEVELS[row["highest_level"]],
             ORBIT_STATES[row["state"]],
-            row["delta_v_m_s"].item(),
+            math.nan if row["came_down"] else row["delta_v_m_s"].item(),
             *_against_elements(totals, index),
+            float(row["steps"] / steps) if flew else None,
+            ", ".join(f"{name} {share_text(count / row['steps'])}" for name, count in sources),
         ]
+
+
+def share_text(share: float) -> str:
+    """As a percentage that never rounds a part to none or to all."""
+    return f"{share if share in (0, 1) else min(max(share, 0.01), 0.99):.0%}"
 
 
 def _against_elements(totals: Totals, index: int) -> list[Cell]:

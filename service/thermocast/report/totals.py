@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from thermocast.engine.snapshot import DECAYED, NO_ELEMENTS, Snapshot
+from thermocast.engine.snapshot import BALLISTIC_SOURCES, DECAYED, NO_ELEMENTS, Snapshot
 from thermocast.fleet.roster import Satellite
 from thermocast.report.measured import MeasuredLoss
 from thermocast_models.arrays import DAY_S, IntArray
+from thermocast_models.orbits import REENTRY_KM
+
+# For each source of Cd A / m, the column that counts the steps on it.
+SOURCE_STEPS = tuple(f"{source}_steps" for source in BALLISTIC_SOURCES)
+_HELD_SHARE = 0.9  # of its first height, above which an orbit is taken as maintained
 
 _START = {
     "first_alt_km": np.nan,
@@ -28,7 +33,9 @@ _START = {
     "loss_before_tracked_m": np.nan,
     "tracked_loss_m": np.nan,
     "ballistic_m2_kg": np.nan,
-    "ballistic_source": 0,
+    **dict.fromkeys(SOURCE_STEPS, 0),
+    "steps": 0,
+    "came_down": False,
     "state": NO_ELEMENTS,
     "level": 0,
     "highest_level": 0,
@@ -82,7 +89,15 @@ class Totals:
             part[total] = np.where(np.isnan(per_day), part[total], np.fmax(part[total], 0) + step)
             part[rate] = per_day
             self.table[rate] = np.nan  # so that no loss is counted across an absence
-        flying = ~np.isnan(now.enhancement)
+        flying, first = ~np.isnan(now.enhancement), np.isnan(part["first_alt_km"])
+        part["first_alt_km"][first] = now.mean_alt_km[first]
+        # The decay is that at the elements' height, which lags the model's in the last hours.
+        most_m = 1000 * np.maximum(part["first_alt_km"] - REENTRY_KM, 0)
+        is_held = now.mean_alt_km > _HELD_SHARE * part["first_alt_km"]
+        part["came_down"] = (part["loss_m"] >= most_m) & ~is_held
+        part["came_down"] |= (now.state == DECAYED) & (part["steps"] > 0)
+        for total in ("loss_m", "quiet_loss_m"):
+            part[total] = np.minimum(part[total], most_m)
         tracked = flying & (part["first_epoch_s"] <= snapshot.time_s)
         tracked &= snapshot.time_s <= part["last_epoch_s"]
         begins = tracked & np.isnan(part["tracked_from_s"])
@@ -96,10 +111,12 @@ class Totals:
         part["peak_enhancement"] = np.fmax(part["peak_enhancement"], now.enhancement)
         part["peak_density_kg_m3"] = np.fmax(part["peak_density_kg_m3"], now.mean_kg_m3)
         part["peak_decay_m_day"] = np.fmax(part["peak_decay_m_day"], now.decay_m_day)
-        first = np.isnan(part["first_alt_km"])
-        part["first_alt_km"][first] = now.mean_alt_km[first]
-        part["ballistic_m2_kg"][flying] = snapshot.ballistics.value_m2_kg[flying]
-        part["ballistic_source"][flying] = snapshot.ballistics.source[flying]
+        part["steps"] += flying
+        mean = np.nan_to_num(part["ballistic_m2_kg"])
+        mean += (snapshot.ballistics.value_m2_kg - mean) / np.maximum(part["steps"], 1)
+        part["ballistic_m2_kg"][flying] = mean[flying]
+        for source, column in enumerate(SOURCE_STEPS):
+            part[column] += flying & (snapshot.ballistics.source == source)
         part["state"] = now.state
         self.table[rows] = part
 
@@ -119,8 +136,7 @@ class Totals:
     def by_danger(self) -> list[int]:
         """The rows: first those that re-entered or had a grave alert, and then by loss."""
         table = self.table
-        fell = (table["state"] == DECAYED) & ~np.isnan(table["loss_m"])
-        keys = -table["loss_m"], -table["highest_grave_level"], ~fell
+        keys = -table["loss_m"], -table["highest_grave_level"], ~table["came_down"]
         return list(np.lexsort(keys).tolist())
 
     def by_loss(self) -> list[int]:

@@ -13,7 +13,7 @@ from thermocast import __version__
 from thermocast.alerts.tracker import Alerts
 from thermocast.engine.snapshot import Forecasts, Snapshot
 from thermocast.feeds.poller import FeedHealth
-from thermocast.messages import SATELLITE_LEAVES, AlertMessage, Level, Mode, StatusMessage
+from thermocast.messages import LEVELS, SATELLITE_LEAVES, AlertMessage, Level, Mode, StatusMessage
 from thermocast.times import iso_time
 from thermocast.views.correction import correction_message
 from thermocast.views.forecast import forecast_message
@@ -115,7 +115,8 @@ class Board(Mapping[str, bytes]):
     def show(self, nowcasts: NowcastView, alerts: Alerts, events: list[AlertMessage]) -> None:
         """Replaces the snapshot and its alert levels at one stroke, as other threads read them."""
         self._shown = (nowcasts, alerts)
-        self.recent_alerts.extend(events)
+        # The gravest go in last, since the list drops what went in first.
+        self.recent_alerts.extend(sorted(events[::-1], key=lambda e: LEVELS.index(e["level"])))
         self.steps.alert_changes.update(event["level"] for event in events)
 
     def alert_count(self) -> int:

@@ -23,6 +23,7 @@ def enhancement_map(snapshot: Snapshot, alt_km: int) -> dict[str, object]:
     return {
         "time_s": snapshot.time_s,
         "alt_km": alt_km,
+        "is_stale": snapshot.quality["state"] == "stale",
         "step_deg": _STEP_DEG,
         "enhancement": np.round(density / quiet, 3).reshape(len(_LAT_DEG), len(_LON_DEG)),
         "sun": {"lat_deg": float(sun_lat_deg), "lon_deg": float(sun_lon_deg)},

@@ -1,16 +1,18 @@
 """The routes of the dashboard's data."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from aiohttp import web
 
 from thermocast.config.settings import Settings
 from thermocast.record import RecordReader
-from thermocast.record.messages import fleet_record
+from thermocast.record.messages import as_still_kept, fleet_record
 from thermocast.store import Store
 from thermocast.views.board import Board
 from thermocast.views.nowcast import NowcastView
 from thermocast.web.dashboard import maps, series
+from thermocast.web.dashboard.alerts import alert_list
 from thermocast.web.dashboard.correction import correction_panel
 from thermocast.web.dashboard.look_back import LookBack
 from thermocast.web.dashboard.satellites import fleet_table, satellite_detail, satellite_past
@@ -88,8 +90,8 @@ class Dashboard:
     async def _alerts(self, request: web.Request) -> web.Response:
         still = self._look_back.still(request)
         total = still.alert_count if still else self._board.alert_count()
-        recent = (still or self._board).recent_alerts
-        return json_reply({"total": total, "alerts": list(reversed(recent))})
+        shown = still or self._board
+        return json_reply(alert_list(shown.recent_alerts, total, shown.alerts))
 
     async def _summary(self, request: web.Request) -> web.Response:
         return await self._cached(request, None, summary)
@@ -111,7 +113,14 @@ class Dashboard:
         return await self._cached(request, None, fleet_table)
 
     async def _fleet_record(self, request: web.Request) -> web.Response:
-        return await self._cached(request, None, lambda f: fleet_record(self._record, f.snapshot))
+        return await self._cached(
+            request, None, lambda frame: self._kept(fleet_record(self._record, frame.snapshot))
+        )
+
+    def _kept(self, scores: Any) -> Any:
+        """Looking far back in a replay, says that the cases are gone."""
+        played, newest = self._board.reel, self._board.snapshot
+        return as_still_kept(scores, played.start_s, newest.time_s) if played and newest else scores
 
     async def _satellite(self, request: web.Request) -> web.Response:
         norad_id = int(request.match_info["id"])
@@ -126,15 +135,13 @@ class Dashboard:
             if still
             else self._board.message(f"satellites/{norad_id}/density")
         )
-        return await self._cached(
-            request,
-            days,
-            lambda frame: {
-                "nowcast": nowcast,
-                **satellite_detail(frame, norad_id),
-                **satellite_past(frame.snapshot, norad_id, self._record, days),
-            },
-        )
+
+        def compute(frame: Frame) -> object:
+            past = satellite_past(frame.snapshot, norad_id, self._record, days)
+            past["record"] = self._kept(past["record"])
+            return {"nowcast": nowcast, **satellite_detail(frame, norad_id), **past}
+
+        return await self._cached(request, days, compute)
 
     async def _cached(
         self, request: web.Request, variant: int | None, compute: Callable[[Frame], object]

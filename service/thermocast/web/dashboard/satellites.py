@@ -7,7 +7,7 @@ from thermocast.messages import LEVELS
 from thermocast.record import RecordReader
 from thermocast.record.messages import satellite_record
 from thermocast.views.forecast import forecast_message
-from thermocast.views.numbers import significant
+from thermocast.views.numbers import known, significant
 from thermocast.web.dashboard.series import HISTORY_DAYS, published_series, satellite_history
 from thermocast.web.frames import Frame
 from thermocast_models.arrays import DAY_S
@@ -22,6 +22,7 @@ def fleet_table(frame: Frame) -> dict[str, object]:
     columns = {
         "id": roster.ids,
         "level": frame.alerts.level,
+        "is_held": frame.alerts.is_held,
         "rank": np.argsort(frame.alerts.order),
         "state": now.state,
         "lat_deg": np.round(now.lat_deg, 1),
@@ -32,6 +33,7 @@ def fleet_table(frame: Frame) -> dict[str, object]:
         "decay_m_day": significant(now.decay_m_day),
     }
     return {
+        "is_stale": frame.snapshot.quality["state"] == "stale",
         "levels": LEVELS,
         "states": ORBIT_STATES,
         "name": [satellite.name for satellite in roster.satellites],
@@ -40,13 +42,14 @@ def fleet_table(frame: Frame) -> dict[str, object]:
 
 
 def satellite_detail(frame: Frame, norad_id: int) -> dict[str, object]:
-    """Its alert and its forecast."""
+    """Its alert, whether that level is only being held, and its forecast."""
     row, forecasts = frame.snapshot.roster.row_of[norad_id], frame.forecasts
-    forecast = None
+    alerts, forecast = frame.alerts, None
     if forecasts is not None and norad_id in forecasts.roster.row_of:
         forecast = forecast_message(forecasts, forecasts.roster.row_of[norad_id])
     return {
-        "alert": frame.alerts.message(row),
+        "alert": alerts.message(row),
+        "held": {"until_s": known(float(alerts.falls_s[row]))} if alerts.is_held[row] else None,
         "forecast": forecast,
     }
 

@@ -7,12 +7,12 @@ import {
   count,
   dayAndClock,
   fixed,
+  orbitState,
   ratio,
   sentence,
   short,
   unbroken,
   whole,
-  words,
 } from "./format.js";
 
 const STORMS = {
@@ -41,27 +41,23 @@ function stormVerdict(kind, enhancement, isRecovering) {
   if (kind === "none" && enhancement > NEAR_QUIET) return ["watch", "No, but the air is dense"];
   if (!["moderate", "intense", "great"].includes(kind) || enhancement >= NOTABLE_CHANGE)
     return STORMS[kind];
-  return isRecovering
-    ? ["nominal", "It has passed"]
-    : ["watch", "Yes, but drag has not risen yet"];
+  return isRecovering ? ["nominal", "It has passed"] : ["watch", "Yes, but drag has not risen yet"];
 }
 
 function storm({ storm: kind, is_recovering: isRecovering, space_weather: weather, global }) {
   const { enhancement } = global.heights.find((height) => height.alt_km === REFERENCE_HEIGHT_KM);
   const { dst_nt: dstNt, source } = weather.ring_current;
+  const { wind } = weather;
   const signs = [
     [source === "modelled" ? "modelled Dst" : "Dst", dstNt, 0, " nT"],
     ["Kp", weather.kp, 1, ""],
-    [
-      weather.wind?.arrival_time > weather.time ? "incoming Bz" : "Bz",
-      weather.wind?.bz_gsm_nt,
-      0,
-      " nT",
-    ],
+    [wind?.arrival_time > weather.time ? "incoming Bz" : "Bz", wind?.bz_gsm_nt, 0, " nT"],
     ["F10.7", weather.f107_sfu, 0, " sfu"],
   ].filter(([, value]) => Number.isFinite(value));
+  const verdict = stormVerdict(kind, enhancement, isRecovering);
+  const isBlind = wind === null && verdict[0] === "nominal"; // the indices lag by an hour or more
   return [
-    ...stormVerdict(kind, enhancement, isRecovering),
+    ...(isBlind ? ["unknown", "None seen on the ground"] : verdict),
     kind === "unknown"
       ? "The inputs are stale, so a storm could pass unseen."
       : `Air at ${REFERENCE_HEIGHT_KM} km is ${ratio(enhancement)} as dense as on a quiet day.`,
@@ -98,7 +94,7 @@ function affected({ fleet }) {
     ([state, number]) => state !== "in_orbit" && number > 0,
   );
   if (others.length > 0)
-    lines.push(others.map(([state, n]) => `${words(state)}: ${whole(n)}`).join(" · "));
+    lines.push(others.map(([state, n]) => `${orbitState(state)}: ${whole(n)}`).join(" · "));
   if (raised > 0) return [worstLevel(levels), `Yes, ${whole(raised)} of ${whole(total)}`, ...lines];
   if (fleet.quality.state === "stale" || states.no_elements === total)
     return ["unknown", "Cannot tell", ...lines];
@@ -137,7 +133,7 @@ function next(summary) {
   return [danger.level, `${danger.name} ${THREATS[danger.threat]}`, ...weather];
 }
 
-function weatherAhead({ outlook, fleet }) {
+function weatherAhead({ outlook, fleet, space_weather: weather }) {
   if (outlook === null) {
     return [
       "unknown",
@@ -154,10 +150,15 @@ function weatherAhead({ outlook, fleet }) {
   const values = ahead
     .map(([hours, value]) => unbroken(`${fixed(value, 1)}× in ${hours} h`))
     .join(", ");
-  const verdict =
-    fleet.quality.state === "stale"
-      ? ["unknown", "Cannot tell", "The forecast has no current inputs."]
-      : trend(outlook);
+  let verdict = trend(outlook);
+  if (fleet.quality.state === "stale")
+    verdict = ["unknown", "Cannot tell", "The forecast has no current inputs."];
+  else if (weather.wind === null && verdict[0] === "nominal")
+    verdict = [
+      "unknown",
+      "Cannot tell",
+      "The solar wind is not being heard, so a storm would come without warning.",
+    ];
   return [
     ...verdict,
     `${fleet.satellites > 1 ? "Median " : ""}${values}.`,
@@ -165,11 +166,13 @@ function weatherAhead({ outlook, fleet }) {
   ];
 }
 
-function orbitDoubts({ fleet, old_elements: old }) {
+function orbitDoubts({ fleet, old_elements: old, unconfirmed_elements: unconfirmed }) {
   const lacking = fleet.states.no_elements;
   return [
     old.satellites > 0 &&
       `the elements of ${count(old.satellites, "satellite")} are over ${old.days} days old`,
+    unconfirmed?.satellites > 0 &&
+      `the newest elements of ${count(unconfirmed.satellites, "satellite")} contradict the earlier ones, such as those of ${unconfirmed.first}`,
     lacking > 0 && `no usable elements for ${count(lacking, "satellite")}`,
   ].filter(Boolean);
 }
@@ -193,15 +196,19 @@ function trust({ pulse, summary, silent }) {
   const causes = [...reasons, ...troubles];
   const lines = [...causes.slice(0, MAX_REASONS), ...doubts].map(sentence);
   if (causes.length > MAX_REASONS) lines.push("More under Feeds and service.");
-  if (lines.length === 0) lines.push("The drivers are current, with no fallback.");
+  if (lines.length === 0) lines.push("The space-weather data are current.");
   const feeds = Object.values(pulse.status.feeds);
   const working = feeds.filter((feed) => feed.state === "ok").length;
   if (feeds.length > 0) lines.push(`${working} of ${count(feeds.length, "feed")} ok.`);
   if (mode === "demo") return ["unknown", "No, this is a drill", ...lines];
   if (state === "stale") return ["severe", "No, the inputs are stale", ...lines];
+  if (summary.space_weather.wind === null)
+    return ["warning", "Partly: the solar wind is not being heard", ...lines];
   if (state === "degraded") return ["watch", "Partly: a fallback is in use", ...lines];
   if (troubles.length > 0) return ["watch", "Yes, but check the service", ...lines];
   if (doubts.length > 0) return ["watch", "Yes, but not every orbit", ...lines];
+  if (feeds.some((feed) => ["failing", "stale"].includes(feed.state)))
+    return ["watch", "Yes, but check the feeds", ...lines];
   return ["nominal", mode === "replay" ? "Yes, as a replay" : "Yes", ...lines];
 }
 

@@ -31,26 +31,41 @@ export const putHold = (step) =>
 
 export async function getJson(path, timeoutMs, method = "GET") {
   const signal = AbortSignal.timeout(timeoutMs);
-  const reply = await fetch(`api/v1/dashboard/${path}`, { method, signal });
-  if (reply.ok) return reply.json();
+  const explain = (cause) => () => {
+    throw new Error(signal.aborted ? `No answer came within ${timeoutMs / 1000} s.` : cause);
+  };
+  const reply = await fetch(`api/v1/dashboard/${path}`, { method, signal }).catch(
+    explain("The service cannot be reached."),
+  );
+  if (reply.ok) return reply.json().catch(explain("The answer was incomplete."));
   const body = await reply.json().catch(() => ({}));
-  throw new Refusal(reply.status, body.error ?? `HTTP ${reply.status}.`);
+  throw new Refusal(reply.status, body.error ?? `The server answered HTTP ${reply.status}.`);
 }
 
-/** Loads `path()` whenever it or the revision changes. A null path loads nothing. */
+/** Fires "change" when a panel begins or ends a load. */
+export const loads = new EventTarget();
+
+/** Loads `path()` whenever it or the revision changes. A null path loads nothing.
+ * An error is shown in `panel`, and `region` is dimmed while it waits for another path. */
 export class Loader {
   #revision = null;
   #shown = null;
+  #answeredPath = null;
   #busy = false;
   #restUntilMs = 0;
   #notice = el("p", { class: "panel-error" });
 
-  constructor(panel, { path, show, showMissing = null }) {
-    Object.assign(this, { panel, path: () => atStep(path()), show, showMissing });
+  constructor(panel, { path, show, showMissing = null, region = panel }) {
+    Object.assign(this, { panel, region, path: () => atStep(path()), show, showMissing });
   }
 
   get busy() {
     return this.#busy;
+  }
+
+  /** The panel does not yet show the time, satellite or period that the reader has chosen. */
+  get isBehind() {
+    return this.path() !== null && this.path() !== this.#answeredPath;
   }
 
   follow(revision) {
@@ -61,13 +76,21 @@ export class Loader {
   async load() {
     const [path, revision] = [this.path(), this.#revision];
     const wanted = `${revision} ${path}`;
+    this.#markBehind();
     if (this.#busy || revision === null || path === null || wanted === this.#shown) return;
     this.#busy = true;
     const startMs = performance.now();
     this.#shown = (await this.#fetchAndShow(path)) ? wanted : null;
     this.#restUntilMs = performance.now() + REST_FACTOR * (performance.now() - startMs);
     this.#busy = false;
-    if (this.path() !== path) this.load();
+    if (this.path() !== path) return this.load();
+    this.#answeredPath = path;
+    this.#markBehind();
+  }
+
+  #markBehind() {
+    this.region.setAttribute("aria-busy", this.isBehind);
+    loads.dispatchEvent(new Event("change"));
   }
 
   async #fetchAndShow(path) {

@@ -8,6 +8,11 @@ const MODE_NOTES = {
   demo: "A drill. The storm and all its measurements are constructed.",
   replay: "A past period, replayed. These are not today’s conditions.",
 };
+const LIVE = {
+  ok: ["nominal", "Live"],
+  degraded: ["watch", "Live, degraded"],
+  stale: ["severe", "Running on stale inputs"],
+};
 const WORST_FIRST = ["severe", "warning", "watch"];
 
 let lastAnswerS = null;
@@ -61,7 +66,7 @@ export function showClock({ pulse, summary, silent }) {
   const isLive = mode === "live" && !document.body.classList.contains("out-of-date");
   fill(
     byId("clock"),
-    ...(isLive ? [badge("nominal", "Live"), " · "] : []),
+    ...(isLive ? [badge(...LIVE[summary.fleet.quality.state]), " · "] : []),
     "Nowcast for ",
     el("b", {}, `${fullDay(timeS)} ${clock(timeS)} UTC`),
   );

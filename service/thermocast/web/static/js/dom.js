@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes, so a name cannot become markup.
 
+import { orbitState } from "./format.js";
+
 export const byId = (id) => document.getElementById(id);
 
 export function el(tag, attributes = {}, ...children) {
@@ -14,6 +16,15 @@ export function el(tag, attributes = {}, ...children) {
 /** A level's shape and colour, beside a word. */
 export const badge = (level, text = level) =>
   el("span", { class: "level", "data-level": level }, text);
+
+/** One satellite's level. It is not green without current inputs, nor once it has left the air. */
+export function satelliteBadge({ level, state, isHeld, isStale }) {
+  const remark = (text) => el("small", { class: "remark" }, ` ${text}`);
+  if (state !== "in_orbit")
+    return [badge("unknown", orbitState(state)), level === "nominal" ? "" : remark(`was ${level}`)];
+  if (level === "nominal" && isStale) return [badge("unknown", level), remark("stale inputs")];
+  return [badge(level), isHeld ? remark("held") : ""];
+}
 
 export const heading = (title, unit, attributes = {}) =>
   el("th", { scope: "col", ...attributes }, title, el("small", {}, unit));

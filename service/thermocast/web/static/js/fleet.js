@@ -1,8 +1,8 @@
 // The fleet table. Only one page of it is ever in the document, so its size does not matter.
 
-import { badge, byId, el, fill } from "./dom.js";
+import { byId, el, fill, satelliteBadge } from "./dom.js";
 import { matching, searchTexts, sortedRows } from "./fleet-order.js";
-import { count, ratio, scientific, short, whole, words } from "./format.js";
+import { count, ratio, scientific, short, whole } from "./format.js";
 import { onSelect, select, selectedId, suggest } from "./selection.js";
 
 const PAGE_ROWS = 12;
@@ -47,15 +47,17 @@ const [body, search] = [byId("fleet-rows"), byId("search")];
 const sort = { key: "level", descending: true };
 let [fleet, texts, sorted, found, page] = [null, null, [], [], 0];
 
-function levelBadge(row) {
-  const [level, state] = [fleet.levels[fleet.level[row]], fleet.states[fleet.state[row]]];
-  return state !== "in_orbit" && level === "nominal"
-    ? badge("unknown", words(state))
-    : badge(level);
-}
+const levelBadge = (row) =>
+  satelliteBadge({
+    level: fleet.levels[fleet.level[row]],
+    state: fleet.states[fleet.state[row]],
+    isHeld: fleet.is_held[row],
+    isStale: fleet.is_stale,
+  });
 
 function newRow(id) {
-  const name = el("th", { scope: "row" }, el("button", { type: "button", class: "plain" }));
+  const button = el("button", { type: "button", class: "plain" });
+  const name = el("th", { scope: "row", "data-number": id }, button);
   const cells = COLUMNS.slice(1).map((column) => el("td", { class: column.class ?? null }));
   return el("tr", { "data-id": id }, name, ...cells);
 }
@@ -66,8 +68,8 @@ function updateRow(element, row) {
   button.title = fleet.name[row];
   button.setAttribute("aria-current", fleet.id[row] === selectedId());
   COLUMNS.forEach(({ key, text }, index) => {
-    if (key !== "name")
-      fill(element.cells[index], key === "level" ? levelBadge(row) : text(fleet[key][row]));
+    if (key === "level") fill(element.cells[index], ...levelBadge(row));
+    else if (key !== "name") fill(element.cells[index], text(fleet[key][row]));
   });
   return element;
 }
@@ -180,5 +182,9 @@ document.addEventListener("keydown", (event) => {
   event.preventDefault();
   search.focus();
   search.select();
+});
+byId("skip").addEventListener("click", (event) => {
+  event.preventDefault(); // the address keeps its satellite
+  search.focus();
 });
 onSelect(() => showPage(page));

@@ -38,6 +38,20 @@ export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1
 export const sentence = (text) => capitalised(text).replace(/\.?$/, ".");
 export const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 export const words = (identifier) => identifier.replaceAll("_", " ");
+export const percent = ifKnown((share) => `${whole(100 * share)}%`);
+export const orbitState = (state) => (state === "decayed" ? "re-entered" : words(state));
+
+/** Rounds to the first digit of the interval's half width, or to the second after a 1 or a 2. */
+export function roundingFor({ low, high }) {
+  if (!(high > low)) return short;
+  const exponent = Math.floor(Math.log10((high - low) / 2 / 3));
+  const digits = Math.min(Math.max(-exponent, 0), 6);
+  const format = new Intl.NumberFormat("en", {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+  });
+  return ifKnown((value) => format.format(Math.round(value / 10 ** exponent) * 10 ** exponent));
+}
 
 export const seconds = (isoTime) => Date.parse(isoTime) / 1000;
 const date = (timeS) => new Date(timeS * 1000);
@@ -52,5 +66,5 @@ export function duration(spanS) {
   return spanS < 2 * DAY_S ? `${whole(spanS / HOUR_S)} h` : `${whole(spanS / DAY_S)} days`;
 }
 
-const BASES = { measured_wind: "measured wind", kp_forecast: "Kp forecast" };
+const BASES = { kp_forecast: "Kp forecast", last_heard_wind: "the last wind that was heard" };
 export const basis = (name) => BASES[name] ?? words(name);

@@ -2,7 +2,7 @@
 
 import { alertsLoader } from "./alerts.js";
 import { showAnswers } from "./answers.js";
-import { getJson, Loader } from "./api.js";
+import { getJson, Loader, loads } from "./api.js";
 import { showClock, showPulse, showSilence } from "./banners.js";
 import { correctionLoader } from "./correction.js";
 import { byId } from "./dom.js";
@@ -12,7 +12,8 @@ import { showFleet } from "./fleet.js";
 import { mapLoader, showGlobalMeans, showSatellitesOnMap } from "./map.js";
 import { showPlayback } from "./playback.js";
 import { fleetRecordLoader } from "./record.js";
-import { satelliteLoader } from "./satellite.js";
+import { revealSatellite, satelliteLoader } from "./satellite.js";
+import { selectedId } from "./selection.js";
 
 const LIVE_POLL_MS = 3000;
 const DRILL_POLL_MS = 1000;
@@ -21,6 +22,7 @@ const PULSE_TIMEOUT_MS = 5000;
 const state = { pulse: null, summary: null, silent: false };
 
 const summaryLoader = new Loader(byId("storm"), {
+  region: byId("answers"),
   path: () => "summary",
   show(summary) {
     state.summary = summary;
@@ -79,5 +81,26 @@ document.addEventListener("visibilitychange", () => {
     for (const loader of loaders) loader.follow(state.pulse.revision);
 });
 
+// A link to a satellite opens at its panel, once the panels above it have their height.
+if (selectedId() !== null) {
+  const pending = new AbortController();
+  const { signal } = pending;
+  const revealWhenLoaded = () => {
+    if (loaders.some((loader) => loader.isBehind)) return;
+    pending.abort();
+    revealSatellite({ toTop: true });
+  };
+  loads.addEventListener("change", revealWhenLoaded, { signal });
+  for (const type of ["wheel", "pointerdown", "keydown"])
+    addEventListener(type, () => pending.abort(), { signal });
+}
+
+// In one column the fleet comes before the weather. CSS `order` would not move the Tab key's order.
+const oneColumn = matchMedia("(max-width: 68rem)");
+const placeWeather = () =>
+  byId(oneColumn.matches ? "satellite" : "answers").after(byId("map"), byId("drivers"));
+oneColumn.addEventListener("change", placeWeather);
+
+placeWeather();
 showOverview();
 poll();

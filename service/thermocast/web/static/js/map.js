@@ -91,6 +91,7 @@ export const mapLoader = new Loader(byId("map"), {
     fill(
       byId("map-range"),
       `From ${ratio(Math.min(...values))} to ${ratio(Math.max(...values))} at ${field.alt_km} km.`,
+      field.is_stale ? " Assumed: the inputs are stale." : "",
     );
     repaint();
   },
@@ -112,4 +113,5 @@ fetch("static/vendor/land-110m.json")
   .then((topology) => {
     coasts = decodeCoasts(topology);
     draw();
-  });
+  })
+  .catch(() => {}); // the map is of use without its coastlines

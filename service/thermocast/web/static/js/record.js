@@ -2,16 +2,18 @@
 
 import { Loader } from "./api.js";
 import { byId, el, fill, heading } from "./dom.js";
-import { count, dayAndClock, seconds, sentence, short, whole } from "./format.js";
+import { count, day, dayAndClock, percent, seconds, sentence, short, whole } from "./format.js";
 
-const percent = (share) => `${whole(100 * share)}%`;
 const number = (...content) => el("td", { class: "number" }, ...content);
 
 function verdict(record) {
   if (record.state === "not_scored") return `Not scored: ${record.reason}.`;
+  if (record.state === "not_kept") return `No longer kept: ${record.reason}.`;
   if (record.state === "too_few") return `Too few cases to judge: ${record.reason}.`;
   const [ours, sgp4] = [record.miss_km.median, record.sgp4_miss_km.median];
-  return `Our forecasts missed by ${short(ours)} km along the track, and SGP4 by ${short(sgp4)} km, at the median.`;
+  const leads = `${record.by_lead[0].from_hours} to ${record.by_lead.at(-1).to_hours} h ahead`;
+  const [first, last] = [record.first_case, record.last_case].map((time) => day(seconds(time)));
+  return `From ${first} to ${last}, our forecasts for ${leads} missed by ${short(ours)} km along the track, and SGP4 by ${short(sgp4)} km, at the median.`;
 }
 
 function leadRow(name, tally, attributes = {}) {
@@ -50,7 +52,9 @@ function remarks({ state, days, left_out: leftOut, manoeuvres, problems }) {
   if (leftOut.manoeuvre > 0)
     all.push(`${count(leftOut.manoeuvre, "case")} left out for manoeuvres.`);
   if (manoeuvres.length > 0)
-    all.push(`The elements last showed a manoeuvre on ${dayAndClock(seconds(manoeuvres.at(-1).before))}.`);
+    all.push(
+      `The elements last showed a manoeuvre on ${dayAndClock(seconds(manoeuvres.at(-1).before))}.`,
+    );
   if (leftOut.outlived > 0)
     all.push(`In ${count(leftOut.outlived, "case")} it outlived our path or SGP4's.`);
   return all.join(" ");

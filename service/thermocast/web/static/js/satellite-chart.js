@@ -64,10 +64,14 @@ export function showSatelliteChart(detail) {
   const published = pastPoints(detail.published);
   const beginsS = published[0]?.time_s ?? Infinity;
   const recomputed = pastPoints(detail.history).filter((point) => point.time_s < beginsS);
-  const past = [...recomputed, ...published];
   const standsIn = recomputed.some((point) => Number.isFinite(point.density_kg_m3));
   byId("satellite-recomputed").hidden = !standsIn;
-  const nowS = past.at(-1)?.time_s ?? seconds(detail.nowcast.time);
+  const nowS = seconds(detail.nowcast.time);
+  const past = [...recomputed, ...published];
+  const lastS = past.at(-1)?.time_s ?? nowS;
+  // With stale inputs nothing is published, and a point with no values breaks the line.
+  if (past.length === 0 || lastS < nowS - 1) past.push({ time_s: nowS });
+  past.at(-1).time_s = nowS;
   const ahead = (detail.forecast?.points ?? []).map((point) => ({
     ...point,
     time_s: seconds(point.time),

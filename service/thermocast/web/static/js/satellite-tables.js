@@ -1,13 +1,14 @@
 // The chosen satellite's two tables: what drag will do to it, and what each model says.
 
 import { el, heading } from "./dom.js";
-import { basis, clock, ratio, scientific, seconds, short, whole } from "./format.js";
+import { basis, clock, ratio, roundingFor, scientific, seconds, short, whole } from "./format.js";
 
 const LEADS_HOURS = [3, 24, 72];
 
 function withInterval(value, { low, high }) {
-  const interval = el("span", { class: "note interval" }, `${short(low)} to ${short(high)}`);
-  return el("td", { class: "number" }, short(value), " ", interval);
+  const rounded = roundingFor({ low, high });
+  const interval = el("span", { class: "note interval" }, `${rounded(low)} to ${rounded(high)}`);
+  return el("td", { class: "number" }, rounded(value), " ", interval);
 }
 
 /** The elements to show: none if there is no forecast. */

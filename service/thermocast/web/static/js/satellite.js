@@ -1,7 +1,7 @@
 // The chosen satellite: its nowcast, its past and future, and the models side by side.
 
 import { Loader } from "./api.js";
-import { badge, byId, el, fill } from "./dom.js";
+import { badge, byId, el, fill, satelliteBadge } from "./dom.js";
 import {
   count,
   DAY_S,
@@ -14,7 +14,6 @@ import {
   sentence,
   short,
   whole,
-  words,
 } from "./format.js";
 import { recordSection } from "./record.js";
 import { showSatelliteChart } from "./satellite-chart.js";
@@ -27,6 +26,8 @@ const BALLISTIC_SOURCES = {
   bstar: "from B*, so only rough",
   assumed: "assumed, so only rough",
 };
+
+const QUALITY_LEVELS = { degraded: "watch", stale: "severe" };
 
 const fact = (name, value, detail) =>
   el(
@@ -97,8 +98,25 @@ function facts(nowcast, { floor, reentry }) {
   return all;
 }
 
+/** The alert behind a raised level, and why the level stands if the readings are now lower. */
+function showAlert({ level, time, summary }, held) {
+  const box = byId("satellite-alert");
+  box.hidden = level === "nominal";
+  box.dataset.level = level;
+  const lines = [[el("b", {}, `Alert of ${dayAndClock(seconds(time))}. `), summary]];
+  if (held !== null) {
+    const until =
+      held.until_s === null
+        ? "It falls only after current data have stayed well under its threshold."
+        : `If they stay low, it falls at about ${dayAndClock(held.until_s)}.`;
+    const cause = `The readings no longer reach ${level}, or are missing. ${until}`;
+    lines.push([el("b", {}, "The level is being held. "), cause]);
+  }
+  fill(box, ...lines.map((line) => el("p", {}, ...line)));
+}
+
 function show(detail) {
-  const { nowcast, alert, published, history, forecast, record } = detail;
+  const { nowcast, alert, held, published, history, forecast, record } = detail;
   const points = forecast?.points ?? [];
   const inAir = nowcast.state === "in_orbit";
   fill(
@@ -109,15 +127,24 @@ function show(detail) {
   );
   fill(
     byId("satellite-level"),
-    inAir || alert.level !== "nominal"
-      ? badge(alert.level)
-      : badge("unknown", words(nowcast.state)),
+    ...satelliteBadge({
+      level: alert.level,
+      state: nowcast.state,
+      isHeld: held !== null,
+      isStale: nowcast.quality.state === "stale",
+    }),
   );
+  showAlert(alert, inAir ? held : null);
   const reasons = new Set([
     ...nowcast.quality.reasons,
     ...(inAir ? (forecast?.quality.reasons ?? []) : []),
   ]);
-  fill(byId("satellite-notice"), [...reasons].map(sentence).join(" "));
+  const { state } = nowcast.quality;
+  fill(
+    byId("satellite-notice"),
+    ...(state === "ok" ? [] : [badge(QUALITY_LEVELS[state], `Data ${state}.`), " "]),
+    [...reasons].map(sentence).join(" "),
+  );
   byId("satellite-body").hidden = false;
   fill(byId("satellite-facts"), ...facts(nowcast, forecast ?? {}));
   byId("satellite-outlook").hidden = published === null && history === null && points.length === 0;
@@ -130,6 +157,7 @@ function show(detail) {
 function showNone(why) {
   fill(byId("satellite-name"), "Satellite");
   fill(byId("satellite-level"));
+  byId("satellite-alert").hidden = true;
   fill(byId("satellite-notice"), why);
   byId("satellite-body").hidden = true;
 }
@@ -145,12 +173,16 @@ export const satelliteLoader = new Loader(byId("satellite"), {
 
 showNone("Choose one in the table or on the map.");
 byId("satellite-days").addEventListener("change", () => satelliteLoader.load());
-onSelect((byReader) => {
+onSelect((reveal) => {
   satelliteLoader.load();
-  if (byReader)
-    byId("satellite-name").scrollIntoView({ block: besideTable() ? "nearest" : "start" });
+  if (reveal) revealSatellite();
 });
 
-function besideTable() {
-  return byId("satellite").offsetTop === byId("fleet").offsetTop;
+/** The focus follows, unless the reader is choosing from the table beside the panel. */
+export function revealSatellite({ toTop = false } = {}) {
+  const [title, table] = [byId("satellite-name"), byId("fleet")];
+  const isBeside = byId("satellite").offsetTop === table.offsetTop;
+  const isChoosing = !toTop && isBeside && table.contains(document.activeElement);
+  title.scrollIntoView({ block: isChoosing ? "nearest" : "start" });
+  if (!isChoosing) title.focus({ preventScroll: true });
 }

@@ -1,31 +1,44 @@
-// The chosen satellite. It lives in the address, so that a link can name one.
+// The chosen satellite. It is kept in the address, so that a link can name one and Back undoes it.
 
 const listeners = [];
-const fromAddress = () => Number(/^#satellite=(\d{1,9})$/.exec(location.hash)?.[1]) || null;
-let chosenId = fromAddress();
-let isReaders = chosenId !== null;
+const idIn = (hash) => Number(/^#satellite=(\d{1,9})$/.exec(hash)?.[1]) || null;
+let readersId = idIn(location.hash);
+let suggestedId = null;
 
-export const selectedId = () => chosenId;
+export const selectedId = () => readersId ?? suggestedId;
 
-/** `listener(byReader)` hears of each choice. */
+/** Calls `listener(reveal)` at each choice. With `reveal`, the reader wants to see the panel. */
 export const onSelect = (listener) => listeners.push(listener);
 
 export function select(id) {
-  history.replaceState(null, "", `#satellite=${id}`);
-  change(id, true);
+  if (id !== readersId) history.pushState("visited", "", `#satellite=${id}`);
+  readersId = id;
+  announce(true);
 }
 
-/** The page's own choice, until the reader makes one. */
+/** The page's own choice, which stands until the reader makes one. */
 export function suggest(id) {
-  if (!isReaders && id !== chosenId) change(id, false);
+  const before = selectedId();
+  suggestedId = id;
+  if (selectedId() !== before) announce(false);
 }
 
-function change(id, byReader) {
-  chosenId = id;
-  isReaders ||= byReader;
-  for (const listener of listeners) listener(byReader);
+function announce(reveal) {
+  for (const listener of listeners) listener(reveal);
 }
 
+// After Back or Forward the browser restores the scroll position. A typed address has no state.
+history.replaceState("visited", "");
 addEventListener("hashchange", () => {
-  if (fromAddress() !== null) change(fromAddress(), true);
+  readersId = idIn(location.hash);
+  announce(history.state === null && readersId !== null);
+  history.replaceState("visited", "");
+});
+
+// The browser ignores a link to the present address, so the page follows these itself.
+document.addEventListener("click", (event) => {
+  const id = idIn(event.target.closest("a")?.hash ?? "");
+  if (id === null || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  select(id);
 });
