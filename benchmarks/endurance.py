@@ -27,9 +27,9 @@ SATELLITES, STEP_HOURS, DAYS, SPAN_DAYS = 1000, 24, 90, 10
 _AS_IF_LIVE = """
 from thermocast import cli, notify
 from thermocast.daemon import service
-from thermocast.views import reel
+from thermocast.views import played
 service.open_notifier = lambda settings, mode, store: notify.open_notifier(settings, "live", store)
-reel._MOST_STILLS = 2
+played._MOST_STEPS = 2
 estimate = service.Service.estimate_ballistics
 service.Service.estimate_ballistics = lambda self, snapshot: estimate(self, snapshot, 100)
 cli.main()

@@ -8,8 +8,17 @@ from tests.support.needs import program
 from tests.support.process import Thermocast
 from tests.support.receivers import Receiver
 from tests.web.conftest import QUIET_BROWSER
-from tests.web.scenes import PEAK_H, QUIET_H, Stage, fetch, fetch_json, satellite, small_fleet
-from thermocast.views import reel
+from tests.web.scenes import (
+    PEAK_H,
+    QUIET_H,
+    START_S,
+    Stage,
+    fetch,
+    fetch_json,
+    satellite,
+    small_fleet,
+)
+from thermocast.views import played
 
 PHONE = {"viewport": {"width": 390, "height": 800}, "is_mobile": True, "has_touch": True}
 
@@ -54,6 +63,8 @@ def test_a_drill_can_be_paused_and_looked_through_without_a_second_alert(visit, 
         toggle.click()
         demo.message("dashboard/pulse", lambda pulse: pulse["playback"]["hold_at"] == 0)
 
+        wait_until(lambda: f"Paused at {start}" in demo.stdout)
+
         slider.fill("44")
         demo.message("dashboard/pulse", lambda pulse: pulse["playback"]["played_step"] == 44)
         expect(page.locator("#headline")).to_contain_text("DRILL")
@@ -88,13 +99,13 @@ def test_the_live_service_cannot_be_held():
 
 @pytest.fixture
 def held():
-    """A replay's address, and its reel."""
+    """A replay's address, and its played."""
     stage = Stage(small_fleet(), mode="replay").step(QUIET_H, forecast=False)
     board = stage.board
-    board.reel = reel.Reel(board.snapshot.time_s, 60, 9, 1)
-    board.reel.add(reel.Still(0, board.snapshot, board.alerts, (), 0))
+    board.played = played.PlayedSteps(board.snapshot.time_s, 60, 9, 1)
+    board.played.add(played.PlayedStep(0, board.snapshot, board.alerts, (), 0))
     with stage.served() as url:
-        yield url, board.reel
+        yield url, board.played
 
 
 _EVERY_WAY = """async (url) => {
@@ -145,24 +156,24 @@ def test_its_own_page_may_pause_it_from_elsewhere(held, headers, status):
 
 
 def test_a_long_replay_keeps_evenly_spaced_steps_and_its_newest(monkeypatch):
-    monkeypatch.setattr(reel, "_MOST_STILLS", 20)
+    monkeypatch.setattr(played, "_MOST_STEPS", 20)
     board, kept = (
         Stage(small_fleet()).step(QUIET_H, forecast=False).board,
-        reel.Reel(0, 60, 99, None),
+        played.PlayedSteps(0, 60, 99, None),
     )
     for step in range(13):
-        kept.add(reel.Still(step, board.snapshot, board.alerts, (), 0))
-    assert [still.step for still in kept.stills] == [0, 5, 10, 12]
+        kept.add(played.PlayedStep(step, board.snapshot, board.alerts, (), 0))
+    assert [still.step for still in kept.steps] == [0, 5, 10, 12]
     assert [kept.at(step).step for step in (4, 5, 99)] == [0, 5, 12]
 
 
 def test_the_slider_shows_loading_offers_pause_and_keeps_its_time(visit):
     stage = Stage(small_fleet(), mode="replay")
     board = stage.board
-    board.played = PlayedSteps(START_S, 3600, 9, 1)
+    board.played = played.PlayedSteps(START_S, 3600, 9, 1)
     for step in range(3):
         stage.step(step, forecast=False)
-        board.played.add(PlayedStep(step, board.snapshot, board.alerts, (), 0))
+        board.played.add(played.PlayedStep(step, board.snapshot, board.alerts, (), 0))
     with stage.served() as url:
         page, waiting = visit(url), []
         slider, toggle = page.locator("#playback-slider"), page.locator("#playback-toggle")

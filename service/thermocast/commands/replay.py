@@ -1,6 +1,7 @@
 """`thermocast replay`."""
 
 import os
+from collections.abc import Callable, Coroutine
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -118,8 +119,7 @@ def replay(
         if report is None:
             run_until_stopped(show())
         else:
-            recorder = Recorder()
-            run_until_stopped(show(on_step=recorder.add, on_end=partial(_write, recorder, report)))
+            _show_and_report(show, report)
 
 
 def _with_satellites(settings: Settings, paths: tuple[Path, ...]) -> Settings:
@@ -140,6 +140,17 @@ def _check_report(report: Path | None, resume: bool) -> None:
         raise InputError(f"cannot write {report}: {report.parent} is not a writable folder")
 
 
-def _write(recorder: Recorder, report: Path) -> None:
-    for path in recorder.write(report):
-        click.echo(f"Wrote {path}")
+def _show_and_report(show: Callable[..., Coroutine[None, None, None]], report: Path) -> None:
+    recorder, written = Recorder(), list[Path]()
+
+    def write() -> None:
+        written.extend(recorder.write(report))
+        for path in written:
+            click.echo(f"Wrote {path}")
+
+    run_until_stopped(show(on_step=recorder.add, on_end=write))
+    if not written:
+        older = " The file of that name is from an earlier run." if report.exists() else ""
+        click.echo(
+            f"\nStopped before the end: the report {report} was not written.{older}", err=True
+        )

@@ -14,7 +14,7 @@ from thermocast.errors import InputError
 from thermocast.fleet.source import FleetSource
 from thermocast.messages import AlertMessage, Mode
 from thermocast.store import Store
-from thermocast.views.reel import Reel, Still
+from thermocast.views.played import PlayedStep, PlayedSteps
 from thermocast_models.arrays import DAY_S
 from thermocast_models.drivers import Drivers, compute_drivers
 
@@ -48,7 +48,9 @@ class Playback:
         self.recording = recording
         self.time_s = recording.start_s
         self.service: Service
-        self.reel = Reel(recording.start_s, recording.step_s, recording.last_step, recording.speed)
+        self.played = PlayedSteps(
+            recording.start_s, recording.step_s, recording.last_step, recording.speed
+        )
         self.on_pause: Callable[[float | None], None] = lambda _: None  # None: it plays on
         self._paused_at: int | None = None
         self._store = store
@@ -76,7 +78,7 @@ class Playback:
         for index in range(first, recording.last_step + 1):
             due_s = await self._wait_for_turn(index, due_s) + pace_s
             outcome = await self._step(index, judge=True)
-            self._keep_still(index)
+            self._keep_step(index)
             await asyncio.to_thread(self._store.put, _POSITION_KEY, index)
             yield outcome
 
@@ -101,8 +103,8 @@ class Playback:
         loop, interval_s = asyncio.get_running_loop(), self.service.settings.interval_seconds
         again_s, was_held = loop.time() + interval_s, False
         while True:
-            self.reel.asked.clear()
-            hold_at = self.reel.hold_at
+            self.played.asked.clear()
+            hold_at = self.played.hold_at
             was_held |= hold_at is not None
             self._note_pause(index, hold_at)
             until_s = due_s if hold_at is None else -math.inf if index <= hold_at else math.inf
@@ -113,7 +115,7 @@ class Playback:
                 again_s = loop.time() + interval_s
             with suppress(TimeoutError):
                 async with asyncio.timeout_at(min(until_s, again_s)):
-                    await self.reel.asked.wait()
+                    await self.played.asked.wait()
 
     def _note_pause(self, index: int, hold_at: int | None) -> None:
         paused_at = index if hold_at is not None and hold_at < index else None
@@ -121,11 +123,13 @@ class Playback:
             self._paused_at = paused_at
             self.on_pause(None if paused_at is None else self.time_s)
 
-    def _keep_still(self, index: int) -> None:
+    def _keep_step(self, index: int) -> None:
         board = self.service.board
         if board.snapshot is not None and board.alerts is not None:
             recent = tuple(board.recent_alerts)
-            self.reel.add(Still(index, board.snapshot, board.alerts, recent, board.alert_count()))
+            self.played.add(
+                PlayedStep(index, board.snapshot, board.alerts, recent, board.alert_count())
+            )
 
     async def _take_up(self, index: int) -> None:
         """Computes again what step `index` builds on: the estimates, and the last forecast."""
@@ -156,5 +160,5 @@ async def open_playback(
     async with open_service(
         settings, recording.mode, lambda: playback.time_s, store, fleet
     ) as playback.service:
-        playback.service.board.reel = playback.reel
+        playback.service.board.played = playback.played
         yield playback

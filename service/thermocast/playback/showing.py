@@ -37,7 +37,7 @@ async def show_recording(
         if on_end is not None:
             await asyncio.to_thread(on_end)
         await playback.deliver()
-        if stay or playback.reel.hold_at is not None:  # a viewer has paused it
+        if stay or playback.played.hold_at is not None:  # a viewer has paused it
             narrator.say("The clock has stopped. Still serving; Ctrl-C ends it.")
             await playback.hold()
 

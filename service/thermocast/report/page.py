@@ -218,7 +218,7 @@ def _notes(record: Record) -> Iterable[str]:
         )
         yield f"{when}: {each.words}."
     if rest := caveats[MOST_REASONS:]:
-        yield f"{len(rest)} more caveats are not listed. Each held in {rest[0].steps:,} steps or fewer."
+        yield f"Not listed: {len(rest)} more, each given in {rest[0].steps:,} steps or fewer."
     if record.stride > 1:
         yield f"Plots and series keep one step in {record.stride}. Totals and peaks use them all."
 

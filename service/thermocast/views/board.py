@@ -19,7 +19,7 @@ from thermocast.views.correction import correction_message
 from thermocast.views.forecast import forecast_message
 from thermocast.views.nowcast import NowcastView
 from thermocast.views.overview import fleet_message, global_message, space_weather_message
-from thermocast.views.reel import Reel
+from thermocast.views.played import PlayedSteps
 
 RECENT_ALERTS = 200
 SERVICE_PATHS = ("alert", "space-weather", "global", "correction", "fleet")
@@ -88,7 +88,7 @@ class Board(Mapping[str, bytes]):
         self.mode = mode
         self.now_s = now_s
         self.forecasts: Forecasts | None = None
-        self.reel: Reel | None = None  # only a replay or a drill has one
+        self.played: PlayedSteps | None = None  # only a replay or a drill has one
         self.recent_alerts: deque[AlertMessage] = deque(maxlen=RECENT_ALERTS)
         self.steps = StepStats()
         self.feed_health: Callable[[], Mapping[str, FeedHealth]] = dict
@@ -116,7 +116,8 @@ class Board(Mapping[str, bytes]):
         """Replaces the snapshot and its alert levels at one stroke, as other threads read them."""
         self._shown = (nowcasts, alerts)
         # The gravest go in last, since the list drops what went in first.
-        self.recent_alerts.extend(sorted(events[::-1], key=lambda e: LEVELS.index(e["level"])))
+        gravest_first = sorted(events, key=lambda event: -LEVELS.index(event["level"]))
+        self.recent_alerts.extend(reversed(gravest_first))
         self.steps.alert_changes.update(event["level"] for event in events)
 
     def alert_count(self) -> int:

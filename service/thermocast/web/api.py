@@ -6,14 +6,14 @@ from thermocast import __version__
 from thermocast.messages import SATELLITE_LEAVES
 from thermocast.views.board import SERVICE_PATHS, Board
 from thermocast.views.overview import fleet_message
-from thermocast.web.frames import Frame, FrameCache, NotReadyError
+from thermocast.web.cache import BoardState, NotReadyError, ResultCache
 from thermocast.web.replies import Body, error_reply, json_reply
 
 
 class Api:
     """The handlers. Those whose work grows with the fleet go through the cache."""
 
-    def __init__(self, board: Board, bodies: FrameCache[Body]) -> None:
+    def __init__(self, board: Board, bodies: ResultCache[Body]) -> None:
         self._board = board
         self._bodies = bodies
 
@@ -50,10 +50,10 @@ class Api:
         )
 
 
-def _fleet_body(frame: Frame) -> Body:
-    return Body.of_json(fleet_message(frame.snapshot, frame.alerts))
+def _fleet_body(shown: BoardState) -> Body:
+    return Body.of_json(fleet_message(shown.snapshot, shown.alerts))
 
 
-def _satellites_body(frame: Frame) -> Body:
-    names = [{"id": each.id, "name": each.name} for each in frame.snapshot.roster.satellites]
-    return Body.of_json({"mode": frame.snapshot.mode, "satellites": names})
+def _satellites_body(shown: BoardState) -> Body:
+    names = [{"id": each.id, "name": each.name} for each in shown.snapshot.roster.satellites]
+    return Body.of_json({"mode": shown.snapshot.mode, "satellites": names})

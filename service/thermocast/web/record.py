@@ -16,7 +16,7 @@ from thermocast.record.messages import (
     whole_period,
 )
 from thermocast.times import iso_time
-from thermocast.web.frames import FrameCache
+from thermocast.web.cache import ResultCache
 from thermocast.web.replies import Body, RefusalError
 
 _OF_A_SATELLITE = {"record": satellite_record, "history": satellite_published}
@@ -25,7 +25,7 @@ _OF_A_SATELLITE = {"record": satellite_record, "history": satellite_published}
 class RecordApi:
     """The handlers, whose reading of the store is done off the event loop."""
 
-    def __init__(self, record: RecordReader, bodies: FrameCache[Body]) -> None:
+    def __init__(self, record: RecordReader, bodies: ResultCache[Body]) -> None:
         self._record = record
         self._bodies = bodies
 
@@ -61,7 +61,7 @@ class RecordApi:
         self, request: web.Request, asked: Period | None, compute: Callable[[Snapshot], object]
     ) -> web.Response:
         key = request.path, asked, self._record.revision
-        body = await self._bodies.get(key, lambda frame: Body.of_json(compute(frame.snapshot)))
+        body = await self._bodies.get(key, lambda shown: Body.of_json(compute(shown.snapshot)))
         return body.reply(request)
 
 

@@ -19,9 +19,9 @@ from thermocast.store import Store
 from thermocast.views.board import Board
 from thermocast.web.api import Api
 from thermocast.web.assets import Assets
+from thermocast.web.cache import ResultCache
 from thermocast.web.clients import ClientGate
 from thermocast.web.dashboard import Dashboard
-from thermocast.web.frames import FrameCache
 from thermocast.web.health import Health
 from thermocast.web.metrics import Metrics
 from thermocast.web.record import RecordApi
@@ -43,7 +43,7 @@ async def serve_http(
         record = record or RecordReader(stack.enter_context(Store.open(None)))
         gate = ClientGate(settings.http.max_clients)
         health = Health(board, settings.interval_seconds)
-        bodies: FrameCache[Body] = FrameCache(board, "http")
+        bodies: ResultCache[Body] = ResultCache(board, "http")
         stack.callback(bodies.close)
         metrics = Metrics(settings, board, health, gate, record)
         stack.callback(metrics.close)

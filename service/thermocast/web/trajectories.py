@@ -25,7 +25,7 @@ from thermocast.track_density.passes import CSV_HEADER, csv_rows
 from thermocast.views.board import Board
 from thermocast.views.quality import satellite_quality
 from thermocast.web import predictions
-from thermocast.web.frames import NotReadyError
+from thermocast.web.cache import NotReadyError
 from thermocast.web.replies import Body, RefusalError
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.drivers.observations import Observations

@@ -3,7 +3,7 @@
 import numpy as np
 
 from thermocast.views.correction import correction_message
-from thermocast.web.frames import Frame
+from thermocast.web.cache import BoardState
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.catalog import is_correctable
 
@@ -13,9 +13,9 @@ _POINTS = 113
 _SHORTEST_S = 6 * HOUR_S
 
 
-def correction_panel(frame: Frame) -> dict[str, object]:
+def correction_panel(shown: BoardState) -> dict[str, object]:
     """The series are empty if there has never been a correction."""
-    now_s, level = frame.snapshot.time_s, frame.snapshot.inputs.observations.level
+    now_s, level = shown.snapshot.time_s, shown.snapshot.inputs.observations.level
     time_s = np.empty(0)
     if len(level):
         span_s = np.clip(now_s - level.time_s[0], _SHORTEST_S, _SPAN_S)
@@ -25,9 +25,9 @@ def correction_panel(frame: Frame) -> dict[str, object]:
         if report.newest_s is not None:
             percent[:, column] = 100 * (np.interp(_HEIGHTS_KM, report.alt_km, report.factor) - 1)
     return {
-        "now": correction_message(frame.snapshot),
-        "model": frame.snapshot.model,
-        "is_applied": is_correctable(frame.snapshot.model),
+        "now": correction_message(shown.snapshot),
+        "model": shown.snapshot.model,
+        "is_applied": is_correctable(shown.snapshot.model),
         "time_s": time_s,
         "alt_km": _HEIGHTS_KM,
         "percent": percent.round(1),

@@ -11,13 +11,13 @@ from thermocast.record.messages import as_still_kept, fleet_record
 from thermocast.store import Store
 from thermocast.views.board import Board
 from thermocast.views.nowcast import NowcastView
+from thermocast.web.cache import BoardState, ResultCache
 from thermocast.web.dashboard import maps, series
 from thermocast.web.dashboard.alerts import alert_list
 from thermocast.web.dashboard.correction import correction_panel
 from thermocast.web.dashboard.look_back import LookBack
 from thermocast.web.dashboard.satellites import fleet_table, satellite_detail, satellite_past
 from thermocast.web.dashboard.summary import summary
-from thermocast.web.frames import Frame, FrameCache
 from thermocast.web.health import Health
 from thermocast.web.replies import Body, RefusalError, json_reply
 
@@ -30,7 +30,7 @@ class Dashboard:
         settings: Settings,
         board: Board,
         health: Health,
-        bodies: FrameCache[Body],
+        bodies: ResultCache[Body],
         record: RecordReader | None = None,
     ) -> None:
         self._record = record or RecordReader(Store.open(None))
@@ -88,9 +88,9 @@ class Dashboard:
         )
 
     async def _alerts(self, request: web.Request) -> web.Response:
-        still = self._look_back.still(request)
-        total = still.alert_count if still else self._board.alert_count()
-        shown = still or self._board
+        past = self._look_back.chosen_step(request)
+        total = past.alert_count if past else self._board.alert_count()
+        shown = past or self._board
         return json_reply(alert_list(shown.recent_alerts, total, shown.alerts))
 
     async def _summary(self, request: web.Request) -> web.Response:
@@ -106,7 +106,7 @@ class Dashboard:
     async def _map(self, request: web.Request) -> web.Response:
         alt_km = _choice(request, "alt_km", maps.HEIGHTS_KM, maps.USUAL_HEIGHT_KM)
         return await self._cached(
-            request, alt_km, lambda frame: maps.enhancement_map(frame.snapshot, alt_km)
+            request, alt_km, lambda shown: maps.enhancement_map(shown.snapshot, alt_km)
         )
 
     async def _fleet(self, request: web.Request) -> web.Response:
@@ -114,42 +114,42 @@ class Dashboard:
 
     async def _fleet_record(self, request: web.Request) -> web.Response:
         return await self._cached(
-            request, None, lambda frame: self._kept(fleet_record(self._record, frame.snapshot))
+            request, None, lambda shown: self._kept(fleet_record(self._record, shown.snapshot))
         )
 
     def _kept(self, scores: Any) -> Any:
         """Looking far back in a replay, says that the cases are gone."""
-        played, newest = self._board.reel, self._board.snapshot
+        played, newest = self._board.played, self._board.snapshot
         return as_still_kept(scores, played.start_s, newest.time_s) if played and newest else scores
 
     async def _satellite(self, request: web.Request) -> web.Response:
         norad_id = int(request.match_info["id"])
         days = _choice(request, "days", series.PAST_DAYS, series.HISTORY_DAYS)
-        still = self._look_back.still(request)
-        snapshot = (still or self._board).snapshot
+        past = self._look_back.chosen_step(request)
+        snapshot = (past or self._board).snapshot
         if snapshot is not None and norad_id not in snapshot.roster.row_of:
             raise RefusalError(404, f"Satellite {norad_id} is not in the fleet.")
-        # Nothing may be awaited before `_cached` takes its frame, or the two could differ.
+        # Nothing may be awaited before `_cached` takes the board's state, or the two could differ.
         nowcast = (
-            NowcastView(still.snapshot).message(still.snapshot.roster.row_of[norad_id])
-            if still
+            NowcastView(past.snapshot).message(past.snapshot.roster.row_of[norad_id])
+            if past
             else self._board.message(f"satellites/{norad_id}/density")
         )
 
-        def compute(frame: Frame) -> object:
-            past = satellite_past(frame.snapshot, norad_id, self._record, days)
+        def compute(shown: BoardState) -> object:
+            past = satellite_past(shown.snapshot, norad_id, self._record, days)
             past["record"] = self._kept(past["record"])
-            return {"nowcast": nowcast, **satellite_detail(frame, norad_id), **past}
+            return {"nowcast": nowcast, **satellite_detail(shown, norad_id), **past}
 
         return await self._cached(request, days, compute)
 
     async def _cached(
-        self, request: web.Request, variant: int | None, compute: Callable[[Frame], object]
+        self, request: web.Request, variant: int | None, compute: Callable[[BoardState], object]
     ) -> web.Response:
-        still = self._look_back.still(request)
+        past = self._look_back.chosen_step(request)
         body = await self._bodies.get(
-            (request.path, variant, still and still.step, self._record.revision),
-            lambda frame: Body.of_json(compute(self._look_back.frame(still) if still else frame)),
+            (request.path, variant, past and past.step, self._record.revision),
+            lambda shown: Body.of_json(compute(self._look_back.state_at(past) if past else shown)),
         )
         return body.reply(request)
 

@@ -8,22 +8,22 @@ from thermocast.record import RecordReader
 from thermocast.record.messages import satellite_record
 from thermocast.views.forecast import forecast_message
 from thermocast.views.numbers import known, significant
+from thermocast.web.cache import BoardState
 from thermocast.web.dashboard.series import HISTORY_DAYS, published_series, satellite_history
-from thermocast.web.frames import Frame
 from thermocast_models.arrays import DAY_S
 
 
-def fleet_table(frame: Frame) -> dict[str, object]:
+def fleet_table(shown: BoardState) -> dict[str, object]:
     """By column, which is compact and needs no loop. `level` and `state` index their names.
 
     `rank` is 0 for the satellite in most danger.
     """
-    roster, now = frame.snapshot.roster, frame.snapshot.nowcasts
+    roster, now = shown.snapshot.roster, shown.snapshot.nowcasts
     columns = {
         "id": roster.ids,
-        "level": frame.alerts.level,
-        "is_held": frame.alerts.is_held,
-        "rank": np.argsort(frame.alerts.order),
+        "level": shown.alerts.level,
+        "is_held": shown.alerts.is_held,
+        "rank": np.argsort(shown.alerts.order),
         "state": now.state,
         "lat_deg": np.round(now.lat_deg, 1),
         "lon_deg": np.round(now.lon_deg, 1),
@@ -33,7 +33,7 @@ def fleet_table(frame: Frame) -> dict[str, object]:
         "decay_m_day": significant(now.decay_m_day),
     }
     return {
-        "is_stale": frame.snapshot.quality["state"] == "stale",
+        "is_stale": shown.snapshot.quality["state"] == "stale",
         "levels": LEVELS,
         "states": ORBIT_STATES,
         "name": [satellite.name for satellite in roster.satellites],
@@ -41,10 +41,10 @@ def fleet_table(frame: Frame) -> dict[str, object]:
     }
 
 
-def satellite_detail(frame: Frame, norad_id: int) -> dict[str, object]:
+def satellite_detail(shown: BoardState, norad_id: int) -> dict[str, object]:
     """Its alert, whether that level is only being held, and its forecast."""
-    row, forecasts = frame.snapshot.roster.row_of[norad_id], frame.forecasts
-    alerts, forecast = frame.alerts, None
+    row, forecasts = shown.snapshot.roster.row_of[norad_id], shown.forecasts
+    alerts, forecast = shown.alerts, None
     if forecasts is not None and norad_id in forecasts.roster.row_of:
         forecast = forecast_message(forecasts, forecasts.roster.row_of[norad_id])
     return {

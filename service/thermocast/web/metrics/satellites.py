@@ -8,7 +8,7 @@ from thermocast.engine.snapshot import ORBIT_STATES, Forecasts, Snapshot
 from thermocast.fleet.roster import Roster
 from thermocast.messages import LEVELS
 from thermocast.record.cadence import foremost_rows
-from thermocast.web.frames import Frame
+from thermocast.web.cache import BoardState
 from thermocast.web.metrics.exposition import Exposition, Labels
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray, IntArray
 
@@ -21,9 +21,9 @@ def exported_rows(roster: Roster, cap: int) -> list[int]:
     return foremost_rows(roster, cap)
 
 
-def add_levels(out: Exposition, frame: Frame, rows: Sequence[int]) -> None:
+def add_levels(out: Exposition, shown: BoardState, rows: Sequence[int]) -> None:
     """The alert levels, which hold even when the numbers behind them have grown old."""
-    roster, level = frame.snapshot.roster, frame.alerts.level
+    roster, level = shown.snapshot.roster, shown.alerts.level
     out.gauges(
         "fleet_alert_satellites", "Satellites by alert level.", _counts("level", LEVELS, level)
     )

@@ -11,8 +11,8 @@ from thermocast import __version__
 from thermocast.config.settings import Settings
 from thermocast.record import RecordReader
 from thermocast.views.board import Board
+from thermocast.web.cache import BoardState, NotReadyError, ResultCache
 from thermocast.web.clients import ClientGate
-from thermocast.web.frames import Frame, FrameCache, NotReadyError
 from thermocast.web.health import Health
 from thermocast.web.metrics import atmosphere, satellites, service
 from thermocast.web.metrics.exposition import Exposition
@@ -24,7 +24,7 @@ _PATIENCE_S = 0.01
 
 
 @dataclass(frozen=True)
-class _FrameText:
+class _RenderedText:
     lasting: bytes
     perishable: bytes  # left out once stepping has stalled
 
@@ -45,8 +45,8 @@ class Metrics:
         self._board = board
         self._health = health
         self._gate = gate
-        self._frames: FrameCache[_FrameText] = FrameCache(board, "metrics")
-        self._previous: _FrameText | None = None
+        self._texts: ResultCache[_RenderedText] = ResultCache(board, "metrics")
+        self._previous: _RenderedText | None = None
         self._scraped = asyncio.Event()
         self._process = CollectorRegistry()
         ProcessCollector(registry=self._process)
@@ -72,16 +72,16 @@ class Metrics:
 
     def close(self) -> None:
         """Ends the worker thread."""
-        self._frames.close()
+        self._texts.close()
 
-    async def _newest(self) -> _FrameText:
-        text = await self._frames.get(
-            self._record and self._record.score_revision, self._render_frame
+    async def _newest(self) -> _RenderedText:
+        text = await self._texts.get(
+            self._record and self._record.score_revision, self._render_state
         )
         self._previous = text if self._health.stall() is None else None
         return text
 
-    async def _promptly(self) -> _FrameText:
+    async def _promptly(self) -> _RenderedText:
         """While a new snapshot is being rendered, the one before it stands in."""
         if (previous := self._previous) is None:
             return await self._newest()
@@ -108,23 +108,23 @@ class Metrics:
         service.add_clients(out, self._gate)
         return out.render()
 
-    def _render_frame(self, frame: Frame) -> _FrameText:
-        snapshot = frame.snapshot
+    def _render_state(self, shown: BoardState) -> _RenderedText:
+        snapshot = shown.snapshot
         rows = satellites.exported_rows(
             snapshot.roster, self._settings.output.max_metric_satellites
         )
         lasting, perishable = Exposition(snapshot.mode), Exposition(snapshot.mode)
         lasting.gauge("nowcast_timestamp_seconds", "The time of the nowcast.", snapshot.time_s)
-        satellites.add_levels(lasting, frame, rows)
+        satellites.add_levels(lasting, shown, rows)
         if self._record is not None:
             add_record(lasting, self._record.fleet(snapshot), snapshot.roster, rows)
         atmosphere.add_atmosphere(perishable, snapshot)
         satellites.add_fleet(perishable, snapshot)
         satellites.add_nowcasts(perishable, snapshot, rows)
-        if frame.forecasts is not None:
+        if shown.forecasts is not None:
             lasting.gauge(
-                "forecast_timestamp_seconds", "The time of the forecast.", frame.forecasts.time_s
+                "forecast_timestamp_seconds", "The time of the forecast.", shown.forecasts.time_s
             )
             ids = snapshot.roster.ids[rows].tolist()
-            satellites.add_forecasts(perishable, frame.forecasts, ids)
-        return _FrameText(lasting.render(), perishable.render())
+            satellites.add_forecasts(perishable, shown.forecasts, ids)
+        return _RenderedText(lasting.render(), perishable.render())

@@ -6,7 +6,7 @@ import weakref
 import pytest
 
 from tests.web.scenes import QUIET_H, Stage, small_fleet
-from thermocast.web.frames import FrameCache
+from thermocast.web.cache import ResultCache
 from thermocast.web.replies import RefusalError
 
 
@@ -17,7 +17,7 @@ def stage():
 
 @pytest.fixture
 def cache(stage):
-    cache = FrameCache(stage.board, "test")
+    cache = ResultCache(stage.board, "test")
     yield cache
     cache.close()
 
@@ -25,9 +25,9 @@ def cache(stage):
 async def test_work_is_done_off_the_loop_and_once_for_each_frame(stage, cache):
     threads = []
 
-    def compute(frame):
+    def compute(shown):
         threads.append(threading.current_thread())
-        return frame.snapshot.time_s
+        return shown.snapshot.time_s
 
     first = await asyncio.gather(*(cache.get("key", compute) for _ in range(5)))
     stage.step(QUIET_H + 1, forecast=False)
@@ -49,7 +49,7 @@ async def test_a_client_that_gives_up_does_not_cancel_the_others_work(cache):
 
 async def test_the_cache_does_not_keep_an_old_snapshot_alive(stage, cache):
     old = weakref.ref(stage.board.snapshot)
-    await cache.get("key", lambda frame: frame.snapshot.time_s)
+    await cache.get("key", lambda shown: shown.snapshot.time_s)
     stage.step(QUIET_H + 1, forecast=False)
     gc.collect()
     assert old() is None

@@ -11,12 +11,12 @@ from thermocast.engine.snapshot import Snapshot
 from thermocast.messages import AlertMessage
 from thermocast_models.drivers import compute_drivers
 
-_FEWEST_STILLS, _MOST_STILLS = 12, 1500
-_SATELLITES_IN_ALL_STILLS = 150_000  # about half a kilobyte each
+_FEWEST_STEPS, _MOST_STEPS = 12, 1500
+_SATELLITES_IN_ALL_STEPS = 150_000  # about half a kilobyte each
 
 
 @dataclass(frozen=True)
-class Still:
+class PlayedStep:
     """What was on show after one step."""
 
     step: int
@@ -26,8 +26,8 @@ class Still:
     alert_count: int
 
 
-class Reel:
-    """Looking back at a still publishes nothing, and changes no level.
+class PlayedSteps:
+    """Looking back at a step publishes nothing, and changes no level.
 
     The playback goes no further than the step `hold_at`, and hurries there if it lies ahead.
     """
@@ -37,25 +37,25 @@ class Reel:
         self.stride = 1
         self.hold_at: int | None = None
         self.asked = asyncio.Event()
-        self.stills: list[Still] = []
+        self.steps: list[PlayedStep] = []
 
-    def add(self, still: Still) -> None:
+    def add(self, past: PlayedStep) -> None:
         """Of a long period or a large fleet, one step in `stride` is kept, and the newest."""
-        snapshot = still.snapshot
-        room = _SATELLITES_IN_ALL_STILLS // max(len(snapshot.roster), 1)
-        self.stride = math.ceil((self.last_step + 1) / min(max(room, _FEWEST_STILLS), _MOST_STILLS))
-        if len(self.stills) > 1 and self.stills[-1].step % self.stride:
-            self.stills.pop()
-        if self.stills:  # the drivers are most of a snapshot's size, and are cheap to have again
+        snapshot = past.snapshot
+        room = _SATELLITES_IN_ALL_STEPS // max(len(snapshot.roster), 1)
+        self.stride = math.ceil((self.last_step + 1) / min(max(room, _FEWEST_STEPS), _MOST_STEPS))
+        if len(self.steps) > 1 and self.steps[-1].step % self.stride:
+            self.steps.pop()
+        if self.steps:  # the drivers are most of a snapshot's size, and are cheap to recompute
             inputs = replace(snapshot.inputs, drivers=None)
-            snapshot = replace(snapshot, inputs=inputs, drivers=self.stills[0].snapshot.drivers)
+            snapshot = replace(snapshot, inputs=inputs, drivers=self.steps[0].snapshot.drivers)
         roster = replace(snapshot.roster, satrecs=())  # a kilobyte each, and only a step needs them
-        snapshot, alerts = replace(snapshot, roster=roster), replace(still.alerts, roster=roster)
-        self.stills.append(replace(still, snapshot=snapshot, alerts=alerts))
+        snapshot, alerts = replace(snapshot, roster=roster), replace(past.alerts, roster=roster)
+        self.steps.append(replace(past, snapshot=snapshot, alerts=alerts))
 
-    def at(self, step: int) -> Still:
+    def at(self, step: int) -> PlayedStep:
         """The last that was kept up to `step`. Its snapshot needs `with_drivers` to be of use."""
-        return self.stills[max(bisect_right(self.stills, step, key=attrgetter("step")) - 1, 0)]
+        return self.steps[max(bisect_right(self.steps, step, key=attrgetter("step")) - 1, 0)]
 
     def hold(self, step: int | None) -> None:
         """None lets it play on."""
@@ -64,6 +64,6 @@ class Reel:
 
 
 def with_drivers(snapshot: Snapshot) -> Snapshot:
-    """A still's snapshot, whole again."""
+    """A kept step's snapshot, with its own drivers again."""
     drivers = compute_drivers(snapshot.inputs.observations, snapshot.time_s, snapshot.time_s)
     return replace(snapshot, drivers=drivers)
