@@ -137,3 +137,13 @@ def test_a_name_that_the_terminal_cannot_show_is_spelt_out(tmp_path):
     )
     assert "Zo\\xeb" in drill.stdout
     assert drill.alerts[1][0]["satellite"]["name"] == "Zoë"
+
+
+@pytest.mark.slow
+def test_a_replay_that_is_stopped_says_that_it_wrote_no_report(tmp_path):
+    arguments = "replay", "2024-05-09", "2024-05-10", "--archive", shared("data/drivers")
+    with Thermocast(tmp_path, *arguments, "--speed", 1, "--report", "storm.html") as replay:
+        replay.message("fleet")
+        replay.stop()
+    assert "the report storm.html was not written" in replay.stderr
+    assert not (tmp_path / "storm.html").exists()
