@@ -5,9 +5,12 @@ import re
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from thermocast.fleet.roster import Satellite
+from thermocast.playback.constructed import constructed_orbit
 from thermocast.views.played import PlayedStep, PlayedSteps
 
 from tests.web.scenes import (
+    GROUP,
     PEAK_H,
     QUIET_H,
     START_S,
@@ -24,12 +27,17 @@ from thermocast.feeds.poller import FeedHealth
 pytestmark = pytest.mark.slow
 
 
+def early_fleet():
+    orbit = constructed_orbit(2, "Imager", START_S - 2 * 86400)
+    return [Satellite(2, orbit.name, (orbit,), GROUP)]
+
+
 def heard_until(hours):
     return storm().known_at(START_S + hours * 3600)
 
 
 def test_a_silent_wind_is_never_green_nor_incoming(visit):
-    stage = Stage(small_fleet()[:2], mode="replay").step(-30)
+    stage = Stage(early_fleet(), mode="replay").step(-30)
     with stage.served() as url:
         page = visit(url)
         expect(page.locator("#storm")).to_contain_text("incoming Bz")
@@ -50,7 +58,7 @@ def test_a_failing_feed_counts_against_trust(visit):
 
 
 def test_with_stale_inputs_now_is_now_and_the_outage_is_a_gap(visit):
-    stage = Stage(small_fleet()[:2]).step(-30.2).step(-30).step(-22, observations=heard_until(-30))
+    stage = Stage(early_fleet()).step(-30.2).step(-30).step(-22, observations=heard_until(-30))
     with stage.served() as url:
         page = visit(url, "#satellite=2")
         caption = page.locator("#satellite-chart figcaption")
