@@ -1,6 +1,7 @@
 """The element sets that the service remembers, for estimating ballistic coefficients."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 from thermocast.limits import MAX_STORED_ELEMENT_SETS
@@ -39,11 +40,21 @@ def with_past(fresh: Histories, remembered: Mapping[int, tuple[ElementSet, ...]]
     """
     spacing_s = max(_SPACING_S, WINDOW_S * len(fresh) / MAX_STORED_ELEMENT_SETS)
     return {
-        number: (*_worth_keeping(remembered[number], sets[0].epoch_s, spacing_s), *sets)
-        if number in remembered
+        number: (
+            *_worth_keeping(past, sets[0].epoch_s, spacing_s),
+            *(_sharing_texts(each, past[-1]) for each in sets),
+        )
+        if (past := remembered.get(number))
         else sets
         for number, sets in fresh.items()
     }
+
+
+def _sharing_texts(new: ElementSet, old: ElementSet) -> ElementSet:
+    """An equal set. Each one's own copy of the name and number would be a quarter of its size."""
+    if new.name is old.name or (new.name, new.designator) != (old.name, old.designator):
+        return new
+    return replace(new, norad_id=old.norad_id, name=old.name, designator=old.designator)
 
 
 def _worth_keeping(

@@ -34,14 +34,14 @@ _DISCONNECT = b"\xe0"
 
 @contextlib.asynccontextmanager
 async def embedded_broker(
-    settings: MqttSettings, topics: Topics, *, calibration: bool
+    settings: MqttSettings, topics: Topics, *, calibration: bool, fixes: bool = False
 ) -> AsyncIterator[tuple[str, Endpoint]]:
     """Serve on `embedded_listen`. Gives the client id and the endpoint that the service uses."""
     public = read_endpoint(settings)
     host, port = listen_address(settings)
     for name in ("amqtt", "transitions"):  # they log each packet, and each client's mistakes
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    broker = _Broker(public, topics if calibration else None)
+    broker = _Broker(public, topics, ["calibration"] * calibration + ["fixes"] * fixes)
     await broker.start()
     try:
         server = await asyncio.start_server(broker.serve_client, host, port)
@@ -89,7 +89,7 @@ def _cannot_listen(listen: str, error: OSError) -> str:
 class _Broker(Broker):
     """amqtt's plugins cannot stop a forged will or a stray retained message, hence a subclass."""
 
-    def __init__(self, login: Endpoint, calibration_topics: Topics | None) -> None:
+    def __init__(self, login: Endpoint, topics: Topics, inbound_leaves: list[str]) -> None:
         super().__init__(
             {
                 "listeners": {"default": {"type": "external"}},
@@ -98,7 +98,7 @@ class _Broker(Broker):
             }
         )
         self._login = login
-        self._calibration_topics = calibration_topics
+        self._topics, self._inbound_leaves = topics, inbound_leaves
         self._writers: set[asyncio.StreamWriter] = set()
         self.service_id = secrets.token_hex(11)  # never shown, so it is the right to publish
 
@@ -162,8 +162,7 @@ class _Broker(Broker):
     async def _topic_filtering(self, session: Session, topic: str, action: Action) -> bool:
         if action != Action.PUBLISH or self._is_service(session):
             return True
-        topics = self._calibration_topics
-        return topics is not None and topics.calibrated_satellite(topic) is not None
+        return any(self._topics.satellite_of(topic, leaf) for leaf in self._inbound_leaves)
 
     async def _broadcast_message(
         self,

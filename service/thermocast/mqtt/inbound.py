@@ -1,6 +1,7 @@
-"""Calibration messages from the operator, within limits on their size and rate."""
+"""Calibrations and fixes from the operator, within limits on their size and rate."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 
@@ -8,22 +9,35 @@ import structlog
 
 from thermocast import limits
 
-OnCalibration = Callable[[int, bytes], None]
+#: Takes a catalogue number and a payload.
+OnMessage = Callable[[int, bytes], None]
 
 _log = structlog.get_logger()
 _WARN_EVERY_S = 60.0
+_PROBLEM_LASTS_S = 600.0
 
 
 class Inbound:
-    """Admits or refuses each message at once, and hands the admitted on from a worker thread."""
+    """The messages on `satellites/<id>/<leaf>`. Each leaf has its own limits.
 
-    def __init__(self, on_calibration: OnCalibration) -> None:
-        self._on_calibration = on_calibration
+    A message is admitted or refused at once, and `receive` is called on a worker thread.
+    """
+
+    def __init__(self, receive: OnMessage, leaf: str = "calibration") -> None:
+        self._receive = receive
         self._admitted: asyncio.Queue[tuple[int, bytes]] = asyncio.Queue(limits.MAX_INBOUND_BURST)
         self._allowance = float(limits.MAX_INBOUND_BURST)
         self._allowance_at_s = time.monotonic()
         self._warn_at_s = 0.0
+        self._last_refusal = -math.inf, ""
+        self.leaf = leaf
         self.refused = 0
+
+    def problems(self) -> list[str]:
+        """A recent refusal, since the sender cannot see it."""
+        at_s, reason = self._last_refusal
+        is_recent = time.monotonic() - at_s < _PROBLEM_LASTS_S
+        return [f"a {self.leaf} message was refused: {reason}"] * is_recent
 
     def offer(self, norad_id: int | None, payload: bytes) -> None:
         if not payload:
@@ -39,11 +53,18 @@ class Inbound:
 
     async def hand_on(self) -> None:
         while True:
-            norad_id, payload = await self._admitted.get()
-            try:
-                await asyncio.to_thread(self._on_calibration, norad_id, payload)
-            except Exception:  # one message must not end the calibration of every satellite
-                _log.exception("calibration message failed", satellite=norad_id)
+            await asyncio.to_thread(self._deliver, *await self._admitted.get())
+
+    def finish(self) -> None:
+        """At a stop, hands on what still waits: the broker will not send it again."""
+        while not self._admitted.empty():
+            self._deliver(*self._admitted.get_nowait())
+
+    def _deliver(self, norad_id: int, payload: bytes) -> None:
+        try:
+            self._receive(norad_id, payload)
+        except Exception:  # one bad message must not stop all later ones
+            _log.exception(f"{self.leaf} message failed", satellite=norad_id)
 
     def _spend_allowance(self) -> bool:
         now_s = time.monotonic()
@@ -57,6 +78,7 @@ class Inbound:
 
     def _refuse(self, reason: str) -> None:
         self.refused += 1
+        self._last_refusal = time.monotonic(), reason
         if time.monotonic() >= self._warn_at_s:
             self._warn_at_s = time.monotonic() + _WARN_EVERY_S
-            _log.warning("calibration message refused", reason=reason, refused=self.refused)
+            _log.warning(f"{self.leaf} message refused", reason=reason, refused=self.refused)

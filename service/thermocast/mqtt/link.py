@@ -17,12 +17,11 @@ import structlog
 from thermocast.config.settings import Settings
 from thermocast.messages import Mode
 from thermocast.mqtt.endpoint import Endpoint, read_endpoint
-from thermocast.mqtt.inbound import Inbound, OnCalibration
+from thermocast.mqtt.inbound import Inbound, OnMessage
 from thermocast.mqtt.restrictions import Restrictions
-from thermocast.mqtt.roster import RetainedFleet
 from thermocast.mqtt.sender import Sender
 from thermocast.mqtt.session import LinkStats, Session
-from thermocast.mqtt.topics import Topics
+from thermocast.mqtt.topics import RetainedFleet, Topics
 from thermocast.store import Store
 from thermocast.store.outbox import Outbox
 
@@ -32,11 +31,11 @@ _log = structlog.get_logger()
 class Link:
     """No method waits for the broker, except `drain`. All may be called from any thread."""
 
-    def __init__(self, session: Session, sender: Sender, inbound: Inbound | None) -> None:
+    def __init__(self, session: Session, sender: Sender, inbound: Inbound | None = None) -> None:
         self._loop = asyncio.get_running_loop()
         self._session = session
         self._sender = sender
-        self._inbound = inbound
+        self._inbound = {*session.inbound.values(), *filter(None, [inbound])}
         self._fleet: frozenset[int] | None = None
         self._dropped = 0
         self.address = session.address
@@ -50,12 +49,13 @@ class Link:
             dropped=self._dropped + self._sender.undelivered,
             unsent_alerts=self._sender.unsent_alerts,
             error=self._session.error,
-            refused_inbound=self._inbound.refused if self._inbound else 0,
+            refused_inbound=sum(each.refused for each in self._inbound),
         )
 
     def problems(self) -> list[str]:
-        """What the broker does not take or do, in words."""
-        return list(self._sender.restrictions.problems.values())
+        """What the broker does not take or do, and what we have refused, in words."""
+        refused = sorted(problem for each in self._inbound for problem in each.problems())
+        return [*self._sender.restrictions.problems.values(), *refused]
 
     def announce(self, paths: Iterable[str]) -> None:
         """These retained paths have changed, or have vanished and are to be cleared."""
@@ -102,15 +102,16 @@ async def open_link(
     mode: Mode,
     store: Store,
     retained: Mapping[str, bytes],
-    on_calibration: OnCalibration | None = None,
+    on_calibration: OnMessage | None = None,
     on_correction: Callable[[bytes], None] | None = None,
+    on_fixes: OnMessage | None = None,
 ) -> AsyncIterator[Link]:
     """Publish `retained` and the store's alerts for as long as the block lasts.
 
     `retained` maps paths to their newest payloads, and is read from another thread at the moment of
-    sending. `on_calibration` is called on a worker thread. `on_correction` is given each message
-    on `shards/correction`, and must not block. Wrong settings raise InputError, but a broker that
-    is down raises nothing.
+    sending. `on_calibration` and `on_fixes` are called on worker threads. `on_correction` is given
+    each message on `shards/correction`, and must not block. Wrong settings raise InputError, but a
+    broker that is down raises nothing.
     """
     opened: concurrent.futures.Future[Link] = concurrent.futures.Future()
     closed: concurrent.futures.Future[None] = concurrent.futures.Future()
@@ -119,7 +120,14 @@ async def open_link(
         asyncio.get_running_loop().set_exception_handler(_log_stray_error)
         try:
             await _serve(
-                settings, mode, store, retained, on_calibration, on_correction, opened.set_result
+                settings,
+                mode,
+                store,
+                retained,
+                on_calibration,
+                on_correction,
+                on_fixes,
+                opened.set_result,
             )
         except Exception as error:
             (closed if opened.done() else opened).set_exception(error)
@@ -146,8 +154,9 @@ async def _serve(
     mode: Mode,
     store: Store,
     retained: Mapping[str, bytes],
-    on_calibration: OnCalibration | None,
+    on_calibration: OnMessage | None,
     on_correction: Callable[[bytes], None] | None,
+    on_fixes: OnMessage | None,
     on_open: Callable[[Link], None],
 ) -> None:
     topics = Topics(settings, mode)
@@ -155,17 +164,22 @@ async def _serve(
     restrictions = Restrictions(retain=mqtt.retain, max_per_s=mqtt.max_messages_per_second)
     sender = Sender(topics, retained, Outbox(store), roster, restrictions)
     inbound = None if on_calibration is None else Inbound(on_calibration)
+    fixes = None if on_fixes is None else Inbound(on_fixes, "fixes")
     client_id = topics.client_id
     find_endpoint: Callable[[], Endpoint] = functools.partial(read_endpoint, settings.mqtt)
     async with contextlib.AsyncExitStack() as stack:
         if settings.mqtt.url is None:
             from thermocast.mqtt.embedded import embedded_broker  # amqtt is slow to import
 
-            broker = embedded_broker(settings.mqtt, topics, calibration=inbound is not None)
+            broker = embedded_broker(
+                settings.mqtt, topics, calibration=bool(inbound), fixes=bool(fixes)
+            )
             client_id, endpoint = await stack.enter_async_context(broker)
             find_endpoint = lambda: endpoint  # noqa: E731
-        session = Session(find_endpoint, client_id, mode, topics, sender, inbound, on_correction)
-        on_open(Link(session, sender, inbound))
+        session = Session(
+            find_endpoint, client_id, mode, topics, sender, inbound, on_correction, fixes
+        )
+        on_open(Link(session, sender))
         await session.run()
 
 

@@ -14,8 +14,7 @@ import structlog
 from thermocast.mqtt import rate_limit
 from thermocast.mqtt.connection import Connection
 from thermocast.mqtt.restrictions import Parcel, Restrictions, kind_of
-from thermocast.mqtt.roster import RetainedFleet
-from thermocast.mqtt.topics import Topics
+from thermocast.mqtt.topics import RetainedFleet, Topics
 from thermocast.store.outbox import Outbox
 
 # What a subscriber needs soonest goes first. Service-wide paths are few, and rank 1.

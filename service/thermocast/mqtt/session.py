@@ -1,4 +1,4 @@
-"""Staying connected: the will, reconnection, and the last word."""
+"""Staying connected: the last will, reconnection, and the final status."""
 
 import asyncio
 import contextlib
@@ -59,13 +59,14 @@ class Session:
         sender: Sender,
         inbound: Inbound | None,
         on_correction: Callable[[bytes], None] | None = None,
+        fixes: Inbound | None = None,
     ) -> None:
         self._find_endpoint = find_endpoint
         self._client_id = client_id
         self._mode = mode
         self._topics = topics
         self._sender = sender
-        self._inbound = inbound
+        self.inbound = {each.leaf: each for each in (inbound, fixes) if each}
         self._on_correction = on_correction
         self._correction = f"{topics.root}shards/correction"
         self._fleet: frozenset[int] = frozenset()
@@ -88,10 +89,10 @@ class Session:
         self._sender.set_fleet(fleet)
 
     async def run(self) -> None:
-        jobs = [self._reconnect(), self._give_up_after_stop()]
-        if self._inbound is not None:
-            jobs.append(self._inbound.hand_on())
-        await _first_of(*jobs)
+        handing_on = [each.hand_on() for each in self.inbound.values()]
+        await _first_of(self._reconnect(), self._give_up_after_stop(), *handing_on)
+        for each in self.inbound.values():
+            each.finish()
 
     async def _give_up_after_stop(self) -> None:
         await self.stopping.wait()
@@ -144,12 +145,12 @@ class Session:
                 protocol="5" if connection.terms.is_v5 else "3.1.1",
             )
             restrictions.adopt(connection.terms, after_outage=last is None)
-            has_wildcard = await self._subscribe(connection)
+            by_number = await self._subscribe(connection)
             await _first_of(
                 self._send(connection, after_outage),
                 self._receive(connection),
                 self._flush(),
-                *([] if has_wildcard else [self._subscribe_by_number(connection)]),
+                *([self._subscribe_by_number(connection, by_number)] if by_number else []),
             )
             await self._sender.say_last(connection, self._offline(time.time()))
             self._sender.settle_all()
@@ -160,22 +161,25 @@ class Session:
             await asyncio.sleep(SUBSCRIBERS_RETURN_S)
         await self._sender.run(connection)
 
-    async def _subscribe(self, connection: Connection) -> bool:
-        """False if calibrations are wanted, and cannot be had by one filter."""
+    async def _subscribe(self, connection: Connection) -> list[str]:
+        """Returns the inbound leaves for which the broker allows no wildcard."""
         if self._on_correction is not None:
             await self._subscribe_to(connection, "the density correction", [self._correction])
-        if self._inbound is None:
-            return True
-        wildcard = self._topics.full("satellites/+/calibration")
-        return not await self._refused(connection, "wildcard", [wildcard])
+        wildcards = {leaf: self._topics.full(f"satellites/+/{leaf}") for leaf in self.inbound}
+        return [
+            leaf
+            for leaf, wildcard in wildcards.items()
+            if await self._refused(connection, wildcard, [wildcard])
+        ]
 
-    async def _subscribe_by_number(self, connection: Connection) -> None:
+    async def _subscribe_by_number(self, connection: Connection, leaves: list[str]) -> None:
         asked: frozenset[int] = frozenset()
         while True:
             self._fleet_changed.clear()
             new, asked = sorted(self._fleet - asked), asked | self._fleet
-            if topics := [self._topics.full(f"satellites/{n}/calibration") for n in new]:
-                await self._subscribe_to(connection, "calibrations", topics)
+            for leaf in leaves if new else ():
+                topics = [self._topics.full(f"satellites/{n}/{leaf}") for n in new]
+                await self._subscribe_to(connection, f"{leaf} messages", topics)
             await self._fleet_changed.wait()
 
     async def _subscribe_to(self, connection: Connection, what: str, topics: list[str]) -> None:
@@ -199,8 +203,8 @@ class Session:
             if self._on_correction is not None and topic == self._correction:
                 if message.payload:
                     self._on_correction(message.payload)
-            elif self._inbound is not None and topic.endswith("/calibration"):
-                self._inbound.offer(self._topics.calibrated_satellite(topic), message.payload)
+            elif inbound := self.inbound.get(topic.rpartition("/")[2]):
+                inbound.offer(self._topics.satellite_of(topic, inbound.leaf), message.payload)
 
     async def _flush(self) -> None:
         await self.stopping.wait()

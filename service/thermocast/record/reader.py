@@ -8,7 +8,7 @@ import numpy as np
 from thermocast.engine.snapshot import Snapshot
 from thermocast.record.cadence import parts_of
 from thermocast.record.scoring import joined
-from thermocast.record.tally import Tally, by_day_of_lead, by_satellite, tally
+from thermocast.record.tally import Tally, by_satellite, extracts_by_lead, tally_of
 from thermocast.store import Store
 from thermocast.store.record import KEPT_S, PARTS, Block, Kind
 from thermocast_models.arrays import HOUR_S, IntArray
@@ -80,8 +80,9 @@ class RecordReader:
         for part in range(PARTS):  # one by one, so that a step never waits long for the store
             blocks = self._store.load_record("cases", [part], first_kept_s(now_s), now_s)
             cases = joined("cases", blocks)
-            parts.append(cases[np.isin(cases["id"], ids)])
-            singles.update(by_satellite(parts[-1]))
-        cases = np.concatenate(parts)
-        parts.clear()
-        return FleetTally(tally(cases), by_day_of_lead(cases), singles)
+            cases = cases[np.isin(cases["id"], ids)]
+            parts.append(extracts_by_lead(cases))
+            singles.update(by_satellite(cases))
+        by_lead = {hours: tally_of([part[hours] for part in parts]) for hours in parts[0]}
+        whole = tally_of([each for part in parts for each in part.values()])
+        return FleetTally(whole, by_lead, singles)
