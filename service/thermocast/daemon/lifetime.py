@@ -22,7 +22,7 @@ _M_ARENA_MAX = -8  # glibc's malloc.h
 
 
 def _share_one_heap() -> None:
-    """glibc gives each worker thread a heap, and each keeps a step's worth of freed arrays."""
+    """glibc gives each worker thread a heap, and each heap keeps the memory of a whole step."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 

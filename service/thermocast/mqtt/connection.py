@@ -85,8 +85,8 @@ class HungUpError(aiomqtt.MqttError):
     """The connection has ended. `code` is the broker's reason, if it gave one."""
 
     def __init__(self, code: int | None) -> None:
-        told = f"the broker ended the connection: {reason_text(code or 0)}"
-        super().__init__(told if code else "the connection was lost")
+        text = f"the broker ended the connection: {reason_text(code or 0)}"
+        super().__init__(text if code else "the connection was lost")
         self.code = code
 
 
@@ -94,7 +94,7 @@ class Connection(aiomqtt.Client):
     """An aiomqtt client that is used once, and publishes in batches."""
 
     terms = Terms()
-    _farewell: int | None = None
+    _disconnect_code: int | None = None
     _tcp: socket.socket | None = None  # a duplicate of paho's, for its options
     _awaited: dict[int, Outgoing]
 
@@ -147,7 +147,7 @@ class Connection(aiomqtt.Client):
         return barred
 
     async def read_retained(self, topics: Sequence[str], wait_s: float) -> dict[str, bytes]:
-        """What a newcomer is given on these topics. `wait_s` is the wait for those that lack."""
+        """The retained messages on these topics. `wait_s` is the wait for missing ones."""
         found: dict[str, bytes] = {}
 
         def keep(_client: object, _data: object, message: paho.MQTTMessage) -> None:
@@ -169,7 +169,7 @@ class Connection(aiomqtt.Client):
     def take_received(self) -> list[aiomqtt.Message]:
         """All that has arrived. `messages` would start a task for each."""
         if self._queue.empty() and self._disconnected.done():
-            raise HungUpError(self._farewell)
+            raise HungUpError(self._disconnect_code)
         return [self._queue.get_nowait() for _ in range(self._queue.qsize())]
 
     async def _send_window(self, messages: list[Outgoing]) -> None:
@@ -211,7 +211,7 @@ class Connection(aiomqtt.Client):
         finally:
             is_unanswered = task.cancel()
         if is_unanswered:
-            raise HungUpError(self._farewell)
+            raise HungUpError(self._disconnect_code)
         return task.result()
 
     def _on_connect(self, *arguments: Any, **options: Any) -> None:
@@ -231,7 +231,7 @@ class Connection(aiomqtt.Client):
     def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
         flags, reason = arguments[2:4]
         if flags.is_disconnect_packet_from_server:
-            self._farewell = reason.value
+            self._disconnect_code = reason.value
         # aiomqtt would wait out its time-out for a CONNACK that can no longer come.
         if not self._connected.done():
             self._connected.set_exception(
@@ -301,7 +301,7 @@ class Connection(aiomqtt.Client):
     def _cut_long_packets(self) -> None:
         """Keep only the start of a packet that is too long anyway. paho would take in 256 MB.
 
-        Hanging up is no answer: were the message retained, it would end every connection.
+        Hanging up would not help: a retained message would then end every connection.
         """
         client, receive = self._client, self._client._sock_recv
 
@@ -332,7 +332,7 @@ async def connect(
     protocol: aiomqtt.ProtocolVersion = aiomqtt.ProtocolVersion.V311,
     patience_s: float | None = None,
 ) -> AsyncIterator[Connection]:
-    """Connect with a new client. It says goodbye only if the block ends without an exception.
+    """Connect with a new client. It sends DISCONNECT only if the block ends without an exception.
 
     `patience_s` shortens the wait for the broker's first answer.
     """
@@ -365,7 +365,7 @@ async def connect(
             yield connection
         except aiomqtt.MqttError:
             if connection._disconnected.done():
-                raise HungUpError(connection._farewell) from None
+                raise HungUpError(connection._disconnect_code) from None
             raise
         await connection.__aexit__(None, None, None)
     finally:

@@ -100,7 +100,7 @@ class _Broker(Broker):
         self._login = login
         self._topics, self._inbound_leaves = topics, inbound_leaves
         self._writers: set[asyncio.StreamWriter] = set()
-        self.service_id = secrets.token_hex(11)  # never shown, so it is the right to publish
+        self.service_id = secrets.token_hex(11)  # secret: this client id may publish anything
 
     async def serve_client(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
@@ -198,7 +198,7 @@ class _Broker(Broker):
 
 
 class _Reader(StreamReaderAdapter):
-    """Refuses huge packets, and reads no faster than amqtt delivers, for its queues have no end."""
+    """Refuses huge packets, and reads no faster than amqtt delivers, whose queues have no limit."""
 
     def __init__(self, reader: asyncio.StreamReader, broker: _Broker) -> None:
         super().__init__(reader)

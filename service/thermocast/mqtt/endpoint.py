@@ -1,4 +1,4 @@
-"""Where the broker is and how to prove who we are. No error here repeats a secret."""
+"""Where the broker is and how to log in. No error here repeats a secret."""
 
 import secrets
 import ssl
@@ -36,7 +36,7 @@ class Endpoint:
         return f"{scheme}://{host}:{self.port}{self.websocket_path or ''}"
 
     def visitor_id(self, command: str) -> str:
-        """A client id that displaces no other, and begins as the broker's rules may demand."""
+        """A unique client id, with the prefix that the broker's rules may require."""
         if self.client_id is None:
             return command + secrets.token_hex(8)
         return f"{self.client_id}-{command[0]}{secrets.token_hex(2)}"

@@ -1,4 +1,4 @@
-"""The levels that other shards have told, so that cutting the shards anew repeats no alert."""
+"""The levels that other shards have published, so that re-sharding repeats no alert."""
 
 import asyncio
 import contextlib
@@ -32,7 +32,7 @@ def shares_a_fleet(settings: Settings, store: Store) -> bool:
 
 
 async def retained_levels(settings: Settings, norad_ids: Iterable[int]) -> list[AlertMessage]:
-    """As many as the broker gives in time. An alert that is told twice beats one that waits."""
+    """As many as the broker gives in time. A repeated alert is better than a late one."""
     topics, shape = Topics(settings, "live"), TypeAdapter(AlertMessage)
     id_of = {topics.full(f"satellites/{number}/alert"): number for number in norad_ids}
     wanted, received = list(id_of), []

@@ -90,7 +90,7 @@ class _Negotiation:
                 patience_s=self.endpoint.timeout_s / 3 if may_stall else None,
             )
         )
-        if version == _V311 and will is not None:  # what it refuses in a will, it refuses always
+        if version == _V311 and will is not None:  # then it refuses that in every message
             connection.terms = dataclasses.replace(
                 connection.terms, retain=will.retain, qos=will.qos
             )

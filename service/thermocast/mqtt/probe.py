@@ -1,4 +1,4 @@
-"""Proves delivery by round trips, on topics and under client ids that are no service's."""
+"""Tests delivery by round trips, with topics and client ids that no service uses."""
 
 import asyncio
 import contextlib
@@ -28,7 +28,7 @@ _MARKER = b'{"check":"end"}'
 
 
 class Finding(NamedTuple):
-    """A `note` is a lack that the service works around. After a `FAIL` messages would be lost."""
+    """A `note` is a limit that the service works around. After a `FAIL` messages would be lost."""
 
     verdict: Literal["ok", "note", "FAIL"]
     text: str
@@ -168,7 +168,7 @@ class _Probe:
                 await listener.subscribe_each([(self._topic, 0)])
                 with contextlib.suppress(ConnectionAbortedError):
                     async with self._connect(aiomqtt.Will(self._topic, _MARKER, self._qos)):
-                        raise ConnectionAbortedError  # so that it leaves without a goodbye
+                        raise ConnectionAbortedError  # so that it leaves without DISCONNECT
                 if _MARKER in await self._heard(listener):
                     return Finding("ok", "a last will was delivered")
         except HungUpError:
@@ -200,7 +200,7 @@ class _Probe:
         )
 
     async def _real_topics(self) -> Finding:
-        """A broker that holds a message of QoS 2 until it is released can be asked, unseen."""
+        """Tests the real topics with QoS 2 messages that are never released to subscribers."""
         untried = Finding("note", "its ACL was not tried on the service's own topics")
         if not (self._terms.qos > 1 and self._can_read and await self._holds_back()):
             return untried
@@ -261,7 +261,7 @@ class _Probe:
         return _refusal(message)
 
     async def _heard(self, link: Connection) -> list[bytes]:
-        """What arrives up to the marker, or until patience ends."""
+        """What arrives up to the marker, or until the time-out."""
         heard: list[bytes] = []
         deadline_s = time.monotonic() + self._patience_s
         while _MARKER not in heard and time.monotonic() < deadline_s:

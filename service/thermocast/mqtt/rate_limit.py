@@ -1,4 +1,4 @@
-"""How fast to publish: under the configured limit, and under one that the broker shows to have."""
+"""How fast to publish: under the configured limit, and under any that the broker has."""
 
 import asyncio
 import math
@@ -13,7 +13,7 @@ _FIRST_GUESS_PER_S = 30.0
 
 
 class RateLimit:
-    """After a first loss the rate climbs quickly to find the limit. After a second it creeps."""
+    """After one loss the rate rises quickly, to find the limit. After a second it rises slowly."""
 
     def __init__(self, limit_per_s: float | None) -> None:
         self._limit_per_s = self.per_s = limit_per_s or math.inf
@@ -22,7 +22,7 @@ class RateLimit:
         self._since_change = 0
         self._next_s = self._sent_s = self._done_s = 0.0
         self._accepted: deque[tuple[float, int]] = deque()
-        self.burst = 0  # messages since the last rest
+        self.burst = 0  # messages since the last pause
 
     @property
     def is_learned(self) -> bool:

@@ -24,13 +24,13 @@ from thermocast.mqtt.rate_limit import RateLimit
 FIRST_REVIEW_S = 5.0
 LONGEST_REVIEW_S = 300.0
 
-_PROOF_LASTS_S = 3600.0
+_CONFIRMED_FOR_S = 3600.0
 _PATHS_TRIED = 100  # beyond these, one topic stands for its kind
 _CONFIRMED_TAIL = 3  # one alone may get through a limit by luck
 _SHORT_BURST = 10
 _NOT_ABOUT_MESSAGES = (0x89, 0x8B, 0x8D, 0x8E, 0x98, 0xA0)  # busy, shutting down, taken over...
 # For a broker of 3.1.1 that takes no will, and hangs up: (retain, QoS), each tried in turn.
-_LESSER_TERMS = ((False, 1), (True, 0), (False, 0))
+_FALLBACK_TERMS = ((False, 1), (True, 0), (False, 0))
 _RETAINED_CAP = (
     "the broker does not keep every retained message, so a new subscriber lacks some topics;"
     " raise its cap on their number, or set mqtt.max_messages_per_second"
@@ -40,8 +40,8 @@ _log = structlog.get_logger()
 
 
 @dataclass(slots=True)
-class Parcel(Outgoing):
-    """A message with its path. A trial goes `alone`, so that a hang-up has one suspect."""
+class PathMessage(Outgoing):
+    """A message with its path. A test message goes `alone`, so that a hang-up shows its cause."""
 
     path: str = ""
     alone: bool = False
@@ -53,7 +53,7 @@ def kind_of(path: str) -> str:
 
 
 class Restrictions:
-    """It outlives the connections. `problems` may be read from any thread."""
+    """Kept from one connection to the next. `problems` may be read from any thread."""
 
     def __init__(self, *, retain: bool = True, max_per_s: float | None = None) -> None:
         self.retain_wanted = retain
@@ -64,71 +64,71 @@ class Restrictions:
         self._members: dict[object, int] = {}
         self._review_s = FIRST_REVIEW_S
         self.review_at_s = time.monotonic() + LONGEST_REVIEW_S
-        self.careful = False
-        self._lesser: tuple[bool, int] = (True, 1)
-        self._barred: dict[str, str] = {}  # a path or a kind, and why
+        self.confirms_all = False
+        self._fallback_terms: tuple[bool, int] = (True, 1)
+        self._blocked: dict[str, str] = {}  # a path or a kind, and why
         self._too_large_bytes = math.inf
         self._unretained: set[str] = set()
         self._suspects: set[str] = set()
-        self._doubted: str | None = None
-        self._struck: tuple[str, int] = ("", 0)
+        self._retried_path: str | None = None
+        self._last_hang_up: tuple[str, int] = ("", 0)
         self._hang_ups = self._largest_bytes = self._longest_burst = 0
-        self._forget_proof()
+        self._forget_confirmations()
 
     @property
     def retains(self) -> bool:
-        return self.retain_wanted and self.terms.retain and self._lesser[0]
+        return self.retain_wanted and self.terms.retain and self._fallback_terms[0]
 
     @property
     def qos(self) -> int:
-        return min(self.terms.qos, self._lesser[1])
+        return min(self.terms.qos, self._fallback_terms[1])
 
     def adopt(self, terms: Terms, *, after_outage: bool) -> None:
         """A new connection. After an outage the broker may have new rules."""
         self.terms = terms
         if after_outage:
-            self._lesser, self._struck, self._hang_ups = (True, 1), ("", 0), 0
+            self._fallback_terms, self._last_hang_up, self._hang_ups = (True, 1), ("", 0), 0
             self._suspects.clear()
-            self._forget_proof()
+            self._forget_confirmations()
             self.review()
-        self._tell_terms()
+        self._report_terms()
 
-    def is_doubted(self, path: str) -> bool:
-        """Whether it was lost, and has yet to show if the rate was to blame."""
-        return path == self._doubted
+    def is_being_retried(self, path: str) -> bool:
+        """Whether it was lost, and is being sent again to see if the rate was the cause."""
+        return path == self._retried_path
 
-    def is_barred(self, path: str) -> bool:
-        return path in self._barred
+    def is_blocked(self, path: str) -> bool:
+        return path in self._blocked
 
-    def pack(self, path: str, topic: str, payload: bytes) -> Parcel | None:
+    def pack(self, path: str, topic: str, payload: bytes) -> PathMessage | None:
         """The message as it may go; None if the broker would not take it."""
         kind = kind_of(path)
         retain = path != "alerts" and self.retains and path not in self._unretained
-        parcel = Parcel(topic, payload, 0, retain, None, path)
-        if parcel.packet_bytes > self.terms.packet_bytes:
+        message = PathMessage(topic, payload, 0, retain, None, path)
+        if message.packet_bytes > self.terms.packet_bytes:
             why = f"is above the broker's limit of {self.terms.packet_bytes:,} bytes for a packet"
         elif len(payload) >= self._too_large_bytes:
             why = "is too large for the broker"
-        elif not (why := self._barred.get(path) or self._barred.get(kind) or ""):
+        elif not (why := self._blocked.get(path) or self._blocked.get(kind) or ""):
             is_new = kind not in self._tried or len(payload) > self._largest_bytes
-            parcel.alone = is_new or path in self._suspects
-            is_unproven = len(self._proven) < _PATHS_TRIED and path not in self._proven
-            if parcel.alone or self.careful or is_unproven or path in self.withheld:
-                parcel.qos = self.qos
-            return parcel
-        self._withhold(parcel, why)
+            message.alone = is_new or path in self._suspects
+            is_unconfirmed = len(self._confirmed) < _PATHS_TRIED and path not in self._confirmed
+            if message.alone or self.confirms_all or is_unconfirmed or path in self.withheld:
+                message.qos = self.qos
+            return message
+        self._withhold(message, why)
         return None
 
-    def sending(self, batch: list[Parcel]) -> None:
-        """A limit on the rate discards the end of a burst, so a record burst confirms its end."""
+    def sending(self, batch: list[PathMessage]) -> None:
+        """A rate limit discards the end of a burst, so the longest yet asks for receipts."""
         self.pace.sending(len(batch))
         if self.pace.burst > self._longest_burst:
-            for parcel in batch[-_CONFIRMED_TAIL:]:
-                parcel.qos = self.qos
+            for message in batch[-_CONFIRMED_TAIL:]:
+                message.qos = self.qos
 
-    def answered(self, batch: list[Parcel]) -> list[Parcel]:
+    def answered(self, batch: list[PathMessage]) -> list[PathMessage]:
         """Learn from the broker's answers. Returns what is to be sent again."""
-        self.pace.accepted(sum(parcel.accepted for parcel in batch))
+        self.pace.accepted(sum(message.accepted for message in batch))
         again = self._take_answers(batch)
         if not again:
             self._longest_burst = max(self._longest_burst, self.pace.burst)
@@ -137,35 +137,35 @@ class Restrictions:
         is_cut_short = any(each.answer not in (None, *OVER_QUOTA) for each in _failed(batch))
         lost = [each for each in again if each.answer or (each.qos and not is_cut_short)]
         if self._unretained:  # then a new topic that is over the quota has met the same cap
-            capped = [x for x in lost if x.answer and x.retain and x.path not in self._proven]
+            capped = [x for x in lost if x.answer and x.retain and x.path not in self._confirmed]
             self._unretained.update(each.path for each in capped)
             lost = [] if capped else lost
         if lost:
             self._explain_loss(lost[0], is_alone=len(batch) == 1)
         return again
 
-    def hung_up(self, batch: list[Parcel], code: int | None) -> bool:
+    def hung_up(self, batch: list[PathMessage], code: int | None) -> bool:
         """The broker ended the connection with `batch` unfinished. True if that was the cause."""
         unanswered = self._take_answers(batch)
         if refused := [each for each in _failed(batch) if each.answer not in (None, *OVER_QUOTA)]:
             if refused[0].answer != TOO_LARGE:  # each further try would cost the connection too
-                self._barred[kind_of(refused[0].path)] = self._barred[refused[0].path]
+                self._blocked[kind_of(refused[0].path)] = self._blocked[refused[0].path]
             return True
         if code in OVER_QUOTA:
             self._slow_down()
             return True
         if not unanswered or code in _NOT_ABOUT_MESSAGES:
-            self._forget_proof()
+            self._forget_confirmations()
             return False
         self._hang_ups += 1
-        self._suspects.update(parcel.path for parcel in unanswered)
+        self._suspects.update(message.path for message in unanswered)
         suspect = unanswered[0]
         if len(batch) == 1:
-            path, strikes = self._struck
-            self._struck = (suspect.path, strikes + 1 if path == suspect.path else 1)
+            path, count = self._last_hang_up
+            self._last_hang_up = (suspect.path, count + 1 if path == suspect.path else 1)
             is_retry = suspect.path in self.withheld and bool(self._tried - {"alerts"})
-            if code in (TOO_LARGE, NOT_AUTHORIZED) or self._struck[1] > 1 or is_retry:
-                self._blame(suspect, code)
+            if code in (TOO_LARGE, NOT_AUTHORIZED) or self._last_hang_up[1] > 1 or is_retry:
+                self._block_cause_of_hang_up(suspect, code)
                 return True
         is_known_kind = kind_of(suspect.path) in self._tried
         if self._hang_ups > 1 and self.pace.burst > _SHORT_BURST and is_known_kind:
@@ -177,20 +177,20 @@ class Restrictions:
         self._hang_ups = 0
 
     def review(self) -> None:
-        """Lift every bar, to see whether the broker's rules have changed."""
-        self._barred.clear()
+        """Unblock everything, to see whether the broker's rules have changed."""
+        self._blocked.clear()
         self._too_large_bytes = math.inf
         self._review_s = min(2 * self._review_s, LONGEST_REVIEW_S)
         if not self.withheld:
             self._review_s = FIRST_REVIEW_S
         wait_s = self._review_s if self.withheld else LONGEST_REVIEW_S
         self.review_at_s = time.monotonic() + wait_s
-        if time.monotonic() > self._proof_ends_s:
+        if time.monotonic() > self._confirmed_until_s:
             self._unretained.clear()
-            self._forget_proof()
+            self._forget_confirmations()
 
     def not_all_retained(self) -> None:
-        self.tell("cap", _RETAINED_CAP)
+        self.report("cap", _RETAINED_CAP)
 
     def withhold(self, path: str, why: str, text: str) -> bool:
         """`path` is not delivered. True if that is a new problem."""
@@ -202,133 +202,137 @@ class Restrictions:
             self._members[key] = self._members.get(key, 0) + 1
             self.review_at_s = min(self.review_at_s, time.monotonic() + self._review_s)
         if is_new:
-            self.tell(key, text)
+            self.report(key, text)
         return is_new
 
-    def tell(self, key: object, text: str | None) -> None:
+    def report(self, key: object, text: str | None) -> None:
         """Put a problem in `status` and the log, or with None take it out."""
         if text is None:
-            self.problems = {each: told for each, told in self.problems.items() if each != key}
+            self.problems = {each: old for each, old in self.problems.items() if each != key}
         elif self.problems.get(key) != text:
             self.problems = self.problems | {key: text}
             _log.warning("broker problem", detail=text)
 
-    def _take_answers(self, batch: list[Parcel]) -> list[Parcel]:
+    def _take_answers(self, batch: list[PathMessage]) -> list[PathMessage]:
         """Returns those that were neither accepted nor refused for good."""
         unsettled = []
-        for parcel in batch:
-            if parcel.accepted:
-                self._accept(parcel)
-            elif parcel.answer is None or parcel.answer in OVER_QUOTA:
-                unsettled.append(parcel)
-            elif parcel.answer == TOO_LARGE:
-                self._bar_size(parcel)
+        for message in batch:
+            if message.accepted:
+                self._accept(message)
+            elif message.answer is None or message.answer in OVER_QUOTA:
+                unsettled.append(message)
+            elif message.answer == TOO_LARGE:
+                self._block_size(message)
             else:
-                self._tried.add(kind_of(parcel.path))
-                self.careful |= parcel.path.startswith("satellites/")  # rules may differ by id
-                self._bar(parcel, parcel.path, f"is refused by the broker: {hint(parcel.answer)}")
+                self._tried.add(kind_of(message.path))
+                self.confirms_all |= message.path.startswith(
+                    "satellites/"
+                )  # rules may differ by id
+                self._block(
+                    message, message.path, f"is refused by the broker: {hint(message.answer)}"
+                )
         return unsettled
 
-    def _accept(self, parcel: Parcel) -> None:
-        path = parcel.path
-        if not (parcel.qos or parcel.alone) and self.qos:
+    def _accept(self, message: PathMessage) -> None:
+        path = message.path
+        if not (message.qos or message.alone) and self.qos:
             return
         self._tried.add(kind_of(path))
-        if self.careful or len(self._proven) < _PATHS_TRIED:
-            self._proven.add(path)
-        self._largest_bytes = max(self._largest_bytes, len(parcel.payload))
+        if self.confirms_all or len(self._confirmed) < _PATHS_TRIED:
+            self._confirmed.add(path)
+        self._largest_bytes = max(self._largest_bytes, len(message.payload))
         self._suspects.discard(path)
         self._release(path)
-        if path == self._doubted:
-            self._doubted = None
-            self._tell_pace()
-        if path == self._struck[0]:
-            self._struck = ("", 0)
-            self._tell_terms()
+        if path == self._retried_path:
+            self._retried_path = None
+            self._report_rate()
+        if path == self._last_hang_up[0]:
+            self._last_hang_up = ("", 0)
+            self._report_terms()
         if path in self._unretained:
             self.not_all_retained()
 
-    def _explain_loss(self, parcel: Parcel, *, is_alone: bool) -> None:
-        """The rate is blamed first. A message that is lost again, alone and after a pause, is."""
-        path = parcel.path
-        if not is_alone or path != self._doubted:
-            self._doubted = path
+    def _explain_loss(self, message: PathMessage, *, is_alone: bool) -> None:
+        """First suspect the rate. If the message is lost again, alone, suspect the message."""
+        path = message.path
+        if not is_alone or path != self._retried_path:
+            self._retried_path = path
             self._suspects.add(path)
-            self.careful = True
+            self.confirms_all = True
             self.pace.slow_down()
             return
         self.pace.undo()
-        if parcel.retain:
+        if message.retain:
             self._unretained.add(path)
             return
         self._unretained.discard(path)
-        self._doubted = None
-        answer = reason_text(parcel.answer) if parcel.answer else "no answer comes"
-        self._bar(parcel, self._scope(path), f"is not taken by the broker: {answer}")
+        self._retried_path = None
+        answer = reason_text(message.answer) if message.answer else "no answer comes"
+        self._block(message, self._scope(path), f"is not taken by the broker: {answer}")
 
-    def _blame(self, parcel: Parcel, code: int | None) -> None:
+    def _block_cause_of_hang_up(self, message: PathMessage, code: int | None) -> None:
         are_terms_known = self.terms.is_v5 or self.terms.will or self._tried - {"alerts"}
-        if parcel.path != "alerts" and not are_terms_known:
-            untried = _LESSER_TERMS[self._struck[1] - 2 :]
-            self._lesser = untried[0] if untried else (True, 1)
+        if message.path != "alerts" and not are_terms_known:
+            untried = _FALLBACK_TERMS[self._last_hang_up[1] - 2 :]
+            self._fallback_terms = untried[0] if untried else (True, 1)
             if untried:
                 return
-        self._struck = ("", 0)
+        self._last_hang_up = ("", 0)
         self._hang_ups = 0
-        is_larger = len(parcel.payload) > self._largest_bytes
-        if code == TOO_LARGE or (not code and is_larger and kind_of(parcel.path) in self._tried):
-            self._bar_size(parcel)
+        is_larger = len(message.payload) > self._largest_bytes
+        if code == TOO_LARGE or (not code and is_larger and kind_of(message.path) in self._tried):
+            self._block_size(message)
         else:
             why = hint(code) if code else "see its ACL, and its limits on size and topic depth"
-            self._bar(parcel, self._scope(parcel.path), f"makes the broker hang up: {why}")
+            self._block(message, self._scope(message.path), f"makes the broker hang up: {why}")
 
     def _scope(self, path: str) -> str:
         return path if kind_of(path) in self._tried else kind_of(path)
 
-    def _bar(self, parcel: Parcel, scope: str, why: str) -> None:
-        self._barred[scope] = why
-        self._withhold(parcel, why)
+    def _block(self, message: PathMessage, scope: str, why: str) -> None:
+        self._blocked[scope] = why
+        self._withhold(message, why)
 
-    def _bar_size(self, parcel: Parcel) -> None:
-        self._too_large_bytes = min(self._too_large_bytes, len(parcel.payload))
-        self._largest_bytes = min(self._largest_bytes, len(parcel.payload) - 1)
-        self._withhold(parcel, "is too large for the broker")
+    def _block_size(self, message: PathMessage) -> None:
+        self._too_large_bytes = min(self._too_large_bytes, len(message.payload))
+        self._largest_bytes = min(self._largest_bytes, len(message.payload) - 1)
+        self._withhold(message, "is too large for the broker")
 
-    def _withhold(self, parcel: Parcel, why: str) -> None:
-        kind = kind_of(parcel.path)
-        if self.withheld.get(parcel.path) != (kind, why):
+    def _withhold(self, message: PathMessage, why: str) -> None:
+        kind = kind_of(message.path)
+        if self.withheld.get(message.path) != (kind, why):
             loss = "alerts wait in the outbox" if kind == "alerts" else f"{kind} is not delivered"
-            example = f"a message of {len(parcel.payload):,} bytes on {parcel.topic}"
-            self.withhold(parcel.path, why, f"{loss}: {example} {why}")
+            example = f"a message of {len(message.payload):,} bytes on {message.topic}"
+            self.withhold(message.path, why, f"{loss}: {example} {why}")
 
     def _release(self, path: str) -> None:
         if (key := self.withheld.pop(path, None)) is not None:
             self._members[key] -= 1
             if not self._members[key]:
-                self.tell(key, None)
+                self.report(key, None)
 
     def _slow_down(self) -> None:
-        self.careful = True
+        self.confirms_all = True
         self.pace.slow_down()
-        self._tell_pace()
+        self._report_rate()
 
-    def _tell_pace(self) -> None:
+    def _report_rate(self) -> None:
         if self.pace.is_learned:
-            self.tell(
+            self.report(
                 "pace",
                 "the broker discards messages that come too fast, so they are sent again, more"
                 " slowly; give its limit as mqtt.max_messages_per_second",
             )
 
-    def _tell_terms(self) -> None:
+    def _report_terms(self) -> None:
         for key, text in shortfalls(self.terms, self.retains, self.qos).items():
-            self.tell(key, None if key == "retain" and not self.retain_wanted else text)
+            self.report(key, None if key == "retain" and not self.retain_wanted else text)
 
-    def _forget_proof(self) -> None:
+    def _forget_confirmations(self) -> None:
         self._tried: set[str] = set()
-        self._proven: set[str] = set()
+        self._confirmed: set[str] = set()
         self._largest_bytes = self._longest_burst = 0
-        self._proof_ends_s = time.monotonic() + _PROOF_LASTS_S
+        self._confirmed_until_s = time.monotonic() + _CONFIRMED_FOR_S
 
 
 def shortfalls(terms: Terms, retains: bool, qos: int) -> dict[str, str | None]:
@@ -356,5 +360,5 @@ def hint(code: int) -> str:
     return reason_text(code) + advice.get(code, "")
 
 
-def _failed(batch: list[Parcel]) -> list[Parcel]:
-    return [parcel for parcel in batch if not parcel.accepted]
+def _failed(batch: list[PathMessage]) -> list[PathMessage]:
+    return [message for message in batch if not message.accepted]

@@ -13,7 +13,7 @@ import structlog
 
 from thermocast.mqtt import rate_limit
 from thermocast.mqtt.connection import Connection
-from thermocast.mqtt.restrictions import Parcel, Restrictions, kind_of
+from thermocast.mqtt.restrictions import PathMessage, Restrictions, kind_of
 from thermocast.mqtt.topics import RetainedFleet, Topics
 from thermocast.store.outbox import Outbox
 
@@ -37,13 +37,13 @@ class Backlog:
         self._ranks: list[OrderedDict[str, None]] = [OrderedDict() for _ in range(4)]
         self._overdue: deque[int] = deque()
         self._turn = 0
-        self._promised: int | None = None
+        self._next_rank: int | None = None
 
     def __len__(self) -> int:
         return sum(map(len, self._ranks))
 
     def add(self, paths: Iterable[str]) -> int:
-        """Returns how many were waiting already. Those keep their place, so none starves."""
+        """Returns how many were waiting already. Those keep their place in the queue."""
         superseded, behind = 0, len(self._ranks)
         with self._lock:
             for path in paths:
@@ -66,7 +66,7 @@ class Backlog:
     def take_again(self, path: str) -> None:
         """It is the next to be taken, whichever rank has the turn."""
         self.put_back([path])
-        self._promised = _rank(path)
+        self._next_rank = _rank(path)
 
     def has(self, rank: int) -> bool:
         return bool(self._ranks[rank])
@@ -77,8 +77,8 @@ class Backlog:
             if rank is None:
                 return None
             self._turn += 1
-            if self._promised is not None:
-                rank, self._promised = self._promised, None
+            if self._next_rank is not None:
+                rank, self._next_rank = self._next_rank, None
             elif self._overdue and self._turn % _OVERDUE_TURN == 0:
                 self._overdue.rotate()
                 rank = next((each for each in self._overdue if each != rank), rank)
@@ -97,7 +97,7 @@ _log = structlog.get_logger()
 _MIN_BATCH_BYTES = 4 * 1024
 _MAX_BATCH_BYTES = 256 * 1024
 _ALERT_BYTES = 512  # about
-_AUDITED_BURST = 100
+_FIRST_CHECKED_BURST = 100
 _SETTLE_EVERY_S = 1.0  # while sending: a transaction for each batch costs more than the batch
 _RETAINED_PER_S = 1000  # EMQX's default: beyond it a message is passed on, but not kept
 
@@ -121,12 +121,12 @@ class Sender:
         self._retained = retained
         self._outbox = outbox
         self._roster = roster
-        self._in_flight: list[Parcel] = []
+        self._in_flight: list[PathMessage] = []
         self._batch_bytes = _MIN_BATCH_BYTES
         self._alerts_waiting = True
         self._both_wait_since_s: float | None = None
         self._settle_at_s = 0.0
-        self._audit = _Audit()
+        self._retained_check = _RetainedCheck()
         self._woken = asyncio.Event()
         self.restrictions = restrictions or Restrictions()
         self.backlog = Backlog()
@@ -160,7 +160,7 @@ class Sender:
 
     def connection_lost(self) -> None:
         self._outbox.rewind()
-        self._put_back([parcel for parcel in self._in_flight if not parcel.accepted])
+        self._put_back([message for message in self._in_flight if not message.accepted])
         self._in_flight = []
         self.alerts_ready()
 
@@ -169,14 +169,14 @@ class Sender:
         restrictions = self.restrictions
         self._batch_bytes = _MIN_BATCH_BYTES
         self._renew([*self._retained, *restrictions.withheld])
-        told = restrictions.problems
+        reported = restrictions.problems
         while True:
             await restrictions.pace.wait()
             self._woken.clear()
             if time.monotonic() >= restrictions.review_at_s:
                 self._review()
-            if told != restrictions.problems:
-                told = restrictions.problems
+            if reported != restrictions.problems:
+                reported = restrictions.problems
                 self._renew(["status"])
             if self._is_nowcasts_turn():
                 await self._send_retained(connection, (1, _NOWCASTS))
@@ -184,7 +184,7 @@ class Sender:
                 await self._send_alerts(connection)
             elif self.backlog:
                 await self._send_retained(connection)
-            elif self._audit.is_due:
+            elif self._retained_check.is_due:
                 await self._read_back(connection)
             else:
                 self._roster.confirm_cleared()
@@ -192,13 +192,13 @@ class Sender:
                 self.idle.set()
                 await self._sleep(connection)
 
-    async def say_last(self, connection: Connection, status: bytes) -> None:
+    async def send_final_status(self, connection: Connection, status: bytes) -> None:
         """Returns when the broker has read this status, and all before it."""
         await self.restrictions.pace.wait()
         self._in_flight = []
-        if parcel := self.restrictions.pack("status", self._topics.full("status"), status):
-            parcel.qos = self.restrictions.qos
-            await connection.send([parcel])
+        if message := self.restrictions.pack("status", self._topics.full("status"), status):
+            message.qos = self.restrictions.qos
+            await connection.send([message])
         else:
             await connection.round_trip()
 
@@ -220,13 +220,13 @@ class Sender:
     def _renew(self, paths: Iterable[str]) -> None:
         self.backlog.add(path for path in dict.fromkeys(paths) if path != "alerts")
 
-    def _put_back(self, parcels: list[Parcel]) -> None:
-        self.backlog.put_back([parcel.path for parcel in parcels if parcel.path != "alerts"])
+    def _put_back(self, messages: list[PathMessage]) -> None:
+        self.backlog.put_back([message.path for message in messages if message.path != "alerts"])
 
     def _review(self) -> None:
         self.restrictions.review()
         self._renew(self.restrictions.withheld)
-        if not self.restrictions.retains:  # or a newcomer would never learn a level
+        if not self.restrictions.retains:  # or a new subscriber would never learn a level
             self._renew(path for path in self._retained if _rank(path) == 0)
         if self.unsent_alerts:
             self._outbox.rewind()
@@ -236,21 +236,21 @@ class Sender:
         restrictions, topic = self.restrictions, self._topics.full("alerts")
         most = min(self._batch_bytes // _ALERT_BYTES, restrictions.pace.batch_size)
         alerts = self._outbox.next_batch(int(most))
-        batch: list[Parcel] = []
+        batch: list[PathMessage] = []
         for alert in alerts:
-            parcel = restrictions.pack("alerts", topic, alert.payload)
-            if parcel is None or (parcel.alone and batch):
+            message = restrictions.pack("alerts", topic, alert.payload)
+            if message is None or (message.alone and batch):
                 break
-            parcel.qos = restrictions.qos
-            batch.append(parcel)
-            if parcel.alone:
+            message.qos = restrictions.qos
+            batch.append(message)
+            if message.alone:
                 break
         if batch:
             await self._send(connection, batch, len(batch) * _ALERT_BYTES)
-            if count := len(list(itertools.takewhile(lambda parcel: parcel.accepted, batch))):
+            if count := len(list(itertools.takewhile(lambda message: message.accepted, batch))):
                 self._outbox.acknowledge(alerts[:count])
                 self.unsent_alerts = max(self.unsent_alerts - count, 0)
-        elif alerts and not restrictions.is_barred("alerts"):  # this one is too large
+        elif alerts and not restrictions.is_blocked("alerts"):  # this one is too large
             self._outbox.pass_over(alerts[0])
         else:
             self._alerts_waiting = False
@@ -258,42 +258,46 @@ class Sender:
 
     async def _send_retained(self, connection: Connection, ranks: Iterable[int] = range(4)) -> None:
         restrictions = self.restrictions
-        batch: list[Parcel] = []
+        batch: list[PathMessage] = []
         size_bytes, most = 0, restrictions.pace.batch_size
         while size_bytes < self._batch_bytes and len(batch) + 1 <= most:
             if (path := self.backlog.take(ranks)) is None:
                 break
             if (payload := self._payload(path)) is None:
                 continue
-            parcel = restrictions.pack(path, self._topics.full(path), payload)
+            message = restrictions.pack(path, self._topics.full(path), payload)
             size_bytes += len(path) + len(payload)
-            if parcel is None:
+            if message is None:
                 self.undelivered += 1
-            elif parcel.alone and batch:
+            elif message.alone and batch:
                 self.backlog.take_again(path)
                 break
             else:
-                batch.append(parcel)
-                if parcel.alone:
+                batch.append(message)
+                if message.alone:
                     break
         if batch:
             await self._send(connection, batch, size_bytes)
-            self.undelivered += sum(not parcel.accepted for parcel in batch)
-            self._audit.note(batch, restrictions.pace.burst)
+            self.undelivered += sum(not message.accepted for message in batch)
+            self._retained_check.note(batch, restrictions.pace.burst)
 
-    async def _send(self, connection: Connection, batch: list[Parcel], size_bytes: int) -> None:
+    async def _send(
+        self, connection: Connection, batch: list[PathMessage], size_bytes: int
+    ) -> None:
         restrictions = self.restrictions
-        was_careful = restrictions.careful
+        confirmed_all = restrictions.confirms_all
         restrictions.sending(batch)
         self._in_flight = batch
         await self._exchange(connection, connection.send(batch), size_bytes)
         self._put_back(again := restrictions.answered(batch))
-        for path in {parcel.path for parcel in again} - {"alerts"}:
-            if restrictions.is_doubted(path):  # another loss first would hide the cause of this one
+        for path in {message.path for message in again} - {"alerts"}:
+            if restrictions.is_being_retried(
+                path
+            ):  # another loss first would hide the cause of this one
                 self.backlog.take_again(path)
         self._in_flight = []
-        self.published += sum(parcel.accepted for parcel in batch)
-        if restrictions.careful and not was_careful:  # what went unconfirmed may be lost too
+        self.published += sum(message.accepted for message in batch)
+        if restrictions.confirms_all and not confirmed_all:  # what went unconfirmed may be lost too
             self._renew(self._retained)
 
     def _payload(self, path: str) -> bytes | None:
@@ -314,11 +318,11 @@ class Sender:
 
     async def _read_back(self, connection: Connection) -> None:
         """A broker may acknowledge a message and not keep it, for its rate or for their number."""
-        if not await self._audit.finds_a_gap(connection):
+        if not await self._retained_check.finds_a_gap(connection):
             return
         if self.restrictions.pace.per_s > _RETAINED_PER_S:
             self.restrictions.pace.slow_down(_RETAINED_PER_S)
-            self._audit = _Audit()
+            self._retained_check = _RetainedCheck()
             self._renew(self._retained)
         else:
             self.restrictions.not_all_retained()
@@ -347,27 +351,27 @@ class Sender:
             self._settle_at_s = time.monotonic() + _SETTLE_EVERY_S
 
 
-class _Audit:
+class _RetainedCheck:
     """The first and the last topic of each kind, read back whenever bursts have doubled."""
 
     def __init__(self) -> None:
         self._first: dict[str, str] = {}
-        self._last: dict[str, Parcel] = {}
-        self._next_burst = _AUDITED_BURST
+        self._last: dict[str, PathMessage] = {}
+        self._next_burst = _FIRST_CHECKED_BURST
         self._burst = 0
 
     @property
     def is_due(self) -> bool:
         return self._burst >= self._next_burst and bool(self._first)
 
-    def note(self, batch: list[Parcel], burst: int) -> None:
+    def note(self, batch: list[PathMessage], burst: int) -> None:
         self._burst = burst
-        for parcel in batch:
-            if parcel.path.startswith("satellites/"):
-                kind = kind_of(parcel.path)
-                if parcel.retain and parcel.payload and parcel.accepted:
-                    self._first.setdefault(kind, parcel.topic)
-                    self._last[kind] = parcel
+        for message in batch:
+            if message.path.startswith("satellites/"):
+                kind = kind_of(message.path)
+                if message.retain and message.payload and message.accepted:
+                    self._first.setdefault(kind, message.topic)
+                    self._last[kind] = message
                 else:
                     self._last.pop(kind, None)
 

@@ -73,7 +73,7 @@ class Session:
         self._fleet_changed = asyncio.Event()
         self._unfinished: Counter[str] = Counter()
         self._terms: Terms | None = None
-        self._was_provoked = False
+        self._we_caused_it = False
         self._logged_error: str | None = None
         self._connected_at_s = 0.0
         self._brief_connections = 0
@@ -109,7 +109,9 @@ class Session:
                 await self._connect_and_serve()
                 return
             except HungUpError as error:
-                self._failed(str(error), provoked=self._sender.hung_up(error.code), code=error.code)
+                self._failed(
+                    str(error), caused_by_us=self._sender.hung_up(error.code), code=error.code
+                )
             except (aiomqtt.MqttError, InputError, OSError) as error:
                 self._failed(str(error) if isinstance(error, InputError) else describe(error))
             except Exception:  # the nowcasts must not stop for good on a fault in a library
@@ -133,7 +135,7 @@ class Session:
             last=last,
             max_incoming=limits.MAX_INBOUND_BURST,
         ) as connection:
-            after_outage = self.error is not None and not self._was_provoked
+            after_outage = self.error is not None and not self._we_caused_it
             self.connected, self.error, self._logged_error = True, None, None
             self.connects += 1
             self._connected_at_s = time.monotonic()
@@ -152,7 +154,7 @@ class Session:
                 self._flush(),
                 *([self._subscribe_by_number(connection, by_number)] if by_number else []),
             )
-            await self._sender.say_last(connection, self._offline(time.time()))
+            await self._sender.send_final_status(connection, self._offline(time.time()))
             self._sender.settle_all()
         self.connected = False
 
@@ -185,7 +187,7 @@ class Session:
     async def _subscribe_to(self, connection: Connection, what: str, topics: list[str]) -> None:
         refused = await self._refused(connection, what, topics)
         text = refused and f"the broker refused the subscription to {what} on {refused[0]}"
-        self._sender.restrictions.tell(what, text or None)
+        self._sender.restrictions.report(what, text or None)
 
     async def _refused(self, connection: Connection, what: str, topics: list[str]) -> list[str]:
         """Some brokers refuse by hanging up. Those are asked twice, and no more."""
@@ -212,10 +214,10 @@ class Session:
             async with asyncio.timeout(FLUSH_S):
                 await self._sender.idle.wait()
 
-    def _failed(self, reason: str, *, provoked: bool = False, code: int | None = None) -> None:
-        """It is `provoked` if the broker hung up over something that we sent."""
-        self._was_provoked = provoked
-        if provoked:
+    def _failed(self, reason: str, *, caused_by_us: bool = False, code: int | None = None) -> None:
+        """`caused_by_us` means that the broker hung up over a message of ours."""
+        self._we_caused_it = caused_by_us
+        if caused_by_us:
             self._brief_connections = 0
             reason += ", over a message that it does not allow"
         elif not self.connected:

@@ -11,7 +11,7 @@ from thermocast_models.arrays import DAY_S
 from thermocast_models.drag.ballistic import WINDOW_S
 from thermocast_models.orbits.elements import ElementSet
 
-# An object with no newer elements than this has decayed, or has left the configuration.
+# An object whose elements are all older than this has decayed, or has left the configuration.
 _FORGET_AFTER_S = 180 * DAY_S
 
 _COLUMNS = (

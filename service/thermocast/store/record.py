@@ -18,7 +18,7 @@ Rows: TypeAlias = NDArray[np.void]
 
 KEPT_S = 30 * DAY_S
 PARTS = 31  # a prime, so that a shard's numbers fill them evenly
-_SPARE_S = DAY_S / 4  # more than a clock can be fast by without the inputs going stale
+_SPARE_S = DAY_S / 4  # a clock that is faster than this makes the inputs stale
 
 # The layouts are part of the store's format.
 LEADS_S = 12 * HOUR_S * np.arange(7)
@@ -72,7 +72,7 @@ class Block(NamedTuple):
 
 
 def save_first(connection: sqlite3.Connection, blocks: Iterable[Block], period_s: float) -> None:
-    """Each block, unless its part has one in the same period: the past is never rewritten."""
+    """Each block, unless its part has one in the same period. A stored block never changes."""
     for block in blocks:
         start_s = block.time_s // period_s * period_s
         connection.execute(
@@ -83,7 +83,7 @@ def save_first(connection: sqlite3.Connection, blocks: Iterable[Block], period_s
 
 
 def add(connection: sqlite3.Connection, blocks: Iterable[Block]) -> None:
-    """Rows join those that their time has already."""
+    """Adds the rows to any block of the same time, without duplicates."""
     for block in blocks:
         known = load(connection, block.kind, [block.part], block.time_s, block.time_s)
         rows = {row.tobytes(): None for each in (*known, block) for row in each.rows}
@@ -111,7 +111,7 @@ def load(
 
 
 def prune(connection: sqlite3.Connection, measured_s: float) -> None:
-    """`measured_s` is a time that measurements have shown to have come."""
+    """`measured_s` is a time that the measurements confirm, since the clock may be wrong."""
     connection.executemany(
         "DELETE FROM record WHERE kind = ? AND part = ? AND time_s < ?",
         [(kind, n, measured_s - KEPT_S - _SPARE_S) for kind in LAYOUTS for n in range(2 * PARTS)],

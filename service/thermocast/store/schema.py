@@ -33,7 +33,7 @@ CREATE TABLE unsent_alerts (
     sequence INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, json BLOB NOT NULL);
 """
 
-# What makes each format of the one before. A step is one SQL statement, or a function that
+# The steps to each format from the one before. A step is one SQL statement, or a function that
 # rewrites rows and commits nothing. Columns are TEXT, INTEGER, REAL or BLOB.
 _STEPS: dict[int, list[str | Callable[[sqlite3.Connection], None]]] = {
     1: [*_FIRST_TABLES.split(";")[:-1]],

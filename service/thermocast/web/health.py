@@ -1,4 +1,4 @@
-"""Whether the service still steps."""
+"""Whether the service is still computing nowcasts."""
 
 import time
 
@@ -11,7 +11,7 @@ _MIN_STALL_S = 60.0
 
 
 class Health:
-    """A dead feed or broker does not count here, because a restart would not mend it."""
+    """A dead feed or broker does not count here, because a restart would not fix it."""
 
     def __init__(self, board: Board, interval_s: float) -> None:
         self._board = board
@@ -19,7 +19,7 @@ class Health:
         self.stall_limit_s = max(_STALL_INTERVALS * interval_s, _MIN_STALL_S)
 
     def stall(self) -> str | None:
-        """In words, that stepping has stalled; None if it has not."""
+        """A sentence if the steps have stalled; otherwise None."""
         finished_s = self._board.steps.finished_monotonic_s
         silent_s = time.monotonic() - (self._started_s if finished_s is None else finished_s)
         if silent_s <= self.stall_limit_s:

@@ -20,13 +20,13 @@ from thermocast.web.metrics.record import add_record
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _WARM_EVERY_S = 0.5
-_PATIENCE_S = 0.01
+_LONGEST_WAIT_S = 0.01
 
 
 @dataclass(frozen=True)
 class _RenderedText:
-    lasting: bytes
-    perishable: bytes  # left out once stepping has stalled
+    always: bytes
+    current: bytes  # left out once stepping has stalled
 
 
 class Metrics:
@@ -57,8 +57,8 @@ class Metrics:
         stalled = self._health.stall() is not None
         parts = [self._render_service(stalled=stalled), generate_latest(self._process)]
         with suppress(NotReadyError):
-            text = await self._promptly()
-            parts += [text.lasting] if stalled else [text.lasting, text.perishable]
+            text = await self._newest_or_previous()
+            parts += [text.always] if stalled else [text.always, text.current]
         return web.Response(body=b"".join(parts), headers={"Content-Type": _CONTENT_TYPE})
 
     async def keep_warm(self) -> None:
@@ -81,12 +81,12 @@ class Metrics:
         self._previous = text if self._health.stall() is None else None
         return text
 
-    async def _promptly(self) -> _RenderedText:
-        """While a new snapshot is being rendered, the one before it stands in."""
+    async def _newest_or_previous(self) -> _RenderedText:
+        """While a new snapshot is being rendered, the previous one is served."""
         if (previous := self._previous) is None:
             return await self._newest()
         try:
-            async with asyncio.timeout(_PATIENCE_S):
+            async with asyncio.timeout(_LONGEST_WAIT_S):
                 return await self._newest()
         except TimeoutError:
             return previous
@@ -113,18 +113,18 @@ class Metrics:
         rows = satellites.exported_rows(
             snapshot.roster, self._settings.output.max_metric_satellites
         )
-        lasting, perishable = Exposition(snapshot.mode), Exposition(snapshot.mode)
-        lasting.gauge("nowcast_timestamp_seconds", "The time of the nowcast.", snapshot.time_s)
-        satellites.add_levels(lasting, shown, rows)
+        always, current = Exposition(snapshot.mode), Exposition(snapshot.mode)
+        always.gauge("nowcast_timestamp_seconds", "The time of the nowcast.", snapshot.time_s)
+        satellites.add_levels(always, shown, rows)
         if self._record is not None:
-            add_record(lasting, self._record.fleet(snapshot), snapshot.roster, rows)
-        atmosphere.add_atmosphere(perishable, snapshot)
-        satellites.add_fleet(perishable, snapshot)
-        satellites.add_nowcasts(perishable, snapshot, rows)
+            add_record(always, self._record.fleet(snapshot), snapshot.roster, rows)
+        atmosphere.add_atmosphere(current, snapshot)
+        satellites.add_fleet(current, snapshot)
+        satellites.add_nowcasts(current, snapshot, rows)
         if shown.forecasts is not None:
-            lasting.gauge(
+            always.gauge(
                 "forecast_timestamp_seconds", "The time of the forecast.", shown.forecasts.time_s
             )
             ids = snapshot.roster.ids[rows].tolist()
-            satellites.add_forecasts(perishable, shown.forecasts, ids)
-        return _RenderedText(lasting.render(), perishable.render())
+            satellites.add_forecasts(current, shown.forecasts, ids)
+        return _RenderedText(always.render(), current.render())
