@@ -20,9 +20,15 @@ from thermocast_models.blend.field import Bracket
 from thermocast_models.blend.storm_terms import running_mean
 from thermocast_models.blend.variants import VARIANTS, variant_weights
 from thermocast_models.catalog import level_for, model_of
-from thermocast_models.drivers import Drivers
+from thermocast_models.drivers import Drivers, storm_members
+from thermocast_models.drivers.grid import STEP_S
+from thermocast_models.drivers.storm_mixture import calm_share, storm_shift
 
 FILE_NAME = "intervals.json"
+
+# The share of the upper end's growth with lead that comes from storms which are predicted. It is
+# left out when the predictions are heard and none is due.
+_FORESEEN_SHARE = 0.3
 
 # From 250 to 850 km this follows the misses. Outside, the widening is a judgement.
 _SCALE_BY_HEIGHT = (
@@ -101,7 +107,13 @@ def interval_factors(
     bracket = Bracket.around(drivers, known_s.ravel())
     widths = widths or shipped()
     by_variant = widths.squares(model, lead_s, orbit_mean)
-    squares = bracket.interpolate(variant_weights(drivers, bracket.nodes) @ by_variant)
+    weights = variant_weights(drivers, bracket.nodes)
+    squares = bracket.interpolate(weights @ by_variant)
+    shift = storm_shift(drivers, drivers.grid.time_s[bracket.nodes] - STEP_S, lead_s)
+    added = bracket.interpolate(np.column_stack(shift[1:])).T if shift else np.zeros((2, 1))
+    if lead_s and (calm := calm_share(drivers, known_s.ravel(), added[1])).any():
+        at_issue = bracket.interpolate(weights @ widths.squares(model, 0.0, orbit_mean))
+        squares[:, 1] -= _FORESEEN_SHARE * calm * (squares - at_issue)[:, 1]
     flux = drivers.flux
     from_flux = np.maximum(
         np.interp(flux.age_days(known_s), *_WIDTH_BY_FLUX_AGE_DAYS),
@@ -119,4 +131,8 @@ def interval_factors(
             np.maximum(side - gone * (square + from_flux**2), _LEAST_LEFT * side)
             for side, square in zip((down, up), of_nowcast, strict=True)
         )
+    if shift:
+        gain = storm_members.shipped().sensitivity_at(alt_km, flux.mean_sfu(known_s, 81)) ** 2
+        added = added.reshape(2, *known_s.shape)
+        down, up = down + gain * added[0], up + gain * added[1]
     return np.exp(-np.sqrt(down)), np.exp(np.sqrt(up))

@@ -13,11 +13,15 @@ from thermocast_models.blend.fit import Fit
 from thermocast_models.blend.layout import DESIGN, Design
 from thermocast_models.blend.shapes import height_scales, patterns
 from thermocast_models.blend.variants import VARIANTS, variant_drivers, variant_weights
-from thermocast_models.drivers import Drivers
+from thermocast_models.drivers import Drivers, storm_members
 from thermocast_models.drivers.grid import STEP_S
+from thermocast_models.drivers.storm_forecasts import CLASSES
+from thermocast_models.drivers.storm_mixture import storm_shift
 from thermocast_models.geometry.points import Points
 from thermocast_models.scene import LogRatios
 from thermocast_models.scene.nrlmsise import Atmosphere
+
+MEMBERS_VARIANT = list(VARIANTS).index("no_dst")  # Storm members have no measured Dst.
 
 _CHUNK = 8000  # Points. Their shapes fit in the cache; a power of two would collide in it.
 _RUNS = (80, 40, 20, 10, 5)  # Lengths, in points, that divide a chunk.
@@ -109,8 +113,22 @@ def amplitudes(drivers: Drivers, nodes: IntArray, lead_s: float, fit: Fit) -> tu
             if lead_s:
                 terms = terms_ahead(own, nodes, terms, lead_s, fit, has_wind=VARIANTS[variant][0])
             storm += weight[:, np.newaxis] * (storm_table(terms, background, design) @ matrix)
+    coming = _coming_storm(drivers, nodes, lead_s) if lead_s and design is DESIGN else None
+    if coming is not None:
+        storm += storm_table(coming, background) @ fit.storm_matrices[MEMBERS_VARIANT]
     quiet = design.background.term_table(background) @ fit.background_matrix
     return quiet.astype(np.float32), storm
+
+
+def _coming_storm(drivers: Drivers, nodes: IntArray, lead_s: float) -> FloatArray | None:
+    """What a supposed storm, or else the median of the mixture, adds to the storm terms."""
+    node_s, scenario = drivers.grid.time_s[nodes], drivers.observations.scenario
+    if scenario and scenario.storm in CLASSES:
+        by_age = storm_members.shipped().typical_terms[CLASSES.index(scenario.storm)]
+        terms = storm_members.at_ages(by_age, node_s + lead_s - scenario.onset_s)
+        return storm_members.share_by_lead(lead_s) * terms
+    shift = storm_shift(drivers, node_s - STEP_S, lead_s)
+    return None if shift is None else np.outer(shift.median, storm_members.shipped().terms_per_rise)
 
 
 def _weighted_sum(amplitude: Single, table: Single, bracket: Bracket, part: slice) -> Single:

@@ -3,15 +3,17 @@
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
-from thermocast_models.drivers import activity, belief
+from thermocast_models.drivers import activity, belief, storm_members
 from thermocast_models.drivers.grid import fade, within
 from thermocast_models.drivers.observations import Issued, Series
+from thermocast_models.drivers.storm_forecasts import CLASSES
 from thermocast_models.drivers.timeline import MEANS, Drivers
 
 _PERSISTENCE_S = 8 * HOUR_S
 _KP_SPAN_S = 3 * HOUR_S
 _TURN_S, _RECURRING_S = 27 * DAY_S, 18 * HOUR_S
 _HIGHEST_RECURRING_KP = 5.0
+_HIGHEST_MINOR_KP, _HIGHEST_CALM_KP = 16 / 3, 3.0
 
 
 def _forecast(
@@ -44,10 +46,13 @@ def _interpolated(
 def issued_kp(
     drivers: Drivers, time_s: FloatArray, known_s: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The Kp forecast as it stood at `known_s`, and how far it covers each time, from 0 to 1."""
+    """The Kp forecast as it stood at `known_s`, and how far it covers each time, from 0 to 1.
+
+    A scenario takes the place of any storm in it.
+    """
     known = drivers.observations
     kp, covered = _forecast(known.kp_forecast, known.issued_kp, _KP_SPAN_S, time_s, known_s)
-    return within(kp, 0, 9), covered
+    return within(kp, 0, _HIGHEST_CALM_KP if known.scenario else 9), covered
 
 
 def recurring_kp(
@@ -78,16 +83,18 @@ def recurring_kp(
 def kp_outlooks(
     drivers: Drivers, time_s: FloatArray, known_s: FloatArray
 ) -> list[tuple[FloatArray, FloatArray]]:
-    """The Kp of the forecast and of the Sun's last turn, each with the share that it has earned.
+    """The Kp of the forecast and of the Sun's last turn, each with its fitted weight.
 
-    The rest of the belief stays with what usually follows the present state.
+    The remaining weight goes to what usually follows the present state. The forecast is capped at
+    G1, since a greater storm enters through the mixture, with its chance.
     """
-    earned, lead_s = belief.shipped(), time_s - known_s
-    foretold, covered = issued_kp(drivers, time_s, known_s)
+    weights, lead_s = belief.shipped(), time_s - known_s
+    forecast, covered = issued_kp(drivers, time_s, known_s)
+    forecast = np.minimum(forecast, _HIGHEST_MINOR_KP)
     recurring, seen = recurring_kp(drivers, time_s, known_s)
     return [
-        (foretold, covered * earned.in_kp_forecast(lead_s, foretold)),
-        (recurring, seen * earned.in_kp_recurrence(lead_s)),
+        (forecast, covered * weights.in_kp_forecast(lead_s, forecast)),
+        (recurring, seen * weights.in_kp_recurrence(lead_s)),
     ]
 
 
@@ -175,6 +182,9 @@ def expected(drivers: Drivers, name: str, time_s: FloatArray, known_s: FloatArra
     if name.endswith("_present"):
         return last
     kp, _ = forecast_kp(drivers, time_s, known_s)
+    if (scenario := drivers.observations.scenario) and scenario.storm in CLASSES:
+        by_age = storm_members.shipped().typical_kp[CLASSES.index(scenario.storm)]
+        kp = np.maximum(kp, storm_members.at_ages(by_age, time_s - scenario.onset_s))
     if name == "kp":
         typical = kp
     elif name in ("ap", "ap_24h"):
