@@ -60,7 +60,11 @@ def track_means(track):
     _, orbit, counts = np.unique(orbit, return_inverse=True, return_counts=True)
     rows = np.flatnonzero(counts[orbit] >= 0.8 * np.median(counts))
     orbit = np.unique(orbit[rows], return_inverse=True)[1]
-    return track.points[rows], orbit, np.bincount(orbit, track.density_kg_m3[rows]) / np.bincount(orbit)
+    return (
+        track.points[rows],
+        orbit,
+        np.bincount(orbit, track.density_kg_m3[rows]) / np.bincount(orbit),
+    )
 
 
 def day_ahead(data, known, points, orbit, measured):

@@ -75,8 +75,11 @@ def test_wind_still_on_its_way_from_l1_raises_the_forecast_but_not_the_nowcast()
 def test_a_kp_forecast_counts_tomorrow_but_not_in_the_next_hour(model):
     calm, stormy = with_kp_forecast(1), with_kp_forecast(step(NOW_S + 6 * HOUR_S, 1, 8))
     assert mean_ahead(stormy, 1, model) / mean_ahead(calm, 1, model) == pytest.approx(1, abs=1e-6)
-    least = 1.25 if model == "blend" else 1.005
-    assert mean_ahead(stormy, 24, model) > least * mean_ahead(calm, 24, model)
+    # The models differ in how strongly they respond, so each is compared with its own storm.
+    came = mean_ahead(storm(NOW_S + 6 * HOUR_S), 0, model, now_s=NOW_S + DAY_S)
+    expected, usual = mean_ahead(stormy, 24, model), mean_ahead(calm, 24, model)
+    assert 0.08 < np.log(expected / usual) / np.log(came / usual) < 0.7
+    assert expected > 1.05 * usual
 
 
 def test_a_foretold_storm_is_believed_in_part_and_lies_inside_the_interval():
@@ -125,9 +128,10 @@ def test_a_storm_dies_away_with_no_kp_forecast():
 
 
 def test_the_flux_forecast_is_followed_in_part():
-    rising = replace(QUIET, f107_forecast_sfu=flux(NOW_S + 9 * DAY_S, 190, days=9))
+    """SWPC's outlook has a fitted weight of about a tenth, so it takes a large rise to show."""
+    rising = replace(QUIET, f107_forecast_sfu=flux(NOW_S + 9 * DAY_S, 300, days=9))
     assert mean_ahead(rising, 6) / mean_ahead(QUIET, 6) == pytest.approx(1, abs=1e-6)
-    assert 1.005 < mean_ahead(rising, 72) / mean_ahead(QUIET, 72) < 1.15
+    assert 1.05 < mean_ahead(rising, 72) / mean_ahead(QUIET, 72) < 1.3
 
 
 @pytest.mark.parametrize(

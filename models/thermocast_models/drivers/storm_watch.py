@@ -260,13 +260,11 @@ def _predictions(drivers: Drivers) -> list[Prediction]:
     replaced_s = math.inf
     for watch in sorted(storms.watches, key=lambda each: each.issued_s)[::-1]:
         span_s, replaced_s = (watch.issued_s, replaced_s), watch.issued_s
-        found += [
-            Prediction("swpc_watch", *span_s, day_s + _WATCH_DAY_ONSET_S, 4.0 + level)
-            for day_s, level in watch.days
-            if level
-        ]
+        days = [(day_s + _WATCH_DAY_ONSET_S, 4.0 + level) for day_s, level in watch.days if level]
+        found += [Prediction("swpc_watch", *span_s, *day) for day in _new_storms(days)]
     if not len(known.issued_kp):
-        return found + _storm_days(known.kp_forecast, -math.inf, math.inf)
+        since_yesterday = known.kp_forecast.between((drivers.end_s // DAY_S - 1) * DAY_S, math.inf)
+        return found + _storm_days(since_yesterday, -math.inf, math.inf)
     issues = known.issued_kp.between(drivers.grid.time_s[0], math.inf)
     for span_s in pairwise([*np.unique(issues.time_s).tolist(), math.inf]):
         found += _storm_days(issues.newest(span_s[0]), *span_s)
@@ -274,13 +272,17 @@ def _predictions(drivers: Drivers) -> list[Prediction]:
 
 
 def _storm_days(forecast: Series, issued_s: float, replaced_s: float) -> list[Prediction]:
-    """A prediction for each UT day on which a Kp forecast reaches G1."""
+    """The storms in a Kp forecast."""
     stormy = forecast.value >= CLASS_KP[0]
     start_s, kp = forecast.time_s[stormy] - 3 * HOUR_S, forecast.value[stormy]
     days = (start_s // DAY_S == day for day in np.unique(start_s // DAY_S))
+    peaks = [(float(start_s[day][0]), float(kp[day].max())) for day in days]
     return [
-        Prediction(
-            "swpc_kp_forecast", issued_s, replaced_s, float(start_s[day][0]), float(kp[day].max())
-        )
-        for day in days
+        Prediction("swpc_kp_forecast", issued_s, replaced_s, *day) for day in _new_storms(peaks)
     ]
+
+
+def _new_storms(days: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Of stormy days as (onset, Kp), those that do not merely continue the day before."""
+    kp_by_day = {onset_s // DAY_S: kp for onset_s, kp in days}
+    return [(onset_s, kp) for onset_s, kp in days if kp > kp_by_day.get(onset_s // DAY_S - 1, 0)]
