@@ -51,6 +51,13 @@ _STEPS: dict[int, list[str | Callable[[sqlite3.Connection], None]]] = {
     ],
     3: [
         "ALTER TABLE elements ADD COLUMN designator TEXT NOT NULL DEFAULT ''",
+        """CREATE TABLE fixes (
+            norad_id INTEGER, start_s REAL, data BLOB NOT NULL, PRIMARY KEY (norad_id, start_s))""",
+        """CREATE TABLE predicted_positions (
+            norad_id INTEGER, issued_s REAL, lead_s REAL, last_fix_s REAL NOT NULL,
+            x_km REAL NOT NULL, y_km REAL NOT NULL, z_km REAL NOT NULL, sigma_km REAL NOT NULL,
+            outcome TEXT, miss_km REAL, along_track_km REAL,
+            PRIMARY KEY (norad_id, issued_s, lead_s)) WITHOUT ROWID""",
     ],
 }
 FORMAT = max(_STEPS)

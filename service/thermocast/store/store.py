@@ -10,10 +10,11 @@ from typing import Any, Self
 from thermocast.errors import InputError
 from thermocast.messages import AlertMessage
 from thermocast.samples import Samples
-from thermocast.store import alerts, blobs, elements, measurements, record, samples
+from thermocast.store import alerts, blobs, elements, fixes, measurements, record, samples
 from thermocast.store.database import Database
 from thermocast.store.values import decode, encode
 from thermocast.times import iso_time
+from thermocast_models.arrays import FloatArray
 from thermocast_models.assimilation.calibration import Measurement
 from thermocast_models.orbits.elements import ElementSet
 
@@ -122,6 +123,21 @@ class Store:
     def load_measurements(self) -> list[Measurement]:
         return self._database.read(measurements.load)
 
+    def save_fixes(self, blocks: Mapping[tuple[int, float], FloatArray]) -> None:
+        """Rows of time and state, by catalogue number and the start of their hour."""
+        self._database.run(lambda connection: fixes.save(connection, blocks))
+
+    def load_fixes(self) -> dict[int, FloatArray]:
+        """Each satellite's rows, in order of time."""
+        return self._database.read(fixes.load)
+
+    def save_predicted_positions(self, rows: Sequence[fixes.PredictedPosition]) -> None:
+        self._database.run(lambda connection: fixes.save_positions(connection, rows))
+
+    def load_predicted_positions(self, norad_id: int) -> list[fixes.PredictedPosition]:
+        """In order of issue, and then of lead."""
+        return self._database.read(lambda source: fixes.load_positions(source, norad_id))
+
     def save_published(
         self, by_period_s: Mapping[float, Sequence[record.Block]], measured_s: float
     ) -> None:
@@ -160,6 +176,7 @@ class Store:
             present_s = min(now_s, newest_s)
             samples.prune(connection, present_s)
             elements.prune(connection, present_s)
+            fixes.prune(connection, present_s)
             latest_s = max(now_s, newest_s) if math.isfinite(newest_s) else math.inf
             measurements.prune(connection, present_s, latest_s)
 

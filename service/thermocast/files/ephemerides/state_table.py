@@ -1,7 +1,7 @@
 """A table of states or of a receiver's fixes: a time, a position and perhaps a velocity."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -25,13 +25,15 @@ from thermocast.files.ephemerides.states import (
 )
 from thermocast.files.header import ALIGNED, column_name, split_header
 from thermocast.files.headings import meaning_of
+from thermocast.files.json_text import json_as_csv
 from thermocast.files.layout import Layout
 from thermocast.files.numbers import is_gap, is_missing
 from thermocast.files.positions import POSITION_COLUMNS, PositionReader
 from thermocast.files.problems import Problems, quoted
 from thermocast.files.table import IncompleteRowError, Rows, Table
+from thermocast.files.text import decode_text
 from thermocast.files.times import lacks_seconds
-from thermocast.limits import KIB, MAX_TITLE_LINES
+from thermocast.limits import KIB, MAX_INBOUND_MESSAGE_BYTES, MAX_TITLE_LINES
 from thermocast_models.arrays import FloatArray
 
 _POSITION, _VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
@@ -155,6 +157,33 @@ def has_positions(head: str) -> bool:
 
 def state_table_segments(text: str, name: str) -> Iterator[Segment]:
     """One for each object, which is the file's name unless a column says more."""
+    return _segments(text, name, _segment)
+
+
+def parse_fixes_message(norad_id: int, payload: bytes) -> list[Segment]:
+    """A JSON object or list, or a table, from one satellite's topic. Raises InputError.
+
+    It may hold a single fix, so only the fit can check it. The frame is ITRF unless one is named.
+    """
+
+    def unchecked(frames: set[str], time_s: FloatArray, given: FloatArray) -> Segment:
+        if len(known := set(map(known_frame, frames or {"ITRF"}))) > 1:
+            raise InputError("names more than one frame")
+        return Segment("", fixes=Fixes(known.pop(), time_s, given))
+
+    text = decode_text(payload, "it", MAX_INBOUND_MESSAGE_BYTES)
+    table = json_as_csv(text, "it") if text.lstrip().startswith(("[", "{")) else text
+    if not has_positions(table):
+        raise InputError("it needs time with x_km, y_km and z_km, or lat_deg, lon_deg and alt_km")
+    segments = list(_segments(table.rstrip() + "\n", "", unchecked))
+    if other := next((s.norad_id for s in segments if s.norad_id not in (None, norad_id)), None):
+        raise InputError(f"its norad_id is {other}, unlike the topic's")
+    return segments
+
+
+def _segments(
+    text: str, name: str, make: Callable[[set[str], FloatArray, FloatArray], Segment]
+) -> Iterator[Segment]:
     is_cartesian = _header_roles(text[:_SNIFFED_CHARACTERS]).issuperset(_POSITION)
     layout, lost = _StateLayout(() if is_cartesian else _GEODETIC), Problems()
     last_lines = text[-3000:].split("\n")[-3:]
@@ -201,7 +230,7 @@ def state_table_segments(text: str, name: str) -> Iterator[Segment]:
             notes.append(
                 "its heights above sea level are taken as above the ellipsoid, up to 100 m off"
             )
-        segment = _segment(frames if is_cartesian else {"ITRF"}, time_s[members], given[members])
+        segment = make(frames if is_cartesian else {"ITRF"}, time_s[members], given[members])
         yield replace(
             segment,
             name=called or ("" if number else name),
