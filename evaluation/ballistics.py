@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from evaluation.common import density_function, print_table
+from evaluation.common import decay_history, density_function, print_table
 from thermocast.archive import Archive
 from thermocast.files.elements import read_elements
 from thermocast_models.arrays import DAY_S
-from thermocast_models.drag.ballistic import WINDOW_S, decay_history, estimate_ballistic
+from thermocast_models.drag.ballistic import WINDOW_S, estimate_each
 from thermocast_models.drivers import compute_drivers
 
 AHEAD_S = 3 * DAY_S
@@ -17,9 +17,10 @@ YEAR_2024_S, END_S = 1704067200.0, 1759276800.0  # the archive's wind ends in Oc
 
 def plain_ratio(decay, start_s, end_s):
     """Measured over modelled loss between two times, and whether a reboost lies between."""
-    inside = (decay.epoch_s >= start_s) & (decay.epoch_s <= end_s)
-    rises_m = np.diff(decay.semi_major_m[inside])
-    ratio = -rises_m.sum() / np.ptp(decay.unit_loss_m[inside]) if len(rises_m) else np.nan
+    epoch_s, axis_m, unit_loss_m = decay
+    inside = (epoch_s >= start_s) & (epoch_s <= end_s)
+    rises_m = np.diff(axis_m[inside])
+    ratio = -rises_m.sum() / np.ptp(unit_loss_m[inside]) if len(rises_m) else np.nan
     return ratio, np.any(rises_m > REBOOST_M)
 
 
@@ -27,13 +28,13 @@ def windows(path, archive):
     """By window: estimate, sigma, plain ratio, whether it holds a reboost, and the next ratio."""
     sets = [each for each in read_elements(path).sets if YEAR_2024_S <= each.epoch_s < END_S]
     span_s = min(each.epoch_s for each in sets), max(each.epoch_s for each in sets)
-    drivers = compute_drivers(archive.observations(*span_s), *span_s)
+    drivers = compute_drivers(archive.observations(*span_s), span_s[0] - DAY_S, span_s[1])
     density_at = density_function("blend", drivers)
     decay = decay_history(sets, density_at)
     rows = []
-    for end_s in np.arange(span_s[0] + WINDOW_S, span_s[1] - AHEAD_S, STRIDE_S):
-        seen = [each for each in sets if end_s - WINDOW_S <= each.epoch_s <= end_s]
-        found = estimate_ballistic(seen, density_at)
+    ends_s = np.arange(span_s[0] + WINDOW_S, span_s[1] - AHEAD_S, STRIDE_S)
+    seen = [[each for each in sets if at_s - WINDOW_S <= each.epoch_s <= at_s] for at_s in ends_s]
+    for end_s, found in zip(ends_s, estimate_each(seen, density_at), strict=True):
         plain, risen = plain_ratio(decay, end_s - WINDOW_S, end_s)
         later, risen_later = plain_ratio(decay, end_s, end_s + AHEAD_S)
         estimate = (found.ballistic_m2_kg, found.sigma_m2_kg) if found else (np.nan, np.nan)

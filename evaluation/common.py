@@ -1,6 +1,12 @@
 """What the evaluations share: a model as a function, and how a table is printed."""
 
+import numpy as np
+
 from thermocast_models import catalog
+from thermocast_models.arrays import HOUR_S
+from thermocast_models.drag.ballistic import distinct_sets
+from thermocast_models.drag.losses import Intervals
+from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.scene import Scene
 
 
@@ -13,3 +19,11 @@ def print_table(header, rows):
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(str(cell) for cell in row) + " |")
     print()
+
+
+def decay_history(sets, density_at, step_s=3 * HOUR_S):
+    """At each of one object's epochs: the axis in m, and the modelled loss so far for 1 m²/kg."""
+    table = ElementTable.of(distinct_sets(sets))
+    samples = Intervals.consecutive(table, np.inf).samples(step_s, 12)
+    unit_loss_m = np.cumsum(np.append(0, samples.by_interval(density_at(samples.points))))
+    return table.epoch_s, 1000 * table.semi_major_km, unit_loss_m

@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from evaluation.common import density_function, print_table
+from evaluation.common import decay_history, density_function, print_table
 from thermocast.files.elements import read_elements
 from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.drag.ballistic import decay_history, estimate_ballistic
+from thermocast_models.drag.ballistic import estimate_ballistic
 from thermocast_models.drivers import compute_drivers
 
 START_S = datetime(2024, 5, 1, tzinfo=UTC).timestamp()
@@ -31,12 +31,12 @@ def daily_losses_m(sets, density_at):
 def report(inputs):
     span_s = START_S, DAYS_S[-1] + 2 * DAY_S
     paths = sorted((inputs.data / "orbits/may2024").glob("*.csv"))
-    drivers = compute_drivers(inputs.archive.observations(*span_s), *span_s)
+    drivers = compute_drivers(inputs.archive.observations(*span_s), START_S - DAY_S, span_s[1])
     fit = inputs.fit_without("swarma_2024-05", *span_s)
     blend = density_function("blend", drivers, fit)
     scored = {read_elements(path).sets[0].norad_id for path in paths}
     known = inputs.corrected(fit, *span_s, without=scored)
-    corrected = density_function("blend", compute_drivers(known, *span_s), fit)
+    corrected = density_function("blend", compute_drivers(known, START_S - DAY_S, span_s[1]), fit)
     names, losses = [], []
     for path in paths:
         sets = [each for each in read_elements(path).sets if span_s[0] <= each.epoch_s <= span_s[1]]

@@ -1,38 +1,56 @@
 """The ballistic coefficient Cd A / m, from an object's own decay through the modelled air."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
-from thermocast_models.drag.ballistic_fit import fit_decay
-from thermocast_models.geometry.earth import RADIUS_KM
+from thermocast_models.drag.effects import depth_km
+from thermocast_models.drag.kalman import (
+    PLAUSIBLE_M2_KG,
+    SETS_TO_OVERRULE,
+    UNSTEADY_MISFIT,
+    OrbitDensity,
+    Prior,
+    nearest_rows,
+    newest_rows,
+    run_filter,
+)
 from thermocast_models.geometry.points import Points
+from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.elements import ElementSet
-from thermocast_models.orbits.propagation import REENTRY_KM, propagate_each
+from thermocast_models.orbits.height_profile import NOMINAL_PROFILE
+from thermocast_models.orbits.propagation import REENTRY_KM
+from thermocast_models.orbits.resonance import Resonance
 from thermocast_models.orbits.sampling import HIGHEST_KM, sample_orbits
+from thermocast_models.orbits.trajectory import DensityAt
+
+__all__ = [
+    "PLAUSIBLE_M2_KG",
+    "WINDOW_S",
+    "BallisticEstimate",
+    "DensityAt",
+    "estimate_ballistic",
+    "estimate_each",
+]
 
 WINDOW_S = 14 * DAY_S  # of history, counted back from the newest epoch
-PLAUSIBLE_M2_KG = (2e-4, 5.0)  # from a solid metal sphere to a drag sail
 
 _LEAST_SPAN_S = 1.5 * DAY_S
-_LEAST_SETS = 5
 _LEAST_APART_S = 2 * HOUR_S  # closer sets repeat one fit to the same tracking
-_STEP_S = 3 * HOUR_S
-_POINTS_PER_ORBIT = 12
-
-DensityAt = Callable[[Points], FloatArray]
+_MOST_BURNS = 0.2  # for each set; with more, the object is holding its height
+_STEP_S = 6 * HOUR_S
+_POINTS_PER_ORBIT = 8
+_AHEAD_S = 3 * DAY_S
+_DENSITY_LOG_SIGMA = 0.1  # of a typical orbit mean in the past
+_PRIOR = (0.01, 0.5)  # m²/kg where B* gives none, and the standard deviation of its logarithm
 
 
 @dataclass(frozen=True, slots=True)
 class BallisticEstimate:
-    """The value that best predicts the next three days' loss, with one standard deviation.
-
-    `span_s` is the time in free fall that it rests on; `manoeuvres` counts the breaks left out.
-    """
+    """The value that best predicts the next three days' loss, with one standard deviation."""
 
     ballistic_m2_kg: float
     sigma_m2_kg: float
@@ -41,71 +59,74 @@ class BallisticEstimate:
     manoeuvres: int
 
 
-class DecayHistory(NamedTuple):
-    """At each epoch: the semi-major axis, and the loss since the first for 1 m²/kg."""
-
-    epoch_s: FloatArray
-    semi_major_m: FloatArray
-    unit_loss_m: FloatArray
-
-
 def estimate_ballistic(
     history: Sequence[ElementSet], density_at: DensityAt
 ) -> BallisticEstimate | None:
     """From one object's last `WINDOW_S` of element sets, in any order.
 
     None if they are too few, the decay is lost in their noise, or the object is under thrust.
-    `density_at` is called at most once, with about 1,400 points.
     """
-    sets = _distinct(history)
-    sets = [elements for elements in sets if elements.epoch_s >= sets[-1].epoch_s - WINDOW_S]
-    if len(sets) < _LEAST_SETS or sets[-1].epoch_s - sets[0].epoch_s < _LEAST_SPAN_S:
+    return estimate_each([history], density_at)[0]
+
+
+def estimate_each(
+    histories: Sequence[Sequence[ElementSet]],
+    density_at: DensityAt,
+    corrected: FloatArray | float = 0.0,
+) -> list[BallisticEstimate | None]:
+    """As `estimate_ballistic`, for many objects at once. `corrected` is as in `OrbitDensity`.
+
+    Each object's times count from its own newest epoch, so its result depends on nothing later.
+    """
+    tables = {k: table for k, each in enumerate(histories) if (table := _usable(each, k))}
+    results: list[BallisticEstimate | None] = [None] * len(histories)
+    if not tables:
+        return results
+    dated = ElementTable.joined(list(tables.values()))
+    newest, count = dated[newest_rows(dated)], len(tables)
+    sets = replace(
+        dated, epoch_s=np.concatenate([t.epoch_s - t.epoch_s[-1] for t in tables.values()])
+    )
+    span_s = np.array([np.ptp(each.epoch_s) for each in tables.values()])
+    time_s = np.arange(-WINDOW_S - DAY_S, _AHEAD_S + 1, _STEP_S)
+    rows, wanted = nearest_rows(sets, time_s), (time_s <= 0) & (time_s >= -span_s[:, None] - DAY_S)
+    when_s = (newest.epoch_s[:, np.newaxis] + time_s)[wanted]
+    at = sample_orbits(dated.orbits_at(rows[wanted], when_s), _POINTS_PER_ORBIT)
+    met = density_at(Points(when_s[:, np.newaxis], at.lat_deg, at.lon_deg, at.alt_km))
+    decay_m_day = np.zeros(wanted.shape)
+    decay_m_day[wanted] = np.nan_to_num(met.reshape(at.alt_km.shape) * at.decay_weight).sum(axis=1)
+    density = OrbitDensity(
+        time_s,
+        decay_m_day,
+        sets.semi_major_km[rows],
+        depth_km(newest.orbits_at(np.arange(count), newest.epoch_s), NOMINAL_PROFILE),
+        np.full(wanted.shape, _DENSITY_LOG_SIGMA),
+        np.broadcast_to(corrected, len(histories))[list(tables)],
+    )
+    prior = Prior(np.full(count, _PRIOR[0]), np.full(count, _PRIOR[1]), np.zeros(count, bool))
+    found = run_filter(sets, density, 0.0, prior, resonance=Resonance.of(newest))
+    value, sigma = found.ballistic_m2_kg.mean(axis=1), found.lasting_sigma_m2_kg
+    is_clear = found.shows_drag & decay_m_day.any(axis=1) & (value > sigma)
+    is_steady = (found.misfit < UNSTEADY_MISFIT) & (found.manoeuvres < _MOST_BURNS * found.sets)
+    for row in np.flatnonzero(is_clear & is_steady).tolist():
+        counts = int(found.sets[row]), float(span_s[row]), int(found.manoeuvres[row])
+        results[int(newest.norad_id[row])] = BallisticEstimate(
+            value.item(row), sigma.item(row), *counts
+        )
+    return results
+
+
+def _usable(history: Sequence[ElementSet], number: int) -> ElementTable | None:
+    """The sets to filter, under this number. None if they are too few."""
+    table = ElementTable.of(distinct_sets(history))
+    in_air = (table.perigee_km > REENTRY_KM) & (table.perigee_km < HIGHEST_KM)
+    table = table[in_air & (table.epoch_s >= table.epoch_s.max(initial=0) - WINDOW_S)]
+    if len(table) < SETS_TO_OVERRULE or np.ptp(table.epoch_s) < _LEAST_SPAN_S:
         return None
-    decay = decay_history(sets, density_at)
-    if len(decay.epoch_s) < _LEAST_SETS or not np.all(np.diff(decay.unit_loss_m) > 0):
-        return None
-    fit = fit_decay(*decay)
-    if fit is None or fit.span_s < _LEAST_SPAN_S:
-        return None
-    if not PLAUSIBLE_M2_KG[0] <= fit.slope <= PLAUSIBLE_M2_KG[1]:
-        return None
-    return BallisticEstimate(fit.slope, fit.sigma, fit.points, fit.span_s, fit.breaks)
+    return replace(table, norad_id=np.full(len(table), number))
 
 
-def decay_history(
-    history: Sequence[ElementSet], density_at: DensityAt, step_s: float = _STEP_S
-) -> DecayHistory:
-    """What the elements lost, beside what the density would take from them."""
-    sets = _distinct(history)
-    satrecs = [elements.satrec() for elements in sets]
-    usable = [
-        index
-        for index, record in enumerate(satrecs)
-        if record.error == 0 and REENTRY_KM < record.altp * RADIUS_KM < HIGHEST_KM
-    ]
-    epoch_s = np.array([sets[index].epoch_s for index in usable])
-    semi_major_m = np.array([satrecs[index].a for index in usable]) * RADIUS_KM * 1000
-    if len(usable) < 2:
-        return DecayHistory(epoch_s, semi_major_m, np.zeros(len(usable)))
-
-    steps = math.ceil((epoch_s[-1] - epoch_s[0]) / step_s)
-    edges_s = np.linspace(epoch_s[0], epoch_s[-1], steps + 1)
-    time_s = (edges_s[1:] + edges_s[:-1]) / 2
-    nearest = np.searchsorted((epoch_s[1:] + epoch_s[:-1]) / 2, time_s)
-    orbits = propagate_each([satrecs[usable[index]] for index in nearest], time_s)
-    samples = sample_orbits(orbits, _POINTS_PER_ORBIT)
-    places = (samples.lat_deg.ravel(), samples.lon_deg.ravel(), samples.alt_km.ravel())
-    density = density_at(Points(np.repeat(time_s, _POINTS_PER_ORBIT), *places))
-    rate_m_day = np.sum(density.reshape(steps, -1) * samples.decay_weight, axis=1)
-    known = orbits.valid & np.isfinite(rate_m_day)
-    if not known.any():
-        return DecayHistory(epoch_s, semi_major_m, np.zeros(len(usable)))
-    step_loss_m = np.interp(time_s, time_s[known], rate_m_day[known]) * np.diff(edges_s) / DAY_S
-    unit_loss_m = np.interp(epoch_s, edges_s, np.concatenate([[0.0], np.cumsum(step_loss_m)]))
-    return DecayHistory(epoch_s, semi_major_m, unit_loss_m)
-
-
-def _distinct(history: Sequence[ElementSet]) -> list[ElementSet]:
+def distinct_sets(history: Sequence[ElementSet]) -> list[ElementSet]:
     """In order of epoch. Of sets that are close together, the last one is the revised one."""
     dated = (elements for elements in history if math.isfinite(elements.epoch_s))
     kept: list[ElementSet] = []

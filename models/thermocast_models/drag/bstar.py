@@ -13,18 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from thermocast_models.arrays import HOUR_S, BoolArray, FloatArray
-from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG, DensityAt
+from thermocast_models.drag.kalman import LIGHTEST_CRAFT_M2_KG, PLAUSIBLE_M2_KG
 from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.propagators import Propagators
 from thermocast_models.orbits.sampling import sample_orbits
 from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY
+from thermocast_models.orbits.trajectory import DensityAt
 
 TRACKING_SPAN_S = 48 * HOUR_S  # about what an element set in low orbit is fitted to
 LOOK_AGES_S = TRACKING_SPAN_S * (np.arange(4) + 0.5) / 4  # before the epoch
 
 _POINTS_PER_ORBIT = 5
-LIGHTEST_CRAFT_M2_KG = 0.3  # beyond it there are only sails, balloons and fragments
 _MOST_TIMES_KNOWN = 5.0  # more than a change of attitude gives
 _NOTICEABLE_M_DAY = 10.0  # moves the position by 0.7 km in a day
 
@@ -37,9 +37,9 @@ class Implied(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """For each set. A B* can be too small to be drag, and yet mislead nobody.
+    """For each set. A B* that is too small to be drag does not mislead.
 
-    One that `distorts` puts the object further astray than ordinary drag would: see `as_drag`.
+    One that `distorts` gives a worse position than ordinary drag would: see `as_drag`.
     """
 
     is_drag: BoolArray
@@ -58,7 +58,7 @@ def implied_by_bstar(sets: Sequence[ElementSet], density_at: DensityAt) -> Impli
     epoch_s = np.array([element_set.epoch_s for element_set in sets])
     propagators = Propagators(sets)
     decay_m_day = propagators.at(epoch_s).elements_decay_m_day
-    # A wild B* carries the orbit far off within hours, so the air is taken where none puts it.
+    # An extreme B* moves the orbit far within hours, so its density is taken with B* set to 0.
     wild = np.abs(decay_m_day) > 10_000
     wild_rows = np.flatnonzero(wild)
     tamed = Propagators(

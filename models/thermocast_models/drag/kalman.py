@@ -13,11 +13,13 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray, group_quantiles
-from thermocast_models.drag.bstar import LIGHTEST_CRAFT_M2_KG
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.resonance import Resonance
 from thermocast_models.orbits.secular_terms import bstar_gain_km, secular_rates
 
+PLAUSIBLE_M2_KG = (2e-4, 5.0)  # from a solid metal sphere to a drag sail
+LIGHTEST_CRAFT_M2_KG = 0.3  # beyond it there are only sails, balloons and fragments
+UNSTEADY_MISFIT = 3.0  # a history with larger residuals does not follow drag alone
 SETS_TO_OVERRULE = 5  # so many sets outweigh the prior Cd A / m
 
 _AHEAD, _RATE, _CONSTANT, _SLOW, _QUICK = range(5)
@@ -98,6 +100,13 @@ class FilterEstimate(NamedTuple):
     manoeuvres: IntArray
     manoeuvre_s: FloatArray
 
+    @property
+    def shows_drag(self) -> BoolArray:
+        """Whether the history gives a plausible coefficient, clear of its own uncertainty."""
+        least = np.maximum(PLAUSIBLE_M2_KG[0], 2 * self.lasting_sigma_m2_kg)
+        is_clear = np.minimum(self.lasting_m2_kg, self.usual_m2_kg) > least
+        return np.asarray(is_clear & (self.lasting_m2_kg < PLAUSIBLE_M2_KG[1]) & (self.sets > 1))
+
 
 class _Measurements(NamedTuple):
     """A row for each set that is used, in order of `node`."""
@@ -138,14 +147,20 @@ def run_filter(
     now_s: float,
     prior: Prior,
     tuning: Tuning | None = None,
+    resonance: Resonance | None = None,
 ) -> FilterEstimate:
-    """`sets` is in order, and `now_s` is one of the air's times."""
+    """`sets` is in order, and `now_s` is one of the density's times.
+
+    `resonance` is that of the newest sets. It must be given if their epochs are not true dates.
+    """
     tuning = tuning or Tuning()
     newest, now = sets[newest_rows(sets)], int(np.searchsorted(density.time_s, now_s))
     per_km = rate_per_km(newest)
     acceleration = per_km * density.decay_m_day.T / 1000  # km/day² for 1 m²/kg, as (times, objects)
     sampled_rate = per_km * (newest.semi_major_km - density.axis_km.T)
-    measurements = _measurements(sets, density.time_s, now, acceleration, prior, tuning)
+    measurements = _measurements(
+        sets, density.time_s, now, acceleration, prior, tuning, resonance or Resonance.of(newest)
+    )
     kalman = _Filter(measurements, prior, tuning, density.corrected)
     quick_past, quick_ahead = (
         _mixed(pair, density.corrected) for pair in (tuning.quick_size, tuning.quick_ahead_size)
@@ -201,6 +216,7 @@ def _measurements(
     acceleration: FloatArray,
     prior: Prior,
     tuning: Tuning,
+    resonance: Resonance,
 ) -> _Measurements:
     newest = newest_rows(sets)
     owner = np.searchsorted(newest, np.arange(len(sets)))
@@ -213,7 +229,7 @@ def _measurements(
         sets.epoch_s + days * DAY_S for days in (tuning.bstar_from_days, tuning.bstar_to_days)
     )
     both_days = (np.array([time_s[node], sets.epoch_s]) - sets.epoch_s[last]) / DAY_S
-    by_gravity = Resonance.of(sets[newest]).motion(owner, both_days)
+    by_gravity = resonance.motion(owner, both_days)
     with np.errstate(divide="ignore", invalid="ignore"):
         by_drag_km_day2 = 2 * gain_km[2] * DAY_S**2 - by_gravity[2, 1]
         implied = by_drag_km_day2 / _mean_between(time_s, acceleration, owner, from_s, to_s)

@@ -5,7 +5,7 @@ changes, so the order in which inputs arrive leaves no trace.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from operator import attrgetter
@@ -25,8 +25,9 @@ from thermocast.engine.snapshot import (
     Snapshot,
 )
 from thermocast.fleet.roster import Roster, Satellite
+from thermocast_models import catalog
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray
-from thermocast_models.drag.ballistic import WINDOW_S, DensityAt, estimate_ballistic
+from thermocast_models.drag.ballistic import WINDOW_S, BallisticEstimate, DensityAt, estimate_each
 from thermocast_models.drag.bstar import (
     LOOK_AGES_S,
     Implied,
@@ -36,6 +37,7 @@ from thermocast_models.drag.bstar import (
 )
 from thermocast_models.drag.lifetime import fall_since_epoch
 from thermocast_models.drivers import compute_drivers
+from thermocast_models.drivers.level import HEIGHTS_KM, Level
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.element_table import ElementTable
@@ -45,14 +47,16 @@ from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY, bstar_to_
 
 ASSUMED_M2_KG = 0.01
 
-_ESTIMATE_LIFE_S = 60 * DAY_S  # one that nothing has renewed, as under thrust, is given up
+_ESTIMATE_LIFE_S = 60 * DAY_S  # an estimate that no later sets confirm, as under thrust, expires
 _SETS_AT_ONCE = 4096
+_HISTORIES_AT_ONCE = 200
+_WELL_CORRECTED = 0.7  # the narrowing of the interval that some dozens of calibrators give
 
-# The air behind an estimate is recorded as the mean ln(density) at one place, over these spans.
-# Several keep a revision from hiding where it raises some hours and lowers others.
+# The density behind an estimate is recorded as the mean ln(density) at one place, over these spans.
+# With several spans, a revision that raises some hours and lowers others is still seen.
 _AIR_SPANS_S = (DAY_S, 2 * DAY_S, 5 * DAY_S, 10 * DAY_S)
 _AIR_STEP_S = HOUR_S
-_AIR_CHECKED_FOR_S = 7 * DAY_S  # later, the history no longer holds all that drove it
+_AIR_CHECKED_FOR_S = 7 * DAY_S  # older drivers may have left the history
 _RENEW_AT_CHANGE = 0.001
 _WITHDRAW_AT_CHANGE = 0.02
 
@@ -148,12 +152,13 @@ class BallisticEstimates:
         due.sort(key=lambda each: each[2].tried_s)
         density_at = density_within(self._model, observations, since_s, time_s)
         estimates = {n: each for n, each in self._estimates.items() if n in roster.row_of}
-        for satellite, sets, last in due[:most]:
-            history = _usable_sets(satellite, since_s, time_s)
+        histories = [_usable_sets(satellite, since_s, time_s) for satellite, _, _ in due[:most]]
+        results = _estimated(histories, density_at, catalog.level_for(self._model, observations))
+        for (satellite, sets, last), history, found in zip(due, histories, results, strict=False):
             epoch_s = history[-1].epoch_s
             air = self._air_to_renew.before(np.array([epoch_s]), observations, time_s)[0]
             self._air_of_failures[satellite.id] = air
-            if found := estimate_ballistic(history, density_at):
+            if found:
                 del self._air_of_failures[satellite.id]
                 value, sigma = float(found.ballistic_m2_kg), float(found.sigma_m2_kg)
                 last = _Estimate(epoch_s, epoch_s, value, sigma, sets, air.tolist(), self._model)
@@ -190,6 +195,29 @@ class BallisticEstimates:
             hashes = [hash(tuple(map(_orbit_of, sets))) if sets else None for sets in wanted]
             self._hashed = (roster, since_s, hashes)
         return self._hashed[2]
+
+
+def _estimated(
+    histories: list[list[ElementSet]], density_at: DensityAt, level: Level
+) -> Iterator[BallisticEstimate | None]:
+    for first in range(0, len(histories), _HISTORIES_AT_ONCE):
+        part = histories[first : first + _HISTORIES_AT_ONCE]
+        newest = ElementTable.of([each[-1] for each in part])
+        shares = [
+            corrected_share(level, epoch_s, newest.perigee_km[[k]]).item()
+            for k, epoch_s in enumerate(newest.epoch_s.tolist())
+        ]
+        yield from estimate_each(part, density_at, np.array(shares))
+
+
+def corrected_share(level: Level, time_s: float, alt_km: FloatArray) -> FloatArray:
+    """How fully the density of the two weeks before `time_s` was corrected, from 0 to 1."""
+    if not len(level):
+        return np.zeros(len(alt_km))
+    past_s = time_s - np.arange(0, WINDOW_S, DAY_S / 2)
+    narrowing = level.narrowing(past_s, HEIGHTS_KM[:, np.newaxis]).mean(axis=-1)
+    removed = 1 - np.interp(alt_km, HEIGHTS_KM, narrowing) ** 2  # of the variance
+    return np.asarray(np.minimum(removed / (1 - _WELL_CORRECTED**2), 1.0))
 
 
 def _usable_sets(satellite: Satellite, since_s: float, time_s: float) -> list[ElementSet]:
