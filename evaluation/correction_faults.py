@@ -1,4 +1,4 @@
-"""How far the correction moves when a third of its objects manoeuvre at once."""
+"""How far the correction moves when a third of its objects, or most, manoeuvre at once."""
 
 import copy
 from dataclasses import replace
@@ -30,6 +30,10 @@ STORMS = (
 )
 QUIET_DAYS = ("2022-11-15", "2024-01-15", "2024-06-20", "2025-07-20", "2026-03-01")
 FOLLOWED_S = 5 * DAY_S
+# The share of the objects, and the factor on their drag. No setting was tuned on these days.
+MAJORITIES = ((0.85, 1.5), (0.7, 2.0), (0.85, 0.6), (0.85, 1.25), (1.0, 1.5))
+MAJORITY_DAYS = ("2022-08-01", "2023-11-05", "2024-05-10", "2025-04-01", "2025-07-20", "2026-03-01")
+CHECKED_DAYS = (7, 20, 75)
 
 
 def manoeuvred(table, chosen, time_s, rise_km, drag_factor):
@@ -67,6 +71,42 @@ def largest_shifts(table, observations, time_s, manoeuvres, seed=0):
     ]
 
 
+def after_majority_change(table, observations, time_s, changes, days, objects=150):
+    """For each change and day: the error of the factor at 500 km, and the correction's report."""
+    end_s = time_s + max(days) * DAY_S
+    table = table[(table.epoch_s > time_s - SPIN_UP_S) & (table.epoch_s < end_s)]
+    present = np.unique(table.norad_id[table.epoch_s < time_s])
+    chosen = np.random.default_rng(0).permutation(present)[:objects]
+    table, before = table[np.isin(table.norad_id, chosen)], LevelFilter()
+    before.advance(table, observations, time_s)
+
+    def reports(sets):
+        after = copy.deepcopy(before)
+        after.advance(sets[sets.known_s > time_s], observations, end_s)
+        return [after.level.report(time_s + day * DAY_S) for day in days]
+
+    usual = reports(table)
+    for share, factor in changes:
+        found = reports(manoeuvred(table, chosen[: round(share * len(chosen))], time_s, 0, factor))
+        yield [(a.factor[3] / b.factor[3] - 1, a) for a, b in zip(found, usual, strict=True)]
+
+
+def print_majorities(table, weather):
+    cases = [
+        list(after_majority_change(table, weather, parse_time(day), MAJORITIES, CHECKED_DAYS))
+        for day in MAJORITY_DAYS
+    ]
+    rows = []
+    for (share, factor), by_date in zip(MAJORITIES, zip(*cases, strict=True), strict=True):
+        rows.append([f"{share:.0%} of the objects, drag times {factor:g}"])
+        for on_day in zip(*by_date, strict=True):
+            kinds = [0 if abs(error) < 0.1 else 1 if one.reasons else 2 for error, one in on_day]
+            rows[-1].append(" / ".join(map(str, np.bincount(kinds, minlength=3))))
+    print_table(
+        ["Within 10% / wrong and says so / wrong", *(f"Day {d}" for d in CHECKED_DAYS)], rows
+    )
+
+
 def report(inputs):
     table, weather = decays.histories(inputs), decays.weather(inputs)
     storms, quiet = (
@@ -82,3 +122,4 @@ def report(inputs):
     print_table(
         ["A third of the objects", *(t[:10] for t in STORMS), "Worst of 5 other days"], rows
     )
+    print_majorities(table, weather)

@@ -111,3 +111,48 @@ def test_coefficients_are_fitted_on_the_scale_of_measured_density():
 def test_the_shipped_coefficients_read_back():
     assert len(shipped()) > 500
     assert from_csv(to_csv(shipped())) == shipped()
+
+
+def after_a_change(share, factor, objects=60):
+    """The air is 10% denser throughout, and on day 30 some objects' drag changes for good."""
+    norad_id, day = every(objects, 105)
+    changed = (norad_id < share * objects) & (day >= 30)
+    noise = np.random.default_rng(2).normal(0, 0.03, len(day))
+    readings = daily_readings(norad_id, day, 0.1 + noise + np.log(factor) * changed)
+    known = dict.fromkeys(range(objects), Coefficient(BALLISTIC_M2_KG, 0.03))
+    return log_factors(readings, [], known)[1]
+
+
+@pytest.mark.parametrize(("share", "factor"), [(0.85, 1.5), (0.7, 2.0), (0.85, 0.6), (0.2, 1.5)])
+def test_the_level_recovers_when_a_group_changes_its_drag(share, factor):
+    level = after_a_change(share, factor)
+    for day in (37, 104):
+        report = level.report(day * DAY_S)
+        assert np.log(report.factor[3]) == pytest.approx(0.1, abs=0.04)
+        assert (report.reasons, report.objects > 50) == ((), True)
+
+
+def test_a_change_of_all_objects_is_not_trusted_and_does_not_narrow_the_interval():
+    level = after_a_change(1.0, 1.5)
+    for day in (37, 104):
+        assert "may be wrong" in level.report(day * DAY_S).reasons[0]
+        assert level.narrowing(np.array([day * DAY_S]), 500) == 1
+
+
+def test_few_objects_are_not_as_good_as_many():
+    few, many = (after_a_change(0, 1, objects) for objects in (2, 30))
+    when = np.array([20 * DAY_S])
+    assert "only 2 calibration objects" in few.report(when[0]).reasons[0]
+    assert not few.report(when[0]).is_fading
+    assert many.report(when[0]).reasons == ()
+    assert many.narrowing(when, 500) < 0.8 < 0.9 < few.narrowing(when, 500)
+
+
+def test_a_doubt_outlasts_a_restart():
+    norad_id, day = every(30, 40)
+    readings = daily_readings(norad_id, day, np.log(1.5) * (day >= 20))
+    made = LevelFilter(dict.fromkeys(range(30), Coefficient(BALLISTIC_M2_KG, 0.03)))
+    made.take(readings[day < 30])
+    made = LevelFilter.from_bytes(made.to_bytes())
+    made.take(readings[day >= 30])
+    assert "may be wrong" in made.level.report(39 * DAY_S).reasons[0]

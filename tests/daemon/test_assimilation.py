@@ -144,13 +144,35 @@ def test_a_batch_that_breaks_the_filter_costs_only_itself(records, weather, monk
     assert (len(upkeep.level) > len(before), upkeep.problems()) == (True, [])
 
 
-def test_damaged_state_and_a_clock_set_back_start_afresh(records, weather):
+def test_damaged_state_starts_afresh(records, weather):
     store = Store.open(None)
     store.save_blobs({"level_filter": b"PK\x03\x04 cut", "level_inbox": b""})
     upkeep = Assimilation(Settings(), store)
-    for day in (4, 5, 0, 1):
-        assert download(upkeep, records, weather, START_S + day * DAY_S)
-    assert START_S < upkeep.level.time_s[-1] < START_S + 2 * DAY_S
+    assert download(upkeep, records, weather, START_S)
+    assert upkeep.level.report(START_S + 60).active
+
+
+@pytest.mark.parametrize("error_days", [-400, -2, 2, 400])
+@pytest.mark.parametrize("age_days", [1, 4])
+def test_a_clock_that_is_wrong_for_a_moment_loses_nothing(records, weather, age_days, error_days):
+    store = Store.open(None)
+    upkeep, steady = Assimilation(Settings(), store), Assimilation(Settings(), Store.open(None))
+    for day in range(age_days + 1):
+        for each in (upkeep, steady):
+            download(each, records, weather, START_S + day * DAY_S)
+    before, true_s = upkeep.level, START_S + (age_days + 0.5) * DAY_S
+    wrong_s = true_s + error_days * DAY_S
+    upkeep.receive(sets_of(newest(records, true_s)), wrong_s)
+    upkeep.update(lambda _: weather(true_s), wrong_s)
+    assert any("clock" in each for each in upkeep.problems()) == (error_days < 0)
+    download(steady, records, weather, true_s)
+
+    upkeep, now_s = Assimilation(Settings(), store), true_s + DAY_S / 2
+    assert upkeep.level.report(true_s + 60).active
+    assert all(download(each, records, weather, now_s) for each in (upkeep, steady))
+    assert same(upkeep.level.between(-np.inf, before.time_s[-1]), before)
+    expected = steady.level.report(now_s + 60).factor[2]
+    assert upkeep.level.report(now_s + 60).factor[2] == pytest.approx(expected, abs=0.02)
 
 
 def long_level(rows):

@@ -1,7 +1,7 @@
 """A correction to one satellite's density from the operator's own measurements.
 
-The model's log error is taken as the sum of a level, which fades over the memory, and of weather,
-which passes in hours. The correction is the best linear estimate of that sum.
+The model's log error is taken as the sum of a slow part, which fades over the memory, and a fast
+part, which fades in hours. The correction is the best linear estimate of that sum.
 """
 
 import math
@@ -19,16 +19,16 @@ MeasurementKind = Literal["density", "orbit_mean_density", "decay"]
 NOISE: dict[MeasurementKind, float] = {"density": 0.15, "orbit_mean_density": 0.03, "decay": 0.08}
 KEPT_MEMORIES = 5.0  # an older measurement has faded to under 1%, and is left out
 
-_LEVEL_SIGMA = 0.12
-_WEATHER_SIGMA = 0.07
-_WEATHER_S = 8 * HOUR_S
+_SLOW_SIGMA = 0.12
+_FAST_SIGMA = 0.07
+_FAST_LIFETIME_S = 8 * HOUR_S
 _ORBIT_S = 94 * MINUTE_S
 _MOST_ORBITS = 96
 
 _NEIGHBOURS = 7
-_NEVER = math.log(8.0)  # a wrong unit, however often it is repeated
-_UNSUPPORTED = math.log(2.5)  # from the model, for a measurement with no neighbours to back it
-_FROM_NEIGHBOURS = math.log(1.6)
+_LARGEST_ERROR = math.log(8.0)  # a wrong unit, however often it is repeated
+_LARGEST_ALONE = math.log(2.5)  # from the model, for a measurement with no neighbours to back it
+_LEAST_ALLOWED_STEP = math.log(1.6)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,13 +78,13 @@ def correction(
     due = due[np.lexsort((ratio[due], time_s[due]))]
     with np.errstate(divide="ignore", invalid="ignore"):
         error = np.log(ratio.astype(float))
-    rows = due[np.abs(error[due]) < _NEVER]
+    rows = due[np.abs(error[due]) < _LARGEST_ERROR]
     rows = rows[_agrees_with_neighbours(error[rows])]
     if not len(rows):
         return Correction(1.0, 0, len(due), None)
 
     age_s, mean_error, variance = _by_orbit(now_s, time_s[rows], error[rows], noise[rows])
-    parts = ((_LEVEL_SIGMA, memory_s), (_WEATHER_SIGMA, min(_WEATHER_S, memory_s)))
+    parts = ((_SLOW_SIGMA, memory_s), (_FAST_SIGMA, min(_FAST_LIFETIME_S, memory_s)))
     apart_s = np.abs(age_s[:, np.newaxis] - age_s)
     covariance = np.diag(variance) + sum(size**2 * np.exp(-apart_s / life) for size, life in parts)
     weights = np.linalg.solve(covariance, mean_error)
@@ -96,13 +96,13 @@ def correction(
 def _agrees_with_neighbours(error: FloatArray) -> BoolArray:
     """Hampel's filter. A lasting step passes once it fills half of the window."""
     if len(error) < 3:
-        return np.abs(error) < _UNSUPPORTED
+        return np.abs(error) < _LARGEST_ALONE
     width = min(_NEIGHBOURS, len(error))
     windows = sliding_window_view(error, width)
     centres = np.median(windows, axis=1)
     spreads = 1.48 * np.median(np.abs(windows - centres[:, np.newaxis]), axis=1)
     window = np.clip(np.arange(len(error)) - width // 2, 0, len(windows) - 1)
-    allowed = np.clip(4 * spreads[window], _FROM_NEIGHBOURS, _UNSUPPORTED)
+    allowed = np.clip(4 * spreads[window], _LEAST_ALLOWED_STEP, _LARGEST_ALONE)
     return np.asarray(np.abs(error - centres[window]) < allowed)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
 from thermocast_models.assimilation.coefficients import Coefficient
+from thermocast_models.assimilation.group_change import GroupChange, GroupMonitor
 from thermocast_models.assimilation.level_process import STEP_S, process
 from thermocast_models.assimilation.readings import Readings
 from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
@@ -19,11 +20,12 @@ from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
 MOST_OBJECTS = 128  # twice as many do no better
 
 # `anchor` is the shipped ln B, or NaN. `noise` is the variance of its readings over that of a
-# good object, from `count` readings. `strikes` counts the readings refused in a row.
+# good object, from `count` readings. `strikes` counts the readings rejected in a row. `residual`
+# is that of its newest reading.
 _OBJECT = np.dtype([
     ("norad_id", np.int64), ("seen_s", float), ("used_s", float), ("anchor", float),
     ("spread", float), ("noise", float), ("count", float), ("usual_variance", float),
-    ("strikes", float),
+    ("strikes", float), ("residual", float),
 ])  # fmt: skip
 
 _WALK_PER_ROOT_DAY = 0.003  # of a good object's ln B
@@ -43,15 +45,19 @@ _WIDE_GATE = math.log(2.5)
 _FULL_WEIGHT_SIGMAS, _NO_WEIGHT_SIGMAS = 1.0, 3.0
 _PASSES = 3
 _QUORUM = 6
-# By unrest: how many readings must agree to move the estimate half way, however good they claim to
-# be. Otherwise the first object to report would set the level, even if it had just manoeuvred.
-_WITNESSES = ((0.0, 0.7), (2.0, 16.0))
-_DISTRUST_PER_STRIKE = 10.0
-_MOST_DISSENT = 0.6
+# By geomagnetic activity: how many readings must agree to move the estimate half way, however small
+# their noise. Otherwise the first object to report would set the level, even after a manoeuvre.
+_READINGS_TO_AGREE = ((0.0, 0.7), (2.0, 16.0))
+_VARIANCE_PER_STRIKE = 10.0
+_MOST_REJECTED = 0.6
+
+_VOTES_FOR_S = 1.5 * DAY_S
+_NOISIEST_VOTE = 0.15
+_CHANGED_SIGMA = 0.15  # of a changed object's new ln B, and again of its whole group's
 
 
 class Outcome(NamedTuple):
-    """`newest_s` is the newest epoch that said something of the air, or -inf if none did."""
+    """`newest_s` is the newest epoch that updated the density, or -inf if none did."""
 
     newest_s: float
     refused: bool
@@ -64,11 +70,12 @@ class LevelEstimate:
         self._coefficients, self._process = coefficients, process()
         self._air = self._process.size
         self.step_s = math.nan
+        self.groups = GroupMonitor()
         self.objects = np.zeros(0, _OBJECT)
         self.state, self.covariance = np.zeros(self._air), self._process.prior.copy()
 
     def update(self, readings: Readings, time_s: float, *, is_lost: bool = False) -> Outcome:
-        """Takes a batch. `is_lost` says that the prediction has gone unchecked for days."""
+        """Takes a batch. `is_lost` widens the gate, after days with no update."""
         self._predict(time_s // STEP_S * STEP_S)
         sensitivity = self._process.sensitivity(readings, self.step_s)
         expected = sensitivity @ self.state[: self._air]
@@ -86,16 +93,16 @@ class LevelEstimate:
         variance = readings.noise**2 * noise
         weight, miss = _weigh(innovation, shared, variance, readings.novelty, is_lost)
         of_air = np.sum(sensitivity @ self.covariance[: self._air, : self._air] * sensitivity, 1)
-        witnesses = np.interp(readings.unrest.max(axis=1), *_WITNESSES)
-        variance += witnesses * np.minimum(of_air, np.diag(shared))
-        variance *= 1 + _DISTRUST_PER_STRIKE * objects["strikes"]
+        to_agree = np.interp(readings.unrest.max(axis=1), *_READINGS_TO_AGREE)
+        variance += to_agree * np.minimum(of_air, np.diag(shared))
+        variance *= 1 + _VARIANCE_PER_STRIKE * objects["strikes"]
 
         is_known = np.isfinite(objects["anchor"]) | (objects["count"] > 0)
         voters = is_known & (noise <= _NEW_NOISE)
-        refused = bool(voters.sum() >= _QUORUM and np.mean(weight[voters] == 0) > _MOST_DISSENT)
-        self.objects["seen_s"][slot] = time_s
+        refused = bool(voters.sum() >= _QUORUM and np.mean(weight[voters] == 0) > _MOST_REJECTED)
+        self._note_residuals(readings, slot, innovation, time_s)
         if is_lost or not refused:
-            self._judge(readings, slot, miss, weight > 0)
+            self._learn_noise(readings, slot, miss, weight > 0)
         if refused:
             return Outcome(-math.inf, True)
         used = weight > 0
@@ -106,6 +113,42 @@ class LevelEstimate:
         self.covariance -= gain.T @ gain
         self.objects["used_s"][slot[used & is_known]] = time_s
         return Outcome(float(readings.epoch_s[used & is_known].max(initial=-math.inf)), False)
+
+    def follow_group_change(self, time_s: float, elapsed_s: float) -> None:
+        """Gives new coefficients to a group of objects whose drag has changed together."""
+        objects = self.objects
+        residual = np.where(objects["seen_s"] > time_s - _VOTES_FOR_S, objects["residual"], np.nan)
+        level = self._process.mean_level(self.state)
+        if change := self.groups.update(residual, level, elapsed_s):
+            self._apply(change)
+
+    def restore_objects(self, stored: np.ndarray) -> None:
+        """Takes `objects` as this or an earlier release stored them."""
+        self.objects = np.zeros(len(stored), _OBJECT)
+        for name in stored.dtype.names or ():
+            self.objects[name] = stored[name]
+
+    def _apply(self, change: GroupChange) -> None:
+        objects, changed = self.objects, change.changed
+        column = self._air + np.flatnonzero(changed)
+        self.state[column] += change.step
+        self.covariance[np.ix_(column, column)] += _CHANGED_SIGMA**2 * (1 + np.eye(len(column)))
+        if abs(change.air_error) > abs(change.step) / 2:  # the estimate had followed the group
+            self.state[: self._air] += change.air_error * self._process.lasting_error
+        objects["anchor"][changed], objects["spread"][changed] = math.nan, 0.0
+        agrees = changed | (np.abs(objects["residual"] - change.air_error) < abs(change.step) / 2)
+        objects["strikes"][agrees] = 0
+        objects["noise"][agrees] = np.minimum(objects["noise"][agrees], _NEW_NOISE)
+        objects["residual"] = math.nan
+
+    def _note_residuals(
+        self, readings: Readings, slot: IntArray, innovation: FloatArray, time_s: float
+    ) -> None:
+        objects = self.objects
+        is_known = np.isfinite(objects["anchor"][slot]) | (objects["count"][slot] > 0)
+        votes = is_known & (readings.noise < _NOISIEST_VOTE) & (innovation > -0.75)
+        objects["residual"][slot] = np.log1p(np.where(votes, innovation, np.nan))
+        objects["seen_s"][slot] = time_s
 
     def _predict(self, step_s: float) -> None:
         steps = 0 if math.isnan(self.step_s) else round((step_s - self.step_s) / STEP_S)
@@ -126,9 +169,9 @@ class LevelEstimate:
         self.state[air:] += (1 - kept) * (np.nan_to_num(objects["anchor"]) - self.state[air:])
         covariance[air:] *= kept[:, np.newaxis]
         covariance[:, air:] *= kept
-        restless = np.maximum(objects["noise"], 1) - is_anchored
+        walk_scale = np.maximum(objects["noise"], 1) - is_anchored
         days = min(elapsed_s / DAY_S, 365)
-        walk = restless * _WALK_PER_ROOT_DAY**2 * days
+        walk = walk_scale * _WALK_PER_ROOT_DAY**2 * days
         each = np.arange(air, len(covariance))
         covariance[each, each] += walk + objects["spread"] ** 2 * (1 - kept**2)
         free = air + np.flatnonzero(~is_anchored)
@@ -139,18 +182,20 @@ class LevelEstimate:
         slot_of = {key: slot for slot, key in enumerate(self.objects["norad_id"].tolist())}
         ids = readings.norad_id.tolist()
         # One whose readings keep being refused has changed its shape, and starts again.
-        struck = set(self.objects["norad_id"][self.objects["strikes"] > _MOST_STRIKES].tolist())
+        # While the level is in doubt, those may be the objects that are right.
+        limit = _MOST_STRIKES * (3 if self.groups.is_in_doubt else 1)
+        struck = set(self.objects["norad_id"][self.objects["strikes"] > limit].tolist())
         plausible = (readings.ratio > PLAUSIBLE_M2_KG[0]) & (readings.ratio < PLAUSIBLE_M2_KG[1])
-        applicants = []
+        candidates = []
         for row in np.flatnonzero(plausible & (readings.noise < _NOISIEST_READING)).tolist():
             if ids[row] not in slot_of or ids[row] in struck:
                 shipped = self._coefficients.get(ids[row])
                 if ids[row] in struck and np.isfinite(self.objects["anchor"][slot_of[ids[row]]]):
                     shipped = None
                 noise = max(1.0, (shipped.spread / _GOOD_SPREAD) ** 2) if shipped else _NEW_NOISE
-                applicants.append((noise * readings.noise[row] ** 2, row, noise, shipped))
+                candidates.append((noise * readings.noise[row] ** 2, row, noise, shipped))
         taken: set[int] = set()
-        for variance, row, noise, shipped in sorted(applicants):
+        for variance, row, noise, shipped in sorted(candidates):
             if ids[row] in taken:
                 continue
             slot = slot_of[ids[row]] if ids[row] in struck else self._room(variance, time_s)
@@ -158,7 +203,8 @@ class LevelEstimate:
                 break
             taken.add(ids[row])
             anchor, spread = (math.log(shipped[0]), shipped[1]) if shipped else (math.nan, 0.0)
-            self.objects[slot] = ids[row], time_s, -math.inf, anchor, spread, noise, 0, variance, 0
+            entry = ids[row], time_s, -math.inf, anchor, spread, noise, 0, variance, 0, math.nan
+            self.objects[slot] = entry
             column = self._air + slot
             self.covariance[column] = self.covariance[:, column] = 0
             self.covariance[column, column] = spread**2 if shipped else _NEW_VARIANCE
@@ -179,8 +225,10 @@ class LevelEstimate:
         worst = np.where(objects["strikes"] > _MOST_STRIKES, 0, objects["usual_variance"])
         return int(np.argmax(worst)) if worst.max() > 3 * variance else -1
 
-    def _judge(self, readings: Readings, slot: IntArray, miss: FloatArray, used: BoolArray) -> None:
-        """Learns how noisy each object is. `miss` is in its present standard deviations."""
+    def _learn_noise(
+        self, readings: Readings, slot: IntArray, miss: FloatArray, used: BoolArray
+    ) -> None:
+        """Updates the noise of each object. `miss` is in its present standard deviations."""
         objects = self.objects
         np.add.at(objects["count"], slot, readings.novelty)
         rate = readings.novelty / np.minimum(objects["count"][slot] + 3, _NOISE_MEMORY)

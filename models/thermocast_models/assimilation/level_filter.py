@@ -9,13 +9,14 @@ import math
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any, Self
 
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, IntArray
 from thermocast_models.assimilation.coefficients import Coefficient, shipped
+from thermocast_models.assimilation.group_change import GroupMonitor
 from thermocast_models.assimilation.level_estimate import LevelEstimate, Outcome
 from thermocast_models.assimilation.level_process import process
 from thermocast_models.assimilation.readings import (
@@ -28,15 +29,23 @@ from thermocast_models.assimilation.readings import (
 )
 from thermocast_models.drag.losses import Intervals
 from thermocast_models.drivers import compute_drivers
-from thermocast_models.drivers.level import GAIN_LIFETIME_S, GONE_S, LIFETIMES_S, Level
+from thermocast_models.drivers.level import (
+    ENOUGH_OBJECTS,
+    GAIN_LIFETIME_S,
+    GONE_S,
+    IN_DOUBT,
+    LIFETIMES_S,
+    REFUSED,
+    Level,
+)
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.orbits.element_table import COLUMNS, ElementTable
 
-SPIN_UP_S = 20 * DAY_S  # of sets, after which the start of a run no longer shows
+SPIN_UP_S = 20 * DAY_S  # after this long, the filter's start no longer affects it
 
 _FORMAT = 1
 _BATCH_S = 2 * HOUR_S
-_PERIOD_S = 10 * DAY_S  # of sets that are modelled at once
+_PERIOD_S = 10 * DAY_S  # the sets of this period are modelled at once
 _KEPT_S = LONGEST_SPAN_S + LEAD_IN_S + 4 * DAY_S
 _PERIGEES_KM = (230.0, 900.0)  # below, an object is re-entering; above, sunlight outweighs drag
 _MOST_ECCENTRICITY = 0.1
@@ -48,7 +57,7 @@ _LOST_S = 3 * DAY_S
 
 
 class LevelFilter:
-    """Takes element sets as they are published. `level` holds what it has made of them.
+    """Takes element sets as they are published. `level` holds the resulting correction.
 
     `coefficients` and `fit` replace the shipped ones, of the objects and of `blend`.
     """
@@ -108,11 +117,12 @@ class LevelFilter:
         self.level = self.level.between(time_s, math.inf)
 
     def to_bytes(self) -> bytes:
-        """All that it knows."""
+        """The whole filter state."""
         estimate, stream = self._estimate, io.BytesIO()
         arrays: dict[str, Any] = {
             "format": [_FORMAT, process().size],
             "times_s": [self.time_s, estimate.step_s],
+            "groups": astuple(estimate.groups),
             "members": estimate.objects,
             "state": estimate.state,
             "covariance": estimate.covariance,
@@ -132,7 +142,9 @@ class LevelFilter:
                 if stored["format"].tolist() != [_FORMAT, process().size]:
                     raise ValueError("it is of another version")
                 made.time_s, estimate.step_s = stored["times_s"].tolist()
-                estimate.objects = stored["members"]
+                estimate.restore_objects(stored["members"])
+                if "groups" in stored:
+                    estimate.groups = GroupMonitor(*stored["groups"].tolist())
                 estimate.state, estimate.covariance = stored["state"], stored["covariance"]
                 made._sets = ElementTable(*(stored[f"set_{name}"] for name in COLUMNS))
                 made.level = Level(**{name: stored[name] for name in Level().columns()})
@@ -141,13 +153,13 @@ class LevelFilter:
         return made
 
     def _read(self, sets: ElementTable, observations: Observations) -> Readings | None:
-        """The readings of the sets that are news."""
+        """The readings of the sets that the filter has not had before."""
         oldest_s = sets.known_s.min() - _KEPT_S
         held = self._sets[self._sets.epoch_s > oldest_s]
         sets = sets[np.isin(sets.norad_id, self._candidates(sets))]
         table = ElementTable.joined([held, sets])
         order = np.lexsort((table.epoch_s, table.known_s, table.norad_id))
-        order = order[_is_news(table[order])]
+        order = order[_is_new(table[order])]
         table = table[order]
         self._sets = table[table.epoch_s > sets.known_s.max(initial=oldest_s) - _KEPT_S]
 
@@ -159,41 +171,47 @@ class LevelFilter:
         return take_readings(table, rows, model) if len(rows) else None
 
     def _candidates(self, sets: ElementTable) -> IntArray:
-        """The objects in use, and some others: the first to come, and of those the likeliest."""
+        """The objects in use, and some new ones: the earliest, then shipped and low ones first."""
         members = self._estimate.objects["norad_id"]
         others = sets[~np.isin(sets.norad_id, members)]
-        is_strange = ~np.isin(others.norad_id, list(self._coefficients))
+        is_unshipped = ~np.isin(others.norad_id, list(self._coefficients))
         is_high = others.perigee_km > 650
-        # Otherwise by lot, drawn anew in each period, so that all have their turn.
+        # Ties are broken at random, anew in each period, so that every object gets a turn.
         lot = (others.norad_id + others.known_s // _PERIOD_S) * 0.6180339887 % 1
-        ranked = others.norad_id[np.lexsort((lot, is_high, is_strange, others.known_s))]
+        ranked = others.norad_id[np.lexsort((lot, is_high, is_unshipped, others.known_s))]
         _, firsts = np.unique(ranked, return_index=True)
         return np.append(members, ranked[np.sort(firsts)[:_MOST_NEWCOMERS]])
 
     def _update(self, batch: Readings, time_s: float, *, is_lost: bool) -> Outcome:
+        elapsed_s = time_s - self._estimate.objects["seen_s"].max(initial=-math.inf)
         count = math.ceil(len(batch) / _MOST_READINGS)
         part_of = np.unique(batch.norad_id, return_inverse=True)[1] % count
         outcomes = [
             self._estimate.update(batch[part_of == part], time_s, is_lost=is_lost)
             for part in np.unique(part_of)
         ]
+        self._estimate.follow_group_change(time_s, elapsed_s)
         return Outcome(max(one.newest_s for one in outcomes), any(one.refused for one in outcomes))
 
     def _row(self, time_s: float, newest_s: float, used_s: float, refused: bool) -> dict[str, Any]:
         estimate, air = self._estimate, process()
         since_s = time_s - estimate.step_s
         left = np.exp(-since_s / LIFETIMES_S)[:, np.newaxis, np.newaxis]
-        variance = air.variance_by_height(estimate.covariance)
+        objects = np.sum(estimate.objects["used_s"] > used_s - GONE_S / 2)
+        prior = air.variance_by_height(air.prior)
+        skill = np.clip(1 - air.variance_by_height(estimate.covariance) / prior, 0, 0.99)
+        # The covariance allows neither for a few objects that are all wrong, nor for a group.
+        skill *= 0 if estimate.groups.is_in_doubt else min(objects / ENOUGH_OBJECTS, 1)
         return {
             "time_s": time_s,
             "parts": air.parts(estimate.state) * left,
             "gain": estimate.state[air.gain] * math.exp(-since_s / GAIN_LIFETIME_S),
-            "sigma": np.sqrt(variance),
-            "skill": np.clip(1 - variance / air.variance_by_height(air.prior), 0, 0.99),
-            "objects": np.sum(estimate.objects["used_s"] > used_s - GONE_S / 2),
+            "sigma": np.sqrt(prior * (1 - skill)),
+            "skill": skill,
+            "objects": objects,
             "newest_s": newest_s,
             "used_s": used_s,
-            "refused": refused,
+            "refused": REFUSED if refused else IN_DOUBT * estimate.groups.is_in_doubt,
         }
 
 
@@ -201,7 +219,7 @@ _DAMAGE = (KeyError, OSError, EOFError, TypeError, RuntimeError, zipfile.BadZipF
 
 
 def usable(sets: ElementTable, now_s: float) -> ElementTable:
-    """Those known by then, of orbits that feel the air and no other force of its size."""
+    """The sets known by `now_s` whose orbits decay mainly by drag."""
     is_finite = np.all([np.isfinite(getattr(sets, name)) for name in COLUMNS], axis=0)
     is_round = (sets.eccentricity >= 0) & (sets.eccentricity < _MOST_ECCENTRICITY)
     is_known = np.maximum(sets.known_s, sets.epoch_s) <= now_s
@@ -209,7 +227,7 @@ def usable(sets: ElementTable, now_s: float) -> ElementTable:
     return sets[(sets.perigee_km > _PERIGEES_KM[0]) & (sets.perigee_km < _PERIGEES_KM[1])]
 
 
-def _is_news(table: ElementTable) -> BoolArray:
+def _is_new(table: ElementTable) -> BoolArray:
     """For rows by object and time of publication: whether each is later than all before it."""
     _, number = np.unique(table.norad_id, return_inverse=True)
     stretch = number * 10**7 + table.epoch_s // _LEAST_APART_S

@@ -1,4 +1,4 @@
-"""How the model's error is taken to behave: the filter's states of the air, and their passing.
+"""The filter's process model: the states of the density error, and how they evolve.
 
 Most of the error is one of temperature, so it grows with height. It has a part for each lifetime.
 One noise drives the two shorter parts in opposite senses, which makes their sum smooth, so that
@@ -6,9 +6,9 @@ its trend bridges the day by which the sets are late. Smaller parts bend the pro
 the globe. Apart from these stand a storm's gain, and the error that every B* shares. Readings are
 of the past, so what changes quickly is also kept for each step of the last days.
 
-In a storm the model's timing is off by hours, and so is the sets'. Such a passing error is over by
-the time it is read. It has a state of its own, which is never published, or the level would repeat
-it a day late.
+In a storm the model's timing is off by hours, and so is the sets'. Such a transient error is over
+by the time it is read. It has a state of its own, which is never published, or the level would
+repeat it a day late.
 """
 
 from functools import cache
@@ -36,8 +36,8 @@ _PATTERN_SIGMA = 0.035
 _GAIN_SIGMA = 0.04
 # A standard deviation and a lifetime.
 _RATE_ERROR = (0.085, 2 * DAY_S)
-_PASSING_ERROR = (0.11, 9 * HOUR_S)  # for an unrest of 1
-_STEPS_KEPT = {"thermal": 28, "passing": 20}
+_TRANSIENT_ERROR = (0.11, 9 * HOUR_S)  # for an unrest of 1
+_STEPS_KEPT = {"thermal": 28, "transient": 20}
 
 
 class Process:
@@ -46,13 +46,13 @@ class Process:
     def __init__(self) -> None:
         modes = _modes()
         self.gain = len(modes)
-        self._rate_error, passing = self.gain + 1, self.gain + 2
+        self._rate_error, transient = self.gain + 1, self.gain + 2
         self._fields = np.zeros((len(modes), len(LIFETIMES_S), PATTERNS, len(HEIGHTS_KM)))
         for field, (lifetime, pattern, profile, _) in zip(self._fields, modes, strict=True):
             field[lifetime, pattern] = profile
         sigma, lifetime_s = np.array(
             [(size, LIFETIMES_S[lifetime]) for lifetime, _, _, size in modes]
-            + [(_GAIN_SIGMA, GAIN_LIFETIME_S), _RATE_ERROR, _PASSING_ERROR]
+            + [(_GAIN_SIGMA, GAIN_LIFETIME_S), _RATE_ERROR, _TRANSIENT_ERROR]
         ).T
         drive = np.diag(2 * sigma**2 / lifetime_s)
         drive[:2, :2] += np.array([[1, -1], [-1, 1]]) * _TREND_PER_ROOT_DAY**2 / DAY_S
@@ -66,12 +66,14 @@ class Process:
         self.prior[:now, :now] = drive / decay
         # For each quantity with a past, a row that reads its value so many steps ago.
         self._pasts = {}
-        heads = {"thermal": [0, 1, 2], "passing": [passing]}
+        heads = {"thermal": [0, 1, 2], "transient": [transient]}
         for name, count in _STEPS_KEPT.items():
             past = self._pasts[name] = np.eye(count + 1, self.size, first - 1)
             past[0] = np.isin(np.arange(self.size), heads[name])
             self.transition[first : first + count] = past[:-1]
             first += count
+        # The change of state that adds 1 to ln(density) near 480 km, now and in the kept past.
+        self.lasting_error = self._pasts["thermal"][1:].sum(axis=0) + np.eye(self.size)[1]
         for _ in range(max(_STEPS_KEPT.values())):
             self.prior = self.transition @ self.prior @ self.transition.T + self.noise
 
@@ -81,7 +83,7 @@ class Process:
         thermal, age_s = by_height @ _THERMAL_PROFILE, step_s - readings.time_s
         weight = readings.share * thermal[:, np.newaxis]
         rows = self._of_past("thermal", age_s, weight)
-        rows += self._of_past("passing", age_s, weight * readings.unrest)
+        rows += self._of_past("transient", age_s, weight * readings.unrest)
         rows[:, self.gain] = np.sum(readings.share * readings.storm, axis=1)
         rows[:, self._rate_error] = (readings.kind == RATE) * thermal
         place = readings.patterns[:, :, np.newaxis] * by_height[:, np.newaxis, :]
@@ -92,6 +94,10 @@ class Process:
     def parts(self, state: FloatArray) -> FloatArray:
         """ln(factor) by lifetime, pattern and height."""
         return np.tensordot(state[: self.gain], self._fields, 1)
+
+    def mean_level(self, state: FloatArray) -> float:
+        """The global mean of ln(factor) between 400 and 500 km."""
+        return float(self.parts(state)[:, 0, 2:4].sum() / 2)
 
     def variance_by_height(self, covariance: FloatArray) -> FloatArray:
         """Of the global mean of ln(factor)."""
@@ -126,5 +132,5 @@ def _modes() -> list[tuple[int, int, FloatArray, float]]:
 
 @cache
 def process() -> Process:
-    """The one process. Nothing changes it."""
+    """The shared, constant process model."""
     return Process()

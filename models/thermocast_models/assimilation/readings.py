@@ -1,4 +1,4 @@
-"""What an element set says about the air, beside what the model says.
+"""The drag that an element set measures, as a ratio to the modelled drag.
 
 A set is a fit to some days of tracking, the more days the weaker the drag. Its axis is best known
 in the middle of the fit, and the loss since an earlier set is taken between those middles. With no
@@ -41,8 +41,8 @@ class Readings:
 
     `ratio` is measured over modelled drag for 1 m²/kg, and `noise` its relative error for a good
     object. `share` says how much of the drag was met at each of `time_s`, where the model had
-    `storm` for ln(enhancement), and the field had its `unrest`. `novelty` is the part of the drag
-    that the set before did not cover.
+    `storm` for ln(enhancement), and `unrest` is the geomagnetic activity. `novelty` is the part
+    of the drag that the set before did not cover.
     """
 
     norad_id: IntArray
@@ -181,7 +181,7 @@ def take_readings(
 
 
 def _rate_fits_loss(table: ElementTable, first: IntArray, last: IntArray) -> BoolArray:
-    """False where the axis belies B*: under thrust, or where B* was not fitted to the drag."""
+    """False where the axis contradicts B*: under thrust, or where B* was not fitted to the drag."""
     pairs = Intervals(table, first, last)
     rate_m_s = np.clip(table.decay_m_day, -1e5, 1e5) / DAY_S
     steps_m = (

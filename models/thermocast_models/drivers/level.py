@@ -31,9 +31,12 @@ LIFETIMES_S = DAY_S * np.array([2.5, 7.0, 40.0])
 GAIN_LIFETIME_S = 3 * DAY_S
 PATTERNS = 4
 
-# From the last update that was of use.
+# From the last update that used a set: until the correction begins to fade, and until it is gone.
 FRESH_S = 36 * HOUR_S
 GONE_S = 6 * DAY_S
+# The values of `Level.refused`, besides 0.
+REFUSED, IN_DOUBT = 1, 2
+ENOUGH_OBJECTS = 10
 
 _NONE_AT_KM = 100.0
 _NODES_KM: list[float] = [_NONE_AT_KM, *HEIGHTS_KM.tolist()]
@@ -80,7 +83,8 @@ def height_weights(alt_km: FloatArray) -> FloatArray:
 class LevelReport:
     """The global mean factor by height, with its 90% interval. It is 1 unless `active`.
 
-    `newest_s` is the epoch of the newest set used. `reasons` is empty while all is well.
+    `newest_s` is the epoch of the newest set used. `reasons` is empty while all is well. With
+    `is_fading`, no new set is being used.
     """
 
     active: bool
@@ -91,6 +95,7 @@ class LevelReport:
     objects: int
     newest_s: float | None
     reasons: tuple[str, ...]
+    is_fading: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,8 +104,9 @@ class Level:
 
     `parts` is ln(factor) by (lifetime, pattern, height), and `gain` the share by which a storm's
     ln(enhancement) grows. `sigma` is by height, and so is `skill`: the share of the variance that
-    is gone. `used_s` is the time of the last update that was of use, and `refused` marks a batch
-    that was not. With `hindsight`, the first row also serves for the time before it.
+    is gone. `used_s` is the time of the last update that used a set. `refused` is REFUSED for a
+    rejected batch, and IN_DOUBT while the objects may have changed and not the air.
+    With `hindsight`, the first row also serves for the time before it.
     """
 
     time_s: FloatArray = field(default_factory=_no_rows())
@@ -205,6 +211,7 @@ class Level:
         left = trust * np.exp(-(time_s - self.time_s[row]) / LIFETIMES_S)
         log_factor, width = left @ self.parts[row, :, 0], 1.645 * self.sigma[row]
         width = width * np.sqrt((1 - trust * self.skill[row]) / (1 - self.skill[row]))
+        outage = self._outage(int(row), time_s)
         return LevelReport(
             active=bool(trust > 0),
             alt_km=HEIGHTS_KM,
@@ -213,12 +220,13 @@ class Level:
             high=np.exp(log_factor + width),
             objects=int(self.objects[row]) if trust > 0 else 0,
             newest_s=float(self.newest_s[row]),
-            reasons=self._reasons(int(row), time_s),
+            reasons=outage or self._weaknesses(int(row)),
+            is_fading=bool(outage),
         )
 
-    def _reasons(self, row: int, time_s: float) -> tuple[str, ...]:
+    def _outage(self, row: int, time_s: float) -> tuple[str, ...]:
         idle_s = time_s - self.used_s[row]
-        if self.refused[row]:
+        if self.refused[row] == REFUSED:
             cause = "the calibration objects' newest sets disagree with one another and are refused"
         elif idle_s > FRESH_S:
             cause = f"no usable set of a calibration object for {idle_s / HOUR_S:.0f} h"
@@ -226,6 +234,19 @@ class Level:
             return ()
         effect = "is not corrected" if idle_s >= GONE_S else "correction is fading"
         return (f"{cause}, so the level {effect}",)
+
+    def _weaknesses(self, row: int) -> tuple[str, ...]:
+        if self.refused[row] == IN_DOUBT:
+            return (
+                "the calibration objects' drag has jumped, and many of them may have changed "
+                "their attitude together, so the level correction may be wrong",
+            )
+        if (count := int(self.objects[row])) < ENOUGH_OBJECTS:
+            return (
+                f"the level correction rests on only {count} calibration object{'s' * (count != 1)}"
+                f", and needs {ENOUGH_OBJECTS} or more to be reliable",
+            )
+        return ()
 
     def _locate(self, known_s: ArrayLike) -> tuple[IntArray, FloatArray]:
         """The row in force, and how much of it is left, from 1 to 0."""

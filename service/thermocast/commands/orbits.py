@@ -18,7 +18,7 @@ from thermocast.commands.options import (
     config_option,
     model_option,
 )
-from thermocast.commands.output import warn
+from thermocast.commands.output import note, warn
 from thermocast.config.load import load_settings
 from thermocast.engine.prediction import (
     OLDEST_ELEMENTS_S,
@@ -31,8 +31,10 @@ from thermocast.errors import InputError
 from thermocast.files.orbits import EARLIEST_S, KnownOrbits, read_orbits
 from thermocast.limits import MAX_LISTED_PROBLEMS
 from thermocast.progress import progress_bar
+from thermocast.views.correction import COMMAND_ADVICE, correction_summary
 from thermocast.views.prediction import DECAYED, weather_notes
 from thermocast.weather import Weather
+from thermocast_models.catalog import is_correctable
 from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -137,6 +139,13 @@ def predicted(
     warn(f"left out {line}" for line in _listed(refused, known.names))
     remarks = [*weather_notes(prediction), *source.warnings(prediction.model)]
     warn(remarks)
+    level = observations.level
+    notes = [correction_summary(model, level, at_s)]
+    if level.in_force(at_s) and is_correctable(model):
+        warn(level.report(at_s).reasons)
+    elif not calibrators and is_correctable(model):
+        notes.append(COMMAND_ADVICE)
+    note([" ".join(notes)])
     return Predicted(known, prediction, np.flatnonzero(~gone).tolist(), remarks)
 
 

@@ -20,3 +20,9 @@ def write_out(pieces: Iterable[str]) -> None:
 def warn(lines: Iterable[str]) -> None:
     for line in lines:
         click.echo(f"Warning: {line}", err=True)
+
+
+def note(lines: Iterable[str]) -> None:
+    """For what is usual, and worth knowing."""
+    for line in lines:
+        click.echo(f"Note: {line}", err=True)

@@ -26,8 +26,8 @@ from thermocast_models.orbits.elements import ElementSet
 
 MAX_WAITING_SETS = 60_000
 
-_FILTER, _INBOX = "level_filter", "level_inbox"
-_YOUNG_S = 3 * DAY_S  # for so long, a history is worth more than what the filter has learned
+_FILTER, _INBOX, _CLOCK = "level_filter", "level_inbox", "clock"
+_YOUNG_S = 3 * DAY_S  # until this age, a history that arrives restarts the filter
 _HISTORY_S = 2 * DAY_S  # sets that come this late are a history, and not a slow download
 _KEPT_LEVEL_S = 30 * DAY_S
 _HIGHEST_PERIGEE_KM = 1000.0
@@ -105,17 +105,18 @@ class Assimilation:
 
     def update(self, observations_at: Callable[[float], Observations], now_s: float) -> bool:
         """Whether `level` was made anew. Calls must not overlap."""
+        if self._is_clock_behind(now_s):
+            return False
         for file in self._files:
             if file.changed():
                 self._read(file.path, now_s)
-        with self._lock:
-            self._follow_clock(now_s)
-            inbox = self._inbox
-        if inbox.taken == len(inbox.sets) or now_s <= self._filter.time_s:
+        inbox = self._inbox
+        if inbox.taken == len(inbox.sets):
             return False
         observations = observations_at(now_s)
         if not len(observations.f107_sfu) or not len(observations.kp):
             return False
+        now_s = self._confirmed_s(now_s, inbox.sets, observations)
         try:
             advanced = self._advanced(inbox, observations, now_s)
             self._problems.pop(_FILTER, None)
@@ -154,7 +155,6 @@ class Assimilation:
 
     def _add(self, sets: ElementTable, now_s: float) -> None:
         with self._lock:
-            self._follow_clock(now_s)
             inbox = self._inbox
             since_s = now_s - (SPIN_UP_S if self._is_young(now_s) else GONE_S)
             is_recent = (sets.epoch_s > since_s) & (sets.epoch_s < now_s + _CLOCK_SLACK_S)
@@ -166,7 +166,8 @@ class Assimilation:
             joined = ElementTable.joined([inbox.sets, sets[np.argsort(sets.known_s)]])
             excess = max(0, len(joined) - MAX_WAITING_SETS)
             taken = max(0, inbox.taken - excess)
-            self._inbox = _Inbox(joined[excess:], taken, min(inbox.born_s, now_s))
+            born_s = min(inbox.born_s, max(now_s, self._filter.time_s))
+            self._inbox = _Inbox(joined[excess:], taken, born_s)
             self._store.save_blobs({_INBOX: self._inbox.to_bytes()})
 
     def _read(self, path: Path, now_s: float) -> None:
@@ -188,13 +189,26 @@ class Assimilation:
             log.warning("calibrators' file has faults", problem=self._problems[path])
 
     def _is_young(self, now_s: float) -> bool:
-        return now_s < self._inbox.born_s + _YOUNG_S
+        return max(now_s, self._filter.time_s) < self._inbox.born_s + _YOUNG_S
 
-    def _follow_clock(self, now_s: float) -> None:
-        if self._filter.time_s > now_s + DAY_S:
-            log.warning("the clock was set back, so the correction starts afresh")
-            self._filter, self._inbox = LevelFilter(), _Inbox()
-            self.level = self._filter.level
+    def _is_clock_behind(self, now_s: float) -> bool:
+        """If so the filter waits, and nothing of it is lost."""
+        behind_s = self._filter.time_s - now_s
+        self._problems.pop(_CLOCK, None)
+        if behind_s > DAY_S:
+            self._problems[_CLOCK] = (
+                f"this machine's clock is {behind_s / HOUR_S:.0f} h behind the stored correction, "
+                "which is kept and waits"
+            )
+        return behind_s >= 0
+
+    def _confirmed_s(self, now_s: float, sets: ElementTable, observations: Observations) -> float:
+        """The present, as far as the data confirm it. The filter can never be run back."""
+        newest_set_s = float(sets.epoch_s.max())
+        measured = (*observations.wind, observations.kp)
+        newest_s = max(newest_set_s, *(float(each.time_s[-1]) for each in measured if len(each)))
+        latest_s = min(newest_s + 3 * HOUR_S, newest_set_s + DAY_S)
+        return min(now_s, max(math.floor(latest_s), self._filter.time_s + 1))
 
 
 def _restored(blobs: Mapping[str, bytes]) -> tuple[LevelFilter, _Inbox]:
