@@ -53,6 +53,23 @@ groups:
           summary: The inputs of {{ $labels.instance }} are stale, so a storm could pass unseen.
           action: Do not take calm for an all-clear. Run `thermocast check`, and follow SWPC's alerts.
 
+      - alert: ThermocastStormWatch
+        expr: |
+          thermocast_new_storm_chance_ratio{mode="live", class="G3"} >= 0.1
+          and ignoring (class, state) thermocast_storm_watch_state{state="watch"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} chance of a strong storm within 72 h."
+          action: /api/v1/storm-watch says when, and each forecast's if_storm what it would do.
+
+      - alert: ThermocastStormWatchUnknown
+        expr: thermocast_storm_watch_state{mode="live", state="unknown"} == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} hears no storm forecasts."
+          action: Read the errors of donki_arrivals and swpc_watches in /api/v1/status.
+
       - alert: ThermocastWindFeedStale
         expr: thermocast_feed_up{mode="live", feed=~"l1_field|l1_plasma"} == 0
         for: 15m

@@ -254,3 +254,31 @@ tests:
             exp_annotations:
               summary: The density of a lacks its correction from measured decay.
               action: Trust the interval, not the value. /api/v1/correction gives the reason.
+
+  - name: a storm watch fires from 10% for G3, and not for a drill, a weak watch or no watch
+    interval: 1m
+    input_series:
+      - {series: 'thermocast_new_storm_chance_ratio{instance="a", mode="live", class="G3"}', values: 0.05x9 0.3x20}
+      - {series: 'thermocast_new_storm_chance_ratio{instance="a", mode="live", class="G1"}', values: 0.7x30}
+      - {series: 'thermocast_storm_watch_state{instance="a", mode="live", state="watch"}', values: 1x19 0x10}
+      - {series: 'thermocast_new_storm_chance_ratio{instance="b", mode="demo", class="G3"}', values: 0.3x30}
+      - {series: 'thermocast_storm_watch_state{instance="b", mode="demo", state="watch"}', values: 1x30}
+      - {series: 'thermocast_storm_watch_state{instance="c", mode="live", state="unknown"}', values: 1x70}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: ThermocastStormWatch}
+      - eval_time: 15m
+        alertname: ThermocastStormWatch
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, mode: live, class: G3}
+            exp_annotations:
+              summary: 30% chance of a strong storm within 72 h.
+              action: /api/v1/storm-watch says when, and each forecast's if_storm what it would do.
+      - {eval_time: 25m, alertname: ThermocastStormWatch}
+      - {eval_time: 50m, alertname: ThermocastStormWatchUnknown}
+      - eval_time: 65m
+        alertname: ThermocastStormWatchUnknown
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: c, mode: live, state: unknown}
+            exp_annotations:
+              summary: c hears no storm forecasts.
+              action: Read the errors of donki_arrivals and swpc_watches in /api/v1/status.

@@ -17,6 +17,7 @@ AlertRule = Literal[
     "enhancement", "decay", "drift", "floor", "stale_inputs", "depth", "reentry", "thrust"
 ]
 CorrectionState = Literal["off", "waiting", "active", "fading", "lost"]
+WatchState = Literal["none", "watch", "unknown"]
 FeedState = Literal["waiting", "ok", "stale", "failing"]
 
 LEVELS: tuple[Level, ...] = ("nominal", "watch", "warning", "severe")
@@ -99,6 +100,42 @@ class SpaceWeatherMessage(Message):
     kp: float | None
     f107_sfu: float | None
     f107_mean_sfu: float | None
+    quality: Quality
+
+
+class StormOnset(TypedDict):
+    """When Kp first reaches 5-, if the storm comes. `earliest` and `latest` bound 90%."""
+
+    time: str
+    earliest: str
+    latest: str
+
+
+class StormSource(TypedDict):
+    """A prediction that stands: a CME's arrival, or a day of SWPC's watch or Kp forecast."""
+
+    kind: Literal["arrival", "swpc_watch", "swpc_kp_forecast"]
+    event_id: str | None
+    issued_time: str | None
+    expected_time: str
+    kp: float | None
+
+
+class StormWatchMessage(Message):
+    """The chance of each class of storm, or a worse one, in the next 72 h.
+
+    `unknown` means that no source is heard. `new_storm_chance` leaves out a storm that is
+    `under_way`. `storm` is the class to plan for; it and `onset` are null with no watch.
+    """
+
+    state: WatchState
+    chance: dict[str, float]
+    new_storm_chance: dict[str, float]
+    storm: str | None
+    under_way: bool
+    onset: StormOnset | None
+    sources: list[StormSource]
+    summary: str
     quality: Quality
 
 

@@ -49,6 +49,7 @@ class Channel(NamedTuple):
 MESSAGES: dict[str, type] = {
     "status": messages.StatusMessage,
     "space-weather": messages.SpaceWeatherMessage,
+    "storm-watch": messages.StormWatchMessage,
     "global": messages.GlobalMessage,
     "correction": messages.CorrectionMessage,
     "fleet": messages.FleetMessage,
@@ -61,6 +62,7 @@ MESSAGES: dict[str, type] = {
 CHANNELS = (
     Channel("status", "status", "Online or offline, which is sent at QoS 1.", per_instance=True),
     Channel("space-weather", "space-weather", "The drivers of the models.", per_instance=True),
+    Channel("storm-watch", "storm-watch", "The chance of a storm within 72 h.", per_instance=True),
     Channel("global", "global", "Global mean density by height.", per_instance=True),
     Channel("correction", "correction", "The correction of the level.", per_instance=True),
     Channel("fleet", "fleet", "The instance's satellites in one message.", per_instance=True),

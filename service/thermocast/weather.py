@@ -21,12 +21,14 @@ from thermocast.archive.folder import kept_archive
 from thermocast.config.settings import Settings
 from thermocast.errors import InputError
 from thermocast.feeds.poller import Poller
+from thermocast.feeds.storms import STORED_KEY, StormHistory, restored
 from thermocast.history import History
 from thermocast.store import Store, StoreInUseError
-from thermocast.store.peek import peek_level, peek_samples
+from thermocast.store.peek import peek_level, peek_samples, peek_value
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.drivers.observations import Observations, Series
+from thermocast_models.drivers.storm_forecasts import StormForecasts
 
 _LIVE_REACH_S = 7 * DAY_S  # of SWPC's files
 _CURRENT_S = 20 * MINUTE_S  # wind that is younger is as new as a download would be
@@ -108,7 +110,10 @@ class Weather:
         is_current = any(wind.time_s[-1] > end_s - _CURRENT_S for wind in winds)
         if self._download and not is_current and end_s > now_s - _LIVE_REACH_S:
             self._poll(history, folder)
-        found = history.observations(end_s)
+        storms = StormForecasts.joined(
+            restored(peek_value(each, STORED_KEY)) for each in (folder, self._settings.state_dir)
+        )
+        found = replace(history.observations(end_s), storms=storms.between(-math.inf, end_s))
         if end_s > now_s - HOUR_S:
             return found
         return replace(found, kp_forecast=Series(), f107_forecast_sfu=Series())  # issued since
@@ -130,6 +135,7 @@ class Weather:
                 on_samples=lambda batches: store.save_samples(history.update(batches)),
                 on_elements=store.save_elements,
                 now_s=self._now_s,
+                storms=StormHistory(store),
             )
             _run(poller.poll_all_once(celestrak=False))
             failed = {name: feed.error for name, feed in poller.health().items() if feed.failures}

@@ -15,8 +15,9 @@ from thermocast.config.settings import FeedSettings
 from thermocast.feeds import space_track
 from thermocast.feeds.catalog import FEEDS
 from thermocast.feeds.sources import elements
+from thermocast.feeds.storms import STORM_FEEDS
 
-PATHS = {feed.name: f"/{feed.path}" for feed in FEEDS} | {
+PATHS = {feed.name: f"/{feed.path}" for feed in (*FEEDS, *STORM_FEEDS.values())} | {
     elements.NAME: f"/{elements.PATH}",
     "supplemental": f"/{elements.SUPPLEMENTAL_PATH}",
     "space_track_login": f"/{space_track.LOGIN_PATH}",
@@ -103,7 +104,7 @@ class FeedServer:
 
     def _urls(self):
         urls = dict.fromkeys(("swpc_url", "usgs_url", "celestrak_url", "space_track_url"), self.url)
-        return urls | {"hapi_url": f"{self.url}/hapi"}
+        return urls | {"donki_url": self.url, "hapi_url": f"{self.url}/hapi"}
 
     async def _start(self):
         server = web.Server(self._handle, handler_cancellation=True, access_log=None)

@@ -125,6 +125,8 @@ class May2024:
             "flux_forecast": self._flux_forecast(flux[-1][1]),
             "celestrak_indices": self._celestrak(flux),
             "elements": self._elements,
+            "donki_arrivals": [],
+            "swpc_watches": [],
         }
 
     def l1_replies(self):

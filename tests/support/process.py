@@ -36,7 +36,7 @@ class Thermocast:
             **os.environ,
             **{
                 f"THERMOCAST_FEEDS__{name}_URL": closed
-                for name in ("SWPC", "USGS", "CELESTRAK", "HAPI", "SPACE_TRACK")
+                for name in ("SWPC", "USGS", "CELESTRAK", "DONKI", "HAPI", "SPACE_TRACK")
             },
             **(feeds.environment() if feeds else {}),
             "THERMOCAST_HTTP__LISTEN": f"127.0.0.1:{self.http_port}",

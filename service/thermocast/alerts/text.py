@@ -119,7 +119,9 @@ def _thrust(snapshot: Snapshot, row: int, share: float) -> str:
 
 def _caveat(snapshot: Snapshot, row: int) -> str:
     origin = _ROUGH_ORIGINS.get(int(snapshot.ballistics.source[row]))
-    return f" This rests on a rough ballistic coefficient, {origin}." if origin else ""
+    rough = f" This rests on a rough ballistic coefficient, {origin}." if origin else ""
+    doubt = " Its newest element set contradicts its history, and is not confirmed yet."
+    return rough + doubt * (row in snapshot.roster.unconfirmed)
 
 
 def raised_sentence(

@@ -16,16 +16,20 @@ from thermocast.archive.folder import FLUX_LOOK_BACK_S, LOOK_BACK_S
 from thermocast.archive.hapi_client import Dataset, Month
 from thermocast.config.settings import FeedSettings
 from thermocast.errors import InputError
+from thermocast.feeds.feed import Feed
 from thermocast.feeds.http import Client, FetchError
 from thermocast.feeds.ledger import UPDATE_S, Entry, Ledger
-from thermocast.feeds.sources import celestrak_indices
+from thermocast.feeds.sources import celestrak_indices, donki, swpc_watches
 from thermocast.progress import progress_bar
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, MINUTE_S
+from thermocast_models.drivers.storm_forecasts import StormForecasts
 
 _SLOW_SERVER_FACTOR = 6  # a month of OMNI takes CDAWeb much longer than a feed takes SWPC
 _SETTLED_AFTER_S = 90 * DAY_S  # until then NASA may still fill a month's gaps
 _INDICES = "celestrak-indices.csv"  # downloaded once, and copied into either archive
+_WATCHES = "swpc-alerts_"
+_DONKI_BEGINS_S = 1_262_304_000.0  # 2010
 _FIVE_YEARS_S = 5 * 365 * DAY_S
 
 log = logging.getLogger(__name__)
@@ -56,7 +60,43 @@ async def download_period(
                 await omni.fetch(hapi_client.HOURLY, months, lambda: show(next(done)))
             except InputError as error:
                 log.warning("%s. The one-minute data are used without it.", error)
+        await download_storm_forecasts(settings, start_s, end_s, cache_dir, now_s())
         return await download_indices(settings, start_s, end_s, cache_dir, now_s)
+
+
+async def download_storm_forecasts(
+    settings: FeedSettings, start_s: float, end_s: float, cache_dir: Path, now_s: float
+) -> None:
+    """DONKI's runs by month, and SWPC's watches of the last 30 days. A failure is only logged."""
+    months = hapi_client.months(max(start_s - donki.LOOK_BACK_S, _DONKI_BEGINS_S), end_s)
+    with _cache(settings, cache_dir) as folder:
+        async with Client(settings.donki_url, settings.timeout_seconds) as client:
+            for month in months if end_s > _DONKI_BEGINS_S else ():
+                path = folder / f"donki_{month.name}.json"
+                query = donki.period_query(month.start_s, month.end_s - 1)
+                is_cached = path.exists() and path.stat().st_mtime >= min(month.end_s, end_s)
+                if not is_cached and not await _save_reply(client, donki.FEED, query, path):
+                    break
+        path = folder / f"{_WATCHES}{iso_time(now_s)[:10]}.json"
+        is_cached = path.exists() and path.stat().st_mtime >= end_s
+        if end_s > now_s - swpc_watches.REACH_S and not is_cached:
+            async with Client(settings.swpc_url, settings.timeout_seconds) as client:
+                await _save_reply(client, swpc_watches.FEED, None, path)
+
+
+async def _save_reply(
+    client: Client, feed: Feed[StormForecasts], query: dict[str, str] | None, path: Path
+) -> bool:
+    try:
+        reply = await client.get(feed.path, query)
+        if reply.status != 200:
+            raise ValueError(reply.refusal())
+        if len(await asyncio.to_thread(feed.parse, reply.body)):
+            await asyncio.to_thread(_write, path, reply.body)
+    except (FetchError, ValueError) as error:
+        log.warning("cannot download %s, so the storm watch lacks it: %s", feed.name, error)
+        return False
+    return True
 
 
 async def download_indices(
@@ -85,8 +125,15 @@ def cached_files(
     """The downloads so far that a period needs."""
     months = hapi_client.months(start_s - LOOK_BACK_S, end_s)
     endings = (_INDICES, *(f"_{month.name}.csv" for month in months))
-    paths = cached_archive(settings, cache_dir).glob("*.csv")
-    return sorted(path for path in paths if path.name.endswith(endings))
+    endings += tuple(f"donki_{month.name}.json" for month in months)
+    watches = [
+        f"{_WATCHES}{iso_time(at_s)[:10]}" for at_s in (start_s, end_s + swpc_watches.REACH_S)
+    ]
+    return sorted(
+        path
+        for path in cached_archive(settings, cache_dir).glob("*")
+        if path.name.endswith(endings) or watches[0] <= path.stem <= watches[1]
+    )
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from thermocast.archive import (
     omni2,
     omni_minutes,
     omniweb,
+    storm_replies,
     wdc,
 )
 from thermocast.archive.cells import HEAD_CHARACTERS
@@ -38,6 +39,7 @@ class Format(Protocol):
 
 # Where two files give the same quantity for the same time and cadence, the later format wins.
 FORMATS: tuple[Format, ...] = (
+    storm_replies,
     omniweb,
     omni2,
     iaga,

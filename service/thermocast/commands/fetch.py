@@ -1,5 +1,6 @@
 """`thermocast fetch`: download an archive."""
 
+import asyncio
 import shutil
 import time
 from collections.abc import Iterator, Mapping
@@ -9,7 +10,7 @@ import click
 import numpy as np
 
 from thermocast.archive import Archive
-from thermocast.archive.download import cached_files
+from thermocast.archive.download import cached_files, download_storm_forecasts
 from thermocast.commands.options import config_option, period_s
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
@@ -32,8 +33,9 @@ from thermocast_models.drivers.observations import Observations
 def fetch(start: str, end: str, out: Path, config: Path | None) -> None:
     """Download an archive of the space weather from START to END in UTC, for --archive.
 
-    It includes the weeks before START that the models need. For the days that OMNI has yet to
-    cover it takes the service's store and SWPC's files. Run it again to add to the folder.
+    It includes the weeks before START that the models need, and the storm forecasts. For the days
+    that OMNI has yet to cover it takes the service's store and SWPC's files. Run it again to add to
+    the folder.
     """
     settings = load_settings(config)
     start_s, end_s = period_s(start, end)
@@ -42,9 +44,11 @@ def fetch(start: str, end: str, out: Path, config: Path | None) -> None:
     weather = Weather((), settings)
     end_s = min(end_s, weather.present_s)
     weather.observations(start_s, end_s)
+    cache = settings.state_dir / "archive"
+    asyncio.run(download_storm_forecasts(settings.feeds, start_s, end_s, cache, weather.present_s))
     try:
         out.mkdir(parents=True, exist_ok=True)
-        for path in cached_files(settings.feeds, start_s, end_s, settings.state_dir / "archive"):
+        for path in cached_files(settings.feeds, start_s, end_s, cache):
             shutil.copyfile(path, out / path.name)
         stamp = iso_time(end_s).replace(":", "")
         for name, table in _tables(weather.live(end_s), weather.present_s):

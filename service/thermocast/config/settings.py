@@ -131,6 +131,15 @@ class NotifySettings(Section):
     level: Literal["watch", "warning", "severe"] = "warning"
     digest_minutes: Number = Field(default=10.0, ge=0, le=1440)
     drills: bool = False
+    storm_class: Literal["G1", "G2", "G3", "G4", "G5"] = "G3"
+    storm_chance: Number | None = Field(default=None, ge=0, le=1)
+
+    @property
+    def least_storm_chance(self) -> float:
+        """Of `storm_class`, for a watch to be sent. By default, level `severe` gets no watch."""
+        if self.storm_chance is not None:
+            return self.storm_chance
+        return 1.0 if self.level == "severe" else 0.1
 
     @model_validator(mode="after")
     def _check_sources(self) -> Self:
@@ -173,6 +182,7 @@ class FeedSettings(Section):
     swpc_url: FeedUrl = "https://services.swpc.noaa.gov"
     usgs_url: FeedUrl = "https://geomag.usgs.gov"
     celestrak_url: FeedUrl = "https://celestrak.org"
+    donki_url: FeedUrl = "https://ccmc.gsfc.nasa.gov"
     hapi_url: FeedUrl = "https://cdaweb.gsfc.nasa.gov/hapi"
     space_track_url: FeedUrl = "https://www.space-track.org"
     kyoto_dst: bool = True

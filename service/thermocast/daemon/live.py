@@ -17,12 +17,14 @@ from thermocast.daemon.service import Service, open_service
 from thermocast.daemon.shared_level import SharedLevel, follows_first_shard, shared_form
 from thermocast.engine.snapshot import Inputs, Snapshot
 from thermocast.feeds.celestrak import CALIBRATORS
+from thermocast.feeds.storms import StormHistory
 from thermocast.fleet.source import FleetSource
 from thermocast.history import History
 from thermocast.mqtt.topics import Topics
 from thermocast.samples import Samples
 from thermocast.store import Store
 from thermocast.views.board import SHARED_LEVEL_PATH
+from thermocast.views.storm_watch import watch_of
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.orbits.elements import ElementSet
 
@@ -83,7 +85,9 @@ async def run_live(settings: Settings) -> None:
 
 def _forecast_grounds(snapshot: Snapshot) -> tuple[object, ...]:
     """When any of these changes, the last forecast says something that is no longer true."""
+    watch = watch_of(snapshot)
     return (
+        (watch.state, watch.storm_class, watch.predictions),
         snapshot.quality["state"],
         snapshot.conditions.wind is None,
         snapshot.inputs.observations.level.time_s[-1:].tolist(),
@@ -104,11 +108,15 @@ class _Live:
         self._news = asyncio.Event()
         self._stepped = asyncio.Event()
         self._forecast_grounds: tuple[object, ...] = ()
+        self._storms = StormHistory(
+            service.store, on_change=lambda: self._loop.call_soon_threadsafe(self._news.set)
+        )
         self._poller = make_poller(
             service.settings,
             service.store,
             fleet=service.fleet,
             assimilation=own,
+            storms=self._storms,
             on_samples=self._take_samples,
             on_elements=self._take_elements,
         )
@@ -135,7 +143,8 @@ class _Live:
 
     def _inputs_at(self, time_s: float) -> Inputs:
         history = self._history
-        observations = history.observations(time_s)
+        storms = self._storms.forecasts.between(-math.inf, time_s)
+        observations = replace(history.observations(time_s), storms=storms)
         inputs = Inputs(observations, history.wind_source(time_s), tuple(history.reasons(time_s)))
         inputs = replace(inputs, clock_problem=history.clock_problem(time_s))
         if self._level_source is None:

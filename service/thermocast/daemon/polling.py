@@ -7,6 +7,7 @@ from thermocast.config.settings import Settings
 from thermocast.daemon.assimilation import Assimilation
 from thermocast.feeds.poller import Poller
 from thermocast.feeds.space_track import WantsHistory
+from thermocast.feeds.storms import StormHistory
 from thermocast.fleet.source import FleetSource, query_of
 from thermocast.samples import Samples
 from thermocast.store import Store
@@ -21,6 +22,7 @@ def make_poller(
     on_elements: Callable[[str, list[ElementSet]], object],
     assimilation: Assimilation | None,
     fleet: FleetSource | None = None,
+    storms: StormHistory | None = None,
 ) -> Poller:
     """Histories are fetched only if the `fleet` is given."""
     shard = settings.shard
@@ -45,6 +47,7 @@ def make_poller(
         shard=shard,
         login=settings.space_track,
         histories=histories,
+        storms=storms or StormHistory(store),
         calibrator_groups=groups,
         on_calibrators=lambda sets: (
             assimilation.receive(sets, time.time()) if assimilation else None

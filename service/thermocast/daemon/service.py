@@ -24,6 +24,7 @@ from thermocast.record import RecordKeeper, RecordReader
 from thermocast.store import Store
 from thermocast.views.board import SERVICE_PATHS, Board, satellite_path
 from thermocast.views.nowcast import NowcastView
+from thermocast.views.storm_watch import storm_watch_message
 from thermocast.web import serve_http
 
 log = structlog.get_logger()
@@ -91,7 +92,12 @@ class Service:
 
     async def forecast(self, snapshot: Snapshot, *, judge: bool = True) -> list[AlertMessage]:
         """Publishes the forecast from a snapshot, and returns the alerts that it gives rise to."""
-        self.board.forecasts = forecasts = await asyncio.to_thread(make_forecasts, snapshot)
+        try:
+            self.board.forecasts = forecasts = await asyncio.to_thread(make_forecasts, snapshot)
+        finally:  # the watch waits for its consequences, but goes out without them too
+            self.link.announce(["storm-watch"])
+            if judge and not snapshot.inputs.clock_problem:
+                self._notifier.watch_ready(storm_watch_message(snapshot, self.board.forecasts))
         events: list[AlertMessage] = []
         async with self._judging:
             if judge and self.board.nowcasts is not None:

@@ -47,6 +47,7 @@ from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
 from thermocast_models.orbits.sampling import sample_orbits
+from thermocast_models.orbits.screening import Jump, unconfirmed_newest
 from thermocast_models.orbits.spacecraft import Spacecraft
 from thermocast_models.orbits.trajectory import DensityAt, Trajectory
 
@@ -80,7 +81,7 @@ class Coefficients(NamedTuple):
 
 @dataclass(frozen=True)
 class Prediction:
-    """A row for each object, in order of catalogue number. `given` goes by row."""
+    """A row for each object, in order of catalogue number. `given` and `unconfirmed` go by row."""
 
     model: str
     drivers: Drivers
@@ -90,6 +91,7 @@ class Prediction:
     estimate: FilterEstimate
     paths: Paths
     given: Mapping[int, GivenOrbit] = field(default_factory=dict)
+    unconfirmed: Mapping[int, Jump] = field(default_factory=dict)
 
     @cached_property
     def falls_freely(self) -> BoolArray:
@@ -178,7 +180,8 @@ def predict(
         verdict.misleads,
     )
     met = _fleet_density(atmosphere, sets, coefficients, time_s, leads_s(span_s), progress=progress)
-    return follow_trajectories(_filtered(met, sets, coefficients), given or {})
+    jumps = unconfirmed_newest(sets[~np.isin(sets.norad_id, list(given or ()))])
+    return follow_trajectories(_widened(_filtered(met, sets, coefficients), jumps), given or {})
 
 
 def predict_rows(
@@ -225,9 +228,10 @@ def predict_blocks(
         atmosphere, sets, coefficients, time_s, lead_s, ahead, snapshot.global_means
     )
     given = {each.number: each for each in roster.given.values()}
+    jumps = {int(roster.ids[row]): jump for row, jump in roster.unconfirmed.items()}
     for first in range(0, max(len(rows), 1), at_once):
         block = slice(first, first + at_once)
-        prediction = _filtered(met, sets, coefficients, block, factor[block])
+        prediction = _widened(_filtered(met, sets, coefficients, block, factor[block]), jumps)
         yield follow_trajectories(prediction, given, factor[block])
 
 
@@ -310,6 +314,21 @@ def _filtered(
     is_drag = is_light & (newest.bstar_per_earth_radius > 0)
     known = known._replace(not_drag=known.not_drag & ~is_drag)
     return Prediction(model, drivers, sets, known, density, estimate, paths)
+
+
+def _widened(prediction: Prediction, jumps: Mapping[int, Jump]) -> Prediction:
+    """An unconfirmed set is followed, since most prove right, but its jump joins the uncertainty.
+
+    `jumps` goes by catalogue number.
+    """
+    paths = prediction.paths
+    rows = np.flatnonzero(np.isin(paths.elements.norad_id, list(jumps))).tolist()
+    if not rows:
+        return prediction
+    by_row = {row: jumps[int(paths.elements.norad_id[row])] for row in rows}
+    covariance = paths.covariance.copy()
+    covariance[0, rows] += np.array([[jump.size_km**2] for jump in by_row.values()])
+    return replace(prediction, paths=replace(paths, covariance=covariance), unconfirmed=by_row)
 
 
 def follow_trajectories(

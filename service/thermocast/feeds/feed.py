@@ -2,27 +2,28 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Generic, Literal, TypeVar
 
 from thermocast.messages import FeedState
-from thermocast.samples import Samples
 from thermocast_models.arrays import MINUTE_S
+
+_Parsed = TypeVar("_Parsed")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Feed:
+class Feed(Generic[_Parsed]):
     """A URL, a cadence and a pure parser.
 
-    `parse` returns the usable samples, or raises ValueError with the reason why there are none.
+    `parse` returns what is usable, or raises ValueError with the reason why nothing is.
     `query` takes the time and that of the newest sample so far, if there is one. If a reply to it
     holds nothing usable, it is sent again with the parameters of `second_try`.
     """
 
     name: str
-    provider: Literal["swpc", "usgs", "celestrak"] = "swpc"
+    provider: Literal["swpc", "usgs", "celestrak", "donki"] = "swpc"
     path: str
     query: Callable[[float, float | None], Mapping[str, str]] | None = None
-    parse: Callable[[bytes], list[Samples]]
+    parse: Callable[[bytes], _Parsed]
     cadence_s: float | None  # None: the configured `poll_seconds`
     stale_after_s: float
     horizon_s: float = 0.0  # how far a new forecast reaches

@@ -15,6 +15,7 @@ from thermocast.feeds.feed import FeedHealth
 from thermocast.feeds.http import Client, FetchError, Reply
 from thermocast.feeds.ledger import Ledger, PollMemory
 from thermocast.feeds.reader import FeedReader
+from thermocast.feeds.storms import STORM_FEEDS, StormFeedReader, StormHistory
 from thermocast.samples import Samples
 from thermocast_models.arrays import HOUR_S, MINUTE_S
 from thermocast_models.orbits.elements import ElementSet
@@ -49,6 +50,7 @@ class Poller:
         on_calibrators: Callable[[list[ElementSet]], object] = len,
         login: SpaceTrackSettings | None = None,
         histories: Mapping[str, space_track.WantsHistory] | None = None,
+        storms: StormHistory | None = None,
     ) -> None:
         catalogue_numbers = list(catalogue_numbers)
         self.first_round_done = asyncio.Event()
@@ -58,12 +60,15 @@ class Poller:
             "swpc": Client(settings.swpc_url, settings.timeout_seconds),
             "usgs": Client(settings.usgs_url, settings.timeout_seconds),
             "celestrak": Client(settings.celestrak_url, settings.timeout_seconds),
+            "donki": Client(settings.donki_url, settings.timeout_seconds),
         }
         readers = [
             FeedReader(feed, on_samples, now_s)
             for feed in FEEDS
             if settings.kyoto_dst or not feed.from_kyoto
         ]
+        if storms is not None:
+            readers += [StormFeedReader(source, storms, now_s) for source in STORM_FEEDS]
         self._readers = {
             reader.feed.name: reader for reader in readers if reader.feed.provider != "celestrak"
         }
@@ -98,6 +103,10 @@ class Poller:
         self._tried = {
             name: asyncio.Event() for name in (*self._readers, "celestrak", space_track.NAME)
         }
+        # The nowcast does not wait for the storm feeds.
+        self._tried |= {feed.name: asyncio.Event() for feed in STORM_FEEDS.values()}
+        for feed in STORM_FEEDS.values():
+            self._tried[feed.name].set()
 
     async def run(self) -> None:
         """Polls until it is cancelled."""

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from math import inf
+from typing import Any
 
 import numpy as np
 import structlog
@@ -23,7 +24,10 @@ class FeedReader:
     """One feed, with what is remembered between its polls."""
 
     def __init__(
-        self, feed: Feed, on_samples: Callable[[list[Samples]], object], now_s: Callable[[], float]
+        self,
+        feed: Feed[Any],
+        on_samples: Callable[[list[Samples]], object],
+        now_s: Callable[[], float],
     ) -> None:
         self.feed = feed
         self.status = Status(feed.name, feed.stale_after_s)
@@ -112,7 +116,8 @@ class FeedReader:
         return min(self._first_seen[1], self._now_s())
 
     def _parse(self, body: bytes, changed_part: bytes | None) -> list[Samples]:
+        parse: Callable[[bytes], list[Samples]] = self.feed.parse
         if changed_part is not None:
             with suppress(ValueError):  # only the whole reply can be refused
-                return self.feed.parse(changed_part)
-        return self.feed.parse(body)
+                return parse(changed_part)
+        return parse(body)

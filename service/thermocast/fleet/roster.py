@@ -11,10 +11,12 @@ from sgp4.api import Satrec
 
 from thermocast.config.settings import SatelliteSettings
 from thermocast.files.ephemerides.given import GivenOrbit
+from thermocast.fleet.element_history import unconfirmed_sets
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.ephemeris import Ephemeris, places_of, states_of_each
 from thermocast_models.orbits.propagators import Propagators
+from thermocast_models.orbits.screening import Jump
 from thermocast_models.orbits.trajectory import Sgp4Trajectory, Trajectory
 
 _epoch_s = attrgetter("epoch_s")
@@ -55,7 +57,8 @@ class Satellite:
 class Roster:
     """The fleet at one time. Every array of a snapshot has one row for each of its satellites.
 
-    `given` has, by row, the orbits that no other element set has taken over from.
+    `given` has, by row, the orbits that no other element set has taken over from. `unconfirmed`
+    has the rows whose newest set contradicts its history.
     """
 
     satellites: tuple[Satellite, ...]
@@ -65,6 +68,7 @@ class Roster:
     epoch_s: FloatArray
     satrecs: Sequence[Satrec | None]
     given: Mapping[int, GivenOrbit] = field(default_factory=dict)
+    unconfirmed: Mapping[int, Jump] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.satellites)
@@ -123,7 +127,15 @@ class Fleet:
             for row, each in self._given.items()
             if elements[row] and each.covers(epoch_s[row])
         }
-        return Roster(satellites, self._ids, self._row_of, elements, epoch_s, satrecs, given)
+        jumps = unconfirmed_sets(
+            each.history_until(time_s)
+            for row, each in enumerate(satellites)
+            if len(each.history) > 1 and row not in given
+        )
+        unconfirmed = {self._row_of[number]: jump for number, jump in jumps.items()}
+        return Roster(
+            satellites, self._ids, self._row_of, elements, epoch_s, satrecs, given, unconfirmed
+        )
 
     def _with_held_plans(self, hour_s: float) -> tuple[Satellite, ...]:
         """Such a plan has a new set each hour, so it neither sinks nor leaves its local time."""

@@ -85,6 +85,8 @@ class Digest:
                 self._add_alert(message)
             case [*_, "space-weather"]:
                 self._note("weather", f"{_time(message)}  {_weather(message)}")
+            case [*_, "storm-watch"]:
+                self._add_watch(path, message)
             case [*_, "global"] if not self._nowcasts:
                 self._shown["global"] = f"{_time(message)}  {_global_mean(message)}"
 
@@ -124,6 +126,19 @@ class Digest:
             if feed["state"] in ("stale", "failing")
         ]
         self._note(who, "; ".join(parts), "nominal" if message["state"] == "online" else "warning")
+
+    def _add_watch(self, path: str, message: Any) -> None:
+        """The chances drift with every step, so only a change of substance is shown."""
+        state, quality = message["state"], message["quality"]
+        onset_day = message["onset"] and message["onset"]["time"][:10]
+        has_consequence = "If it comes" in message["summary"]
+        substance = [state, message["storm"], onset_day, has_consequence, quality["state"]]
+        substance += (message["under_way"], round(10 * message["new_storm_chance"]["G3"]))
+        if self._shown.get(path) != substance:
+            self._shown[path] = substance
+            label = "STORM WATCH" if state == "watch" else f"storm watch {state}:"
+            text = f"{_time(message)}  {label} {message['summary']}{_quality_remark(quality)}"
+            self._notes["watch"] = Line(text, "nominal" if state == "none" else "watch")
 
     def _note(self, key: str, text: str, level: str = "nominal") -> None:
         if self._shown.get(key) != text:
@@ -224,11 +239,12 @@ def _weather(message: Any) -> str:
         ("F10.7 {:.0f}", message["f107_sfu"]),
     ]
     text = ", ".join(form.format(value) for form, value in readings if value is not None)
-    text = text or "no space weather measured"
-    quality = message["quality"]
-    if quality["state"] != "ok":
-        text += f" ({quality['state']}: {'; '.join(quality['reasons'])})"
-    return text
+    return (text or "no space weather measured") + _quality_remark(message["quality"])
+
+
+def _quality_remark(quality: Any) -> str:
+    state = quality["state"]
+    return "" if state == "ok" else f" ({state}: {'; '.join(quality['reasons'])})"
 
 
 def _global_mean(message: Any) -> str:

@@ -120,7 +120,7 @@ def _webhook_body(notice: Notice) -> dict[str, object]:
         if alert["satellite"]:
             changed[alert["level"]].append(alert["satellite"]["id"])
     return {
-        "type": "alerts" if notice.alerts else "test",
+        "type": notice.kind,
         "id": notice.id,
         "time": notice.time,
         "mode": notice.mode,
@@ -129,6 +129,7 @@ def _webhook_body(notice: Notice) -> dict[str, object]:
         "lines": notice.lines,
         "alerts": notice.alerts[:_LISTED_ALERTS],
         "satellites": changed,
+        **({"storm_watch": notice.storm_watch} if notice.storm_watch else {}),
     }
 
 
@@ -155,7 +156,7 @@ class _Pager(_Apprise):
         cleared = set(notice.cleared)
         before: dict[str, list[str]] = self._store.get(self._key) or {}
         incidents = {key: [x for x in up if x not in cleared] for key, up in before.items()}
-        if notice.raised or not notice.alerts:
+        if notice.raised or notice.kind == "test":
             urgency = "failure" if notice.level == "severe" else "warning"
             self._event("trigger", notice.id, "\n".join([notice.title, *notice.lines]), urgency)
         if notice.raised:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from thermocast.messages import LEVELS, AlertMessage, Level, Mode
+from thermocast.messages import LEVELS, AlertMessage, Level, Mode, StormWatchMessage
 from thermocast.times import iso_time
 
 _LINES = 5
@@ -17,7 +17,7 @@ _INPUTS = "inputs"
 
 @dataclass(frozen=True)
 class Notice:
-    """`alerts` has each subject's last change, the most urgent first. A test has none.
+    """`alerts` has each subject's last change, the most urgent first. A storm watch has none.
 
     `raised` lists the subjects that rose and are still up, `cleared` those now below the
     destination's level.
@@ -32,6 +32,15 @@ class Notice:
     alerts: tuple[AlertMessage, ...] = ()
     raised: tuple[str, ...] = ()
     cleared: tuple[str, ...] = ()
+    storm_watch: StormWatchMessage | None = None
+
+    @property
+    def kind(self) -> str:
+        return "alerts" if self.alerts else "storm_watch" if self.storm_watch else "test"
+
+
+def sender_name(mode: Mode, instance: str | None) -> str:
+    return f"{_MODE_LABELS[mode]}thermocast{f' {instance}' if instance else ''}"
 
 
 def rank(level: Level | None) -> int:
@@ -75,13 +84,12 @@ def gather(changes: Sequence[AlertMessage], least: Level, instance: str | None =
     if len(order) > _LINES:
         lines.append(f"And {len(order) - _LINES:,} more; the dashboard has them all.")
     alerts, mode = tuple(last[subject] for subject in order), changes[-1]["mode"]
-    source = f"{_MODE_LABELS[mode]}thermocast{f' {instance}' if instance else ''}"
     return Notice(
         id=hashlib.sha256(" ".join(change["id"] for change in changes).encode()).hexdigest()[:32],
         time=changes[-1]["time"],
         mode=mode,
         level=alerts[0]["level"],
-        title=f"{source}: {_headline(alerts, len(raised))}",
+        title=f"{sender_name(mode, instance)}: {_headline(alerts, len(raised))}",
         lines=tuple(lines),
         alerts=alerts,
         raised=tuple(subject for subject in order if subject in raised),

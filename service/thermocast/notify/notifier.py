@@ -13,9 +13,10 @@ import structlog
 from thermocast import limits
 from thermocast.config.settings import NotifySettings, Settings
 from thermocast.errors import InputError
-from thermocast.messages import AlertMessage, Mode
+from thermocast.messages import AlertMessage, Mode, StormWatchMessage
 from thermocast.notify.carriers import TIMEOUT_S, DeliveryError, carrier_for
 from thermocast.notify.notice import concerns, gather, rank, rises
+from thermocast.notify.storm_watch import watch_notice
 from thermocast.store import Store
 from thermocast.store.outbox import Outbox
 
@@ -38,6 +39,12 @@ class Notifier:
     def alerts_ready(self) -> None:
         """The store has new unsent alerts."""
         for courier in self._couriers:
+            courier.woken.set()
+
+    def watch_ready(self, watch: StormWatchMessage) -> None:
+        """The present storm watch. Each destination judges whether it is news."""
+        for courier in self._couriers:
+            courier.watch = watch
             courier.woken.set()
 
     def problems(self) -> list[str]:
@@ -91,6 +98,7 @@ class _Courier(threading.Thread):
         self._reason: str | None = None
         self.woken = threading.Event()
         self.problem: str | None = None
+        self.watch: StormWatchMessage | None = None
 
     def stop(self, *, send_rest: bool) -> None:
         self._send_rest = send_rest
@@ -114,6 +122,7 @@ class _Courier(threading.Thread):
         asked_s = 0.0
         try:
             self._deliver()
+            self._deliver_watch()
         except DeliveryError as error:
             reason, asked_s = str(error), min(error.retry_after_s, _LONGEST_ASKED_WAIT_S)
         except InputError as error:
@@ -124,12 +133,22 @@ class _Courier(threading.Thread):
             self.problem, self._reason, self._retry_s = None, None, 0.0
             return True
         name, count = self._settings.name, len(self._changes)
-        self.problem = f"notifications to {name} fail ({reason}); {count:,} alert(s) wait"
+        waiting = f"{count:,} alert(s) wait" if count or not self.watch else "a storm watch waits"
+        self.problem = f"notifications to {name} fail ({reason}); {waiting}"
         if reason != self._reason:
             _log.warning("notification failed; trying again", destination=name, reason=reason)
         self._reason = reason
         self._retry_s = max(min(2 * self._retry_s, LONGEST_RETRY_S), FIRST_RETRY_S, asked_s)
         return False
+
+    def _deliver_watch(self) -> None:
+        """Only the newest watch is kept, so a destination that was down gets no outdated one."""
+        settings, watch, key = self._settings, self.watch, f"notify.watch:{self._settings.name}"
+        if watch and (due := watch_notice(watch, self._store.get(key), settings, self._instance)):
+            notice, sent = due
+            carrier_for(settings, self._store).send(notice)
+            self._store.put(key, sent)
+            _log.info("notification sent", destination=settings.name, title=notice.title)
 
     def _deliver(self) -> None:
         """The store keeps all that has been read until the destination has its notice."""

@@ -4,7 +4,7 @@ import contextlib
 import sqlite3
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from thermocast.samples import Samples
 from thermocast.store import blobs, samples
@@ -28,6 +28,16 @@ def copy_values(state_dir: Path) -> Store:
     for key, value in peek(state_dir, values):
         copy.put(key, value)
     return copy
+
+
+def peek_value(state_dir: Path, key: str) -> Any:
+    """What the service has `put` under `key`; None, if that cannot be read."""
+
+    def value(connection: sqlite3.Connection) -> list[Any]:
+        rows = connection.execute("SELECT json FROM memory WHERE key = ?", (key,))
+        return [decode(stored) for (stored,) in rows]
+
+    return next(iter(peek(state_dir, value)), None)
 
 
 def peek_samples(state_dir: Path) -> list[Samples]:

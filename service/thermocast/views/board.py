@@ -20,9 +20,10 @@ from thermocast.views.forecast import forecast_message
 from thermocast.views.nowcast import NowcastView
 from thermocast.views.overview import fleet_message, global_message, space_weather_message
 from thermocast.views.played import PlayedSteps
+from thermocast.views.storm_watch import storm_watch_message
 
 RECENT_ALERTS = 200
-SERVICE_PATHS = ("alert", "space-weather", "global", "correction", "fleet")
+SERVICE_PATHS = ("alert", "space-weather", "storm-watch", "global", "correction", "fleet")
 SHARED_LEVEL_PATH = "shards/correction"
 
 
@@ -140,6 +141,8 @@ class Board(Mapping[str, bytes]):
                 return alerts.inputs_message
             case ["space-weather"]:
                 return space_weather_message(nowcasts.snapshot)
+            case ["storm-watch"]:
+                return storm_watch_message(nowcasts.snapshot, self.forecasts)
             case ["global"]:
                 return global_message(nowcasts.snapshot)
             case ["correction"]:

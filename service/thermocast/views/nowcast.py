@@ -5,18 +5,15 @@ import math
 import numpy as np
 
 from thermocast.engine.snapshot import (
-    ABOVE_ATMOSPHERE,
     BALLISTIC_SOURCES,
-    DECAYED,
     IN_ORBIT,
     ORBIT_STATES,
     Snapshot,
 )
-from thermocast.messages import Calibration, DensityMessage, Quality
+from thermocast.messages import Calibration, DensityMessage
 from thermocast.times import iso_time
 from thermocast.views.numbers import known, significant
-from thermocast.views.quality import satellite_quality, with_bstar_reason, with_reason
-from thermocast_models.orbits.propagation import REENTRY_KM
+from thermocast.views.quality import quality_of
 
 
 class NowcastView:
@@ -57,7 +54,7 @@ class NowcastView:
             "orbit_mean": None,
             "models": {},
             "drag": None,
-            "quality": self._quality(row, state),
+            "quality": quality_of(snapshot, row),
         }
         if state != IN_ORBIT:
             return message
@@ -98,20 +95,3 @@ class NowcastView:
             "refused": correction.refused,
             "newest_time": None if correction.newest_s is None else iso_time(correction.newest_s),
         }
-
-    def _quality(self, row: int, state: int) -> Quality:
-        snapshot = self.snapshot
-        quality = satellite_quality(snapshot.quality, snapshot.roster, row, snapshot.time_s)
-        quality = with_bstar_reason(quality, snapshot.ballistics, row, snapshot.roster.given)
-        if state == IN_ORBIT:
-            now = snapshot.nowcasts
-            if now.decay_m_day[row] > 1000 * (now.mean_alt_km[row] - REENTRY_KM):
-                return with_reason(quality, "degraded", "it is within a day of re-entry")
-            return quality
-        if state == ABOVE_ATMOSPHERE:
-            return with_reason(quality, "ok", "its whole orbit lies above the atmosphere")
-        if state == DECAYED:
-            return with_reason(quality, "ok", "by its elements, it has re-entered")
-        if snapshot.roster.elements[row] is None:
-            return with_reason(quality, "stale", "no element set is known for this time")
-        return with_reason(quality, "stale", "SGP4 cannot carry its elements to this time")

@@ -10,6 +10,7 @@ from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED
 from thermocast.files.csv_out import safe_cell
 from thermocast.times import iso_time, window_times
 from thermocast.views.given import standing
+from thermocast.views.quality import unconfirmed_reason
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.drivers.solar_cycle import YEAR_S, SolarOutlook
 
@@ -37,6 +38,8 @@ def object_notes(prediction: Prediction, row: int) -> list[tuple[str, str]]:
         return [("standing", standing(given, paths.time_s)), *notes]
     if known.source[row] != CONFIGURED and found.sets[row] == 1:
         notes.append(("one set", "rests on one element set, so it is rougher than with a history"))
+    if jump := prediction.unconfirmed.get(row):
+        notes.append(("unconfirmed", unconfirmed_reason(jump)))
     if count := found.manoeuvres[row]:
         which = "a manoeuvre lies" if count == 1 else f"the last of {count} manoeuvres lies"
         first, last = map(iso_time, found.manoeuvre_s[row].tolist())

@@ -1,25 +1,53 @@
-"""What a satellite's own elements add to the quality of the inputs."""
+"""The one place that decides a satellite's quality, for every message and reply about it."""
 
 from collections.abc import Container
 
-from thermocast.engine.snapshot import ASSUMED, Ballistics
+from thermocast.engine.snapshot import (
+    ABOVE_ATMOSPHERE,
+    ASSUMED,
+    DECAYED,
+    IN_ORBIT,
+    Ballistics,
+    Forecasts,
+    Nowcasts,
+    Snapshot,
+)
 from thermocast.fleet.roster import Roster
 from thermocast.messages import Quality, QualityState
 from thermocast.views.given import has_run_out, standing
 from thermocast_models.arrays import DAY_S
+from thermocast_models.orbits.propagation import REENTRY_KM
+from thermocast_models.orbits.screening import Jump
 
 OLD_ELEMENTS_DAYS = 7
-_WORSENING: tuple[QualityState, ...] = ("ok", "degraded", "stale")
+_BEST_TO_WORST: tuple[QualityState, ...] = ("ok", "degraded", "stale")
+
+
+def quality_of(result: Snapshot | Forecasts, row: int) -> Quality:
+    """The inputs' quality, lowered for whatever is weak in this satellite's orbit or drag."""
+    roster = result.roster
+    quality = satellite_quality(result.quality, roster, row, result.time_s)
+    quality = with_bstar_reason(quality, result.ballistics, row, roster.given)
+    nowcasts: Nowcasts | None = getattr(result, "nowcasts", None)
+    return _with_orbit_state(quality, nowcasts, roster, row) if nowcasts else quality
 
 
 def with_reason(quality: Quality, state: QualityState, reason: str) -> Quality:
     """With one more reason, and the worse of the two states."""
-    worse = max(quality["state"], state, key=_WORSENING.index)
+    worse = max(quality["state"], state, key=_BEST_TO_WORST.index)
     return {"state": worse, "reasons": [*quality["reasons"], reason]}
 
 
+def unconfirmed_reason(jump: Jump) -> str:
+    """For a newest element set that contradicts the ones before it."""
+    return (
+        f"its newest element set is {jump.size_km:,.0f} km from its history in {jump.element}: "
+        "that is a manoeuvre or a wrong set, and no later set confirms it yet"
+    )
+
+
 def satellite_quality(quality: Quality, roster: Roster, row: int, time_s: float) -> Quality:
-    """The inputs' quality, lowered for elements that are constructed, old or early."""
+    """Lowered for elements that are constructed, unconfirmed, old or early."""
     elements = roster.elements[row]
     if elements is None:
         return quality
@@ -33,6 +61,8 @@ def satellite_quality(quality: Quality, roster: Roster, row: int, time_s: float)
         return quality
     if (given := roster.satellites[row].given) and (awaited := given.awaited(time_s)):
         quality = with_reason(quality, "ok", awaited)
+    if jump := roster.unconfirmed.get(row):
+        quality = with_reason(quality, "degraded", unconfirmed_reason(jump))
     if age_days >= OLD_ELEMENTS_DAYS:
         return with_reason(quality, "degraded", f"its elements are {age_days:.0f} days old")
     if age_days < 0:
@@ -43,7 +73,7 @@ def satellite_quality(quality: Quality, roster: Roster, row: int, time_s: float)
 def with_bstar_reason(
     quality: Quality, ballistics: Ballistics, row: int, given: Container[int] = ()
 ) -> Quality:
-    """Lowered if the elements' B* is not drag. On the `given` rows, thrust misleads nobody."""
+    """Lowered if the elements' B* is not drag. The `given` rows do not use their B*."""
     if row not in ballistics.not_drag or row in given:
         return quality
     reason = "its B* is not drag, but thrust or a bad fit: "
@@ -52,3 +82,18 @@ def with_bstar_reason(
     if row in ballistics.satrecs:
         return with_reason(quality, "degraded", reason + "position and drift leave that B* out")
     return with_reason(quality, "degraded", reason + "the position holds only while that goes on")
+
+
+def _with_orbit_state(quality: Quality, now: Nowcasts, roster: Roster, row: int) -> Quality:
+    state = now.state[row]
+    if state == IN_ORBIT:
+        if now.decay_m_day[row] > 1000 * (now.mean_alt_km[row] - REENTRY_KM):
+            return with_reason(quality, "degraded", "it is within a day of re-entry")
+        return quality
+    if state == ABOVE_ATMOSPHERE:
+        return with_reason(quality, "ok", "its whole orbit lies above the atmosphere")
+    if state == DECAYED:
+        return with_reason(quality, "ok", "by its elements, it has re-entered")
+    if roster.elements[row] is None:
+        return with_reason(quality, "stale", "no element set is known for this time")
+    return with_reason(quality, "stale", "SGP4 cannot carry its elements to this time")

@@ -16,7 +16,7 @@ from thermocast.views.prediction import (
     path_notes,
     sun_notes,
 )
-from thermocast.views.quality import satellite_quality
+from thermocast.views.quality import quality_of
 from thermocast.web.replies import Body, RefusalError
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.geometry.frames import FRAMES
@@ -48,7 +48,7 @@ def ephemeris(
     files = Ephemerides(prediction, wanted, {norad_id: satellite.name}, designators, remarks)
     if cause := files.refusal(0):
         raise InputError(cause)
-    notes = [*remarks, *(sentence for _, sentence in path_notes(prediction, 0, span_s))]
+    notes = dict.fromkeys([*remarks, *(text for _, text in path_notes(prediction, 0, span_s))])
     headers = {
         "Content-Disposition": f'inline; filename="{norad_id}.{SUFFIXES[kind]}"',
         "Thermocast-Mode": snapshot.mode,
@@ -95,8 +95,7 @@ def _predicted(snapshot: Snapshot, norad_id: int, span_s: float) -> Prediction:
 
 
 def _quality(snapshot: Snapshot, norad_id: int) -> Quality:
-    roster = snapshot.roster
-    return satellite_quality(snapshot.quality, roster, roster.row_of[norad_id], snapshot.time_s)
+    return quality_of(snapshot, snapshot.roster.row_of[norad_id])
 
 
 def _number(query: Mapping[str, str], name: str, default: float) -> float:

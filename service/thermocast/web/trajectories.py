@@ -23,7 +23,7 @@ from thermocast.track_density.coverage import LONGEST_LEAD_H
 from thermocast.track_density.global_field import write_field
 from thermocast.track_density.passes import CSV_HEADER, csv_rows
 from thermocast.views.board import Board
-from thermocast.views.quality import satellite_quality
+from thermocast.views.quality import quality_of
 from thermocast.web import predictions
 from thermocast.web.cache import NotReadyError
 from thermocast.web.replies import Body, RefusalError
@@ -227,7 +227,7 @@ class Trajectories:
             mode = [f"this is a {snapshot.mode}, and not today's weather"] * (
                 snapshot.mode != "live"
             )
-            quality = satellite_quality(snapshot.quality, snapshot.roster, row, snapshot.time_s)
+            quality = quality_of(snapshot, row)
             warnings = (*mode, *quality["reasons"], *export.warnings)
             self._exports[norad_id, daily_ap] = replace(export, warnings=warnings)
         return self._exports[norad_id, daily_ap]

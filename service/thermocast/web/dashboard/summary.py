@@ -5,10 +5,12 @@ from typing import Literal
 import numpy as np
 
 from thermocast.engine.snapshot import IN_ORBIT, Forecasts, Snapshot
+from thermocast.fleet.roster import Roster
 from thermocast.messages import LEVELS
 from thermocast.views.numbers import significant
 from thermocast.views.overview import fleet_message, global_message, space_weather_message
 from thermocast.views.quality import OLD_ELEMENTS_DAYS
+from thermocast.views.storm_watch import storm_watch_message
 from thermocast.web.frames import Frame
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers import Conditions
@@ -33,9 +35,11 @@ def summary(frame: Frame) -> dict[str, object]:
         "is_recovering": _is_recovering(snapshot),
         "danger": _danger(frame),
         "space_weather": space_weather_message(snapshot),
+        "storm_watch": storm_watch_message(snapshot, frame.forecasts),
         "global": global_message(snapshot),
         "fleet": fleet_message(snapshot, frame.alerts),
         "old_elements": {"days": OLD_ELEMENTS_DAYS, "satellites": _count_old_elements(snapshot)},
+        "unconfirmed_elements": _unconfirmed_elements(snapshot.roster),
         "outlook": None if frame.forecasts is None else _outlook(frame.forecasts),
     }
 
@@ -83,6 +87,11 @@ def _danger(frame: Frame) -> dict[str, object] | None:
 def _count_old_elements(snapshot: Snapshot) -> int:
     old = snapshot.time_s - snapshot.roster.epoch_s >= OLD_ELEMENTS_DAYS * DAY_S
     return int(np.sum(old & (snapshot.nowcasts.state == IN_ORBIT)))
+
+
+def _unconfirmed_elements(roster: Roster) -> dict[str, object]:
+    names = (roster.satellites[row].name for row in roster.unconfirmed)
+    return {"satellites": len(roster.unconfirmed), "first": next(names, None)}
 
 
 def _outlook(forecasts: Forecasts) -> dict[str, object] | None:

@@ -3,8 +3,9 @@
 from typing import get_args
 
 from thermocast.engine.snapshot import Snapshot
-from thermocast.messages import CorrectionState, QualityState
+from thermocast.messages import CorrectionState, QualityState, WatchState
 from thermocast.views.correction import correction_message
+from thermocast.views.storm_watch import watch_of
 from thermocast.web.metrics.exposition import Exposition
 
 _NANO = 1e-9
@@ -22,6 +23,7 @@ def add_atmosphere(out: Exposition, snapshot: Snapshot) -> None:
     _add_wind(out, snapshot)
     _add_indices(out, snapshot)
     _add_correction(out, snapshot)
+    _add_storm_watch(out, snapshot)
     means = snapshot.global_means
     heights = [{"altitude_km": f"{alt_km:g}"} for alt_km in means.alt_km]
     out.gauges(
@@ -33,6 +35,31 @@ def add_atmosphere(out: Exposition, snapshot: Snapshot) -> None:
         "global_enhancement_ratio",
         "Mean density over the globe, over that of a quiet day.",
         zip(heights, means.enhancement.tolist(), strict=True),
+    )
+
+
+def _add_storm_watch(out: Exposition, snapshot: Snapshot) -> None:
+    watch = watch_of(snapshot)
+    out.states(
+        "storm_watch_state", "1 for the storm watch's state.", get_args(WatchState), watch.state
+    )
+    if watch.state == "unknown":
+        return
+    for name, meaning, chances in (
+        ("storm", "this class of storm or worse", watch.chance),
+        (
+            "new_storm",
+            "a storm of this class or worse that has yet to begin",
+            watch.new_storm_chance,
+        ),
+    ):
+        samples = [({"class": storm}, chance) for storm, chance in chances.items()]
+        out.gauges(f"{name}_chance_ratio", f"The chance of {meaning}, within 72 h.", samples)
+    bounds = ({"bound": bound} for bound in ("expected", "earliest", "latest"))
+    out.gauges(
+        "storm_onset_timestamp_seconds",
+        "When the watch's storm would begin, and the ends of its 90% window.",
+        zip(bounds, watch.onset or (), strict=False),
     )
 
 

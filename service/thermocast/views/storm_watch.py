@@ -1,0 +1,111 @@
+"""The message `storm-watch`: the chance of a storm in the next 72 hours, and what it would do."""
+
+import math
+from datetime import UTC, datetime
+
+import numpy as np
+
+from thermocast.alerts.text import labelled
+from thermocast.engine.snapshot import Forecasts, Snapshot
+from thermocast.messages import Quality, StormSource, StormWatchMessage
+from thermocast.times import iso_time
+from thermocast.views.quality import with_reason
+from thermocast_models.arrays import HOUR_S
+from thermocast_models.drivers.storm_forecasts import CLASS_WORDS
+from thermocast_models.drivers.storm_watch import Prediction, StormWatch, is_heard, storm_watch
+
+_SOURCE_NAMES = {"arrivals": "DONKI's predicted arrivals", "watches": "SWPC's storm watches"}
+_LISTED_SOURCES = 10
+
+
+def watch_of(snapshot: Snapshot) -> StormWatch:
+    """The watch at the snapshot's time."""
+    drivers, time_s = snapshot.drivers, snapshot.time_s
+    return drivers.keep_last(watch_of, time_s, lambda: storm_watch(drivers, time_s))
+
+
+def storm_watch_message(
+    snapshot: Snapshot, forecasts: Forecasts | None = None
+) -> StormWatchMessage:
+    """With `forecasts`, the summary says what the storm would do to the satellite most at risk."""
+    watch = watch_of(snapshot)
+    message: StormWatchMessage = {
+        "time": iso_time(snapshot.time_s),
+        "mode": snapshot.mode,
+        "state": watch.state,
+        "chance": _rounded(watch.chance),
+        "new_storm_chance": _rounded(watch.new_storm_chance),
+        "storm": watch.storm_class,
+        "under_way": watch.under_way,
+        "onset": None,
+        "sources": [_source(each) for each in watch.predictions[:_LISTED_SOURCES]],
+        "summary": labelled(snapshot.mode, _summary(watch, forecasts)),
+        "quality": _quality(snapshot, watch),
+    }
+    if watch.onset:
+        time, earliest, latest = map(iso_time, watch.onset)
+        message["onset"] = {"time": time, "earliest": earliest, "latest": latest}
+    return message
+
+
+def percent(chance: float) -> str:
+    """Never 0% or 100%, which the odds cannot support."""
+    return "under 1%" if chance < 0.005 else f"{min(chance, 0.99):.0%}"
+
+
+def _rounded(chances: dict[str, float]) -> dict[str, float]:
+    return {name: round(chance, 4) for name, chance in chances.items()}
+
+
+def _source(prediction: Prediction) -> StormSource:
+    return {
+        "kind": prediction.source,
+        "event_id": prediction.event_id or None,
+        "issued_time": iso_time(prediction.issued_s) if prediction.issued_s > -math.inf else None,
+        "expected_time": iso_time(prediction.onset_s),
+        "kp": None if prediction.kp is None else round(prediction.kp, 2),
+    }
+
+
+def _summary(watch: StormWatch, forecasts: Forecasts | None) -> str:
+    present = "A storm is under way. " if watch.under_way else ""
+    if watch.state == "unknown":
+        return f"{present}No source of storm forecasts is heard, so one could come unannounced."
+    if watch.storm_class is None or watch.onset is None:
+        chance = percent(watch.new_storm_chance["G3"])
+        which = "further " if watch.under_way else ""
+        return f"{present}No {which}storm watch: {chance} chance of a new strong storm within 72 h."
+    word = CLASS_WORDS[watch.storm_class]
+    article = "another" if watch.under_way else "an" if word == "extreme" else "a"
+    margin_h = (watch.onset.latest_s - watch.onset.earliest_s) / 2 / HOUR_S
+    return (
+        f"{present}{percent(watch.new_storm_chance[watch.storm_class])} chance of {article} {word} "
+        f"storm from {_day_and_hour(watch.onset.time_s)}, give or take {margin_h:.0f} h."
+        + _consequence(watch, forecasts)
+    )
+
+
+def _day_and_hour(time_s: float) -> str:
+    moment = datetime.fromtimestamp(round(time_s / (3 * HOUR_S)) * 3 * HOUR_S, UTC)
+    return f"{moment:%A} {'noon' if moment.hour == 12 else f'{moment:%H:%M}'} UTC"
+
+
+def _consequence(watch: StormWatch, forecasts: Forecasts | None) -> str:
+    return ""
+
+
+def _quality(snapshot: Snapshot, watch: StormWatch) -> Quality:
+    """Of the watch alone. The nowcast does not rest on these sources."""
+    quality: Quality = {"state": "ok", "reasons": []}
+    for source, name in _SOURCE_NAMES.items():
+        if not is_heard(snapshot.drivers, np.array([snapshot.time_s]), source)[0]:
+            absent = "are not being heard" if snapshot.mode == "live" else "are not on record"
+            quality = with_reason(quality, "degraded", f"{name} {absent}")
+    if not watch.heard:
+        effect = (
+            "the last watch stands until it expires" if watch.onset else "a storm may be missed"
+        )
+        quality = with_reason(quality, "stale", f"with no source heard, {effect}")
+    if snapshot.inputs.clock_problem:
+        quality = with_reason(quality, "stale", snapshot.inputs.clock_problem)
+    return quality
