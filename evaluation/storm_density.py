@@ -7,7 +7,6 @@ from unittest.mock import patch
 
 import numpy as np
 
-from evaluation.accuracy_days_ahead import Means
 from evaluation.common import print_table
 from evaluation.make_storm_members import Storms, members_of, onsets, real_storms
 from evaluation.storm_watch_cases import cases, fold_of, is_covered, observations

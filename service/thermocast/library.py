@@ -2,9 +2,10 @@
 
 import os
 import sys
+import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -40,6 +41,9 @@ def density(
     grid: bool = False,
     download: bool = False,
     config: _Path | None = None,
+    at: Any = None,
+    storm: str | None = None,
+    onset: Any = None,
 ) -> Estimate:
     """Density in kg/m³ with its 90% interval, along a track or over a grid.
 
@@ -54,6 +58,9 @@ def density(
     `calibrators` are element histories, whose decay corrects the level. Each point uses only what
     had been measured `lead_hours` before it. Where a measurement is missing there is a warning,
     and InputError is raised if no point has any.
+
+    Times after `at` are the forecast that was made then. `storm` ("none", or "G1" to "G5") and its
+    `onset` suppose a storm in place of that forecast, and a warning says so.
     """
     given = [times, lat_deg, lon_deg, alt_km]
     given, labelled = _by_name(given)
@@ -61,6 +68,7 @@ def density(
     points = Points(*axes)
 
     weather, question, source = _inputs(archive, calibrators, model, lead_hours, download, config)
+    question = _ahead(question, weather, at, storm, onset, points.time_s.max(initial=-np.inf))
     flat, coverage = estimate_at(points, question, source)
     if len(points):
         _require_coverage(coverage, weather, has_source=bool(archive or download))
@@ -83,6 +91,9 @@ def prepare(
     lead_hours: float = 0.0,
     download: bool = False,
     config: _Path | None = None,
+    at: Any = None,
+    storm: str | None = None,
+    onset: Any = None,
 ) -> Prepared:
     """The default model's density from `start` to `end`, for an integrator to call point by point.
 
@@ -98,6 +109,7 @@ def prepare(
             f"{iso_time(end_s)}"
         )
     weather, question, source = _inputs(archive, calibrators, "blend", lead_hours, download, config)
+    question = _ahead(question, weather, at, storm, onset, end_s)
     spans, coverage = spans_between(start_s, end_s, question, source)
     _require_coverage(coverage, weather, has_source=bool(archive or download))
     for warning in (*coverage.warnings("hours", flagged=False), *source.warnings()):
@@ -121,6 +133,16 @@ def _inputs(
     question = Question(model, lead_hours * HOUR_S, settings.feeds.kyoto_dst, weather.present_s)
     histories = Path(calibrators).expanduser() if calibrators else None
     return weather, question, Calibrated(weather, histories, use_kyoto=question.use_kyoto)
+
+
+def _ahead(
+    question: Question, weather: Weather, at: Any, storm: str | None, onset: Any, last_s: float
+) -> Question:
+    if at is not None or storm is not None:
+        at_s = time.time() if at is None else checked_seconds(at).item()
+        question = replace(question, now_s=min(at_s, question.now_s))
+    onset_s = None if onset is None else checked_seconds(onset).item()
+    return question.supposing(weather, storm, onset_s, last_s)
 
 
 def _require_coverage(coverage: Coverage, weather: Weather, *, has_source: bool) -> None:

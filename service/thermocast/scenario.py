@@ -65,11 +65,13 @@ def suppose(
     return observations if scenario is None else replace(observations, scenario=scenario)
 
 
-def scenario_label(scenario: Scenario) -> str:
-    """Short enough for a cell of a table."""
+def scenario_cells(scenario: Scenario | None) -> list[str]:
+    """The cell of a table's column `scenario`. A table has that column only with a scenario."""
+    if scenario is None:
+        return []
     if scenario.storm == "none":
-        return "supposed no storm"
-    return f"supposed {scenario.storm} from {iso_time(scenario.onset_s)}"
+        return ["supposed no storm"]
+    return [f"supposed {scenario.storm} from {iso_time(scenario.onset_s)}"]
 
 
 def scenario_notes(scenario: Scenario | None, end_s: float | None = None) -> list[str]:

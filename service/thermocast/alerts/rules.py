@@ -1,9 +1,10 @@
 """What each alert rule looks at, and the thresholds that apply to each satellite."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from thermocast.alerts.levels import level_reached
 from thermocast.config.settings import AlertSettings, SatelliteSettings, Settings, Thresholds
 from thermocast.engine.nowcast import by_row
 from thermocast.engine.snapshot import (
@@ -147,13 +148,37 @@ def read_rules(snapshot: Snapshot, forecasts: Forecasts | None, rules: Rules) ->
         for first in range(0, len(rows), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
             _add_forecasts(readings, snapshot, forecasts, rules, rows[part], sources[part])
-    perigee_km = by_row(now.state == IN_ORBIT, snapshot.orbits.perigee_km)
-    for table in (readings.value, readings.present):
-        table[perigee_km >= DEEP_PERIGEE_KM, DEPTH] = 0.0
-        table[(perigee_km >= _ROUGH_REENTRY_PERIGEE_KM) & is_rough(snapshot), REENTRY] = 0.0
-        table[now.state != IN_ORBIT] = np.nan
-        table[now.state == ABOVE_ATMOSPHERE] = 0.0
+    _clear_moot(readings.value, snapshot)
+    _clear_moot(readings.present, snapshot)
     return readings
+
+
+def with_storm_levels(forecasts: Forecasts, snapshot: Snapshot, settings: Settings) -> Forecasts:
+    """With the level that each satellite would reach in the watch's storm. It raises no alert."""
+    if (case := forecasts.if_storm) is None:
+        return forecasts
+    value = np.zeros((len(snapshot.roster), len(RULES)))
+    value[:, ENHANCEMENT], value[:, DECAY] = case.peak_enhancement, case.peak_decay_m_day
+    value[:, DEPTH], value[:, THRUST] = case.reference_enhancement, case.thrust_share
+    rules = rules_for(snapshot.roster, settings)
+    share_of_span = rules.drift_lead_s / (case.until_s - forecasts.time_s)
+    value[:, DRIFT] = np.abs(case.drift_km) * np.minimum(share_of_span, 1) ** 2
+    for rule, time_s in ((FLOOR, forecasts.floor_time_s), (REENTRY, forecasts.reentry_time_s)):
+        left_days = (time_s - case.time_lost_s - case.scenario.onset_s) / DAY_S
+        value[:, rule] = 1 / np.maximum(left_days, _SHORTEST_DAYS)
+    _clear_moot(value, snapshot)
+    level = level_reached(value, rules.thresholds).max(axis=1)
+    return replace(forecasts, if_storm=replace(case, level=level))
+
+
+def _clear_moot(table: FloatArray, snapshot: Snapshot) -> None:
+    """Sets the values by (row, rule) to 0 where a rule does not apply, and NaN with no orbit."""
+    state = snapshot.nowcasts.state
+    perigee_km = by_row(state == IN_ORBIT, snapshot.orbits.perigee_km)
+    table[perigee_km >= DEEP_PERIGEE_KM, DEPTH] = 0.0
+    table[(perigee_km >= _ROUGH_REENTRY_PERIGEE_KM) & is_rough(snapshot), REENTRY] = 0.0
+    table[state != IN_ORBIT] = np.nan
+    table[state == ABOVE_ATMOSPHERE] = 0.0
 
 
 def _add_forecasts(

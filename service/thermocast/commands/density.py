@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from thermocast.calibrators import Calibrated
 from thermocast.commands.options import (
     archives_option,
+    at_option,
     calibrators_option,
     config_option,
     model_option,
+    scenario_options,
 )
 from thermocast.commands.output import write_out
 from thermocast.config.load import load_settings
@@ -43,6 +46,8 @@ def _pairs(
 
 @click.command()
 @click.argument("track", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
+@at_option
+@scenario_options
 @archives_option
 @calibrators_option
 @config_option
@@ -80,21 +85,28 @@ def density(
     no_kyoto: bool,
     date_order: DateOrder | None,
     columns: Sequence[tuple[str, str]] = (),
+    at_s: float | None = None,
+    storm: str | None = None,
+    onset_s: float | None = None,
 ) -> None:
     """Print the density along a track, row for row.
 
     TRACK is a CSV, gzipped or not, with the columns time, lat_deg, lon_deg and alt_km, a report
     from STK, GMAT or the like, an ephemeris or a planned orbit; - is standard input. The output
     adds density_kg_m3, its 90% interval low_kg_m3 to high_kg_m3, and in_range, which is false
-    outside the model's range or the archive's period. With no --archive, the track may reach up
-    to 72 h ahead.
+    outside the model's range or the archive's period. With --at, or with no --archive, the track
+    may reach up to 72 h past the present, and those rows are the forecast that was made then.
     """
     settings = load_settings(config)
     weather = Weather(archives, settings)
     use_kyoto = settings.feeds.kyoto_dst and not no_kyoto
     source = Calibrated(weather, calibrators, use_kyoto=use_kyoto)
-    with track_run(Question(model, lead_hours * HOUR_S, use_kyoto, weather.present_s)) as run:
+    # Without --at or --storm, an archive has no present: all of it has been measured.
+    at_given = click.get_current_context().get_parameter_source("at_s") != ParameterSource.DEFAULT
+    now_s = min(at_s, weather.present_s) if at_s and (at_given or storm) else weather.present_s
+    with track_run(Question(model, lead_hours * HOUR_S, use_kyoto, now_s)) as run:
         notes = _read(run, track, date_order, columns)
+        run.suppose(weather, storm, onset_s)
         with progress_bar(f"Evaluating {model}", run.rows) as show:
             coverage = run.evaluate(source, show)
         if cause := coverage.why_nothing_is_covered():

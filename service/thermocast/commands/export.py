@@ -12,6 +12,7 @@ from thermocast.commands.options import (
     calibrators_option,
     config_option,
     model_option,
+    scenario_options,
 )
 from thermocast.commands.output import warn, write_out
 from thermocast.config.load import load_settings
@@ -27,6 +28,7 @@ from thermocast.track_density.answers import Question
 from thermocast.track_density.coverage import LONGEST_LEAD_H
 from thermocast.views.given import standing
 from thermocast.weather import Weather
+from thermocast_models.arrays import HOUR_S
 
 _LISTED = 10
 
@@ -55,6 +57,7 @@ _LISTED = 10
     help="For a program that runs NRLMSISE-00 on daily Ap, and not in its storm-time mode.",
 )
 @click.option("--object", "only", type=int, metavar="NUMBER", help="Which, if ORBIT has several.")
+@scenario_options
 @archives_option
 @calibrators_option
 @config_option
@@ -70,6 +73,8 @@ def export(
     calibrators: Path | None,
     config: Path | None,
     model: str,
+    storm: str | None = None,
+    onset_s: float | None = None,
 ) -> None:
     """Print a space-weather file with which NRLMSISE-00 gives our density on one orbit.
 
@@ -78,8 +83,12 @@ def export(
     """
     settings = load_settings(config)
     satellite = _one_satellite(orbit, at_s, only)
-    question = Question(model, 0.0, settings.feeds.kyoto_dst, at_s)
-    source = Calibrated(Weather(archives, settings), calibrators, use_kyoto=question.use_kyoto)
+    weather, question = (
+        Weather(archives, settings),
+        Question(model, 0.0, settings.feeds.kyoto_dst, at_s),
+    )
+    question = question.supposing(weather, storm, onset_s, at_s + hours * HOUR_S)
+    source = Calibrated(weather, calibrators, use_kyoto=question.use_kyoto)
     with progress_bar("Solving for the indices", None):
         made = make_export(satellite, question, source, hours, daily_ap=daily_ap)
     given = satellite.given

@@ -12,6 +12,7 @@ from thermocast.commands.options import (
     calibrators_option,
     config_option,
     model_option,
+    scenario_options,
 )
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
@@ -39,6 +40,7 @@ _MOST_TIMES = 150  # each takes 3.7 MB
     help="How far to forecast.",
 )
 @click.option("--step-minutes", type=click.IntRange(min=1), default=180, show_default=True)
+@scenario_options
 @archives_option
 @calibrators_option
 @config_option
@@ -52,6 +54,8 @@ def field(
     calibrators: Path | None,
     config: Path | None,
     model: str,
+    storm: str | None = None,
+    onset_s: float | None = None,
 ) -> None:
     """Write the global density field as NetCDF, laid out like WAM-IPE's fixed-height files."""
     settings = load_settings(config)
@@ -61,8 +65,12 @@ def field(
             f"{len(times_s):,} times are more than the limit of {_MOST_TIMES} for one file: "
             "raise --step-minutes, or lower --hours"
         )
-    question = Question(model, 0.0, settings.feeds.kyoto_dst, at_s)
-    source = Calibrated(Weather(archives, settings), calibrators, use_kyoto=question.use_kyoto)
+    weather, question = (
+        Weather(archives, settings),
+        Question(model, 0.0, settings.feeds.kyoto_dst, at_s),
+    )
+    question = question.supposing(weather, storm, onset_s, times_s[-1])
+    source = Calibrated(weather, calibrators, use_kyoto=question.use_kyoto)
     notes = {"measured_until": iso_time(at_s)}
     try:
         # A reader never meets half a file, and a failure leaves the earlier one whole.

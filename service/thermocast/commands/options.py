@@ -2,14 +2,19 @@
 
 import math
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import click
 
 from thermocast.errors import InputError
 from thermocast.files.times import parse_time
+from thermocast.scenario import storm_class
 from thermocast.times import iso_time
 from thermocast_models.catalog import ALL_NAMES
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 _CLOCKS_DIFFER_S = 300.0
 
@@ -89,6 +94,38 @@ at_option = click.option(
     callback=_present_s,
     help="The present, in UTC. Nothing published after it is used.  [default: now]",
 )
+
+
+def _storm(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    try:
+        return None if text is None else storm_class(text)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _onset_s(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
+    try:
+        return None if text is None else parse_time(text)
+    except InputError as error:
+        raise click.BadParameter(f"must be a date or a time: {error}") from None
+
+
+def scenario_options(command: _Command) -> _Command:
+    """`--storm` and `--onset`, as the arguments `storm` and `onset_s`."""
+    storm = click.option(
+        "--storm",
+        metavar="none|G1..G5",
+        callback=_storm,
+        help="Suppose this storm, on NOAA's scale, in place of the forecast.",
+    )
+    onset = click.option(
+        "--onset",
+        "onset_s",
+        metavar="TIME",
+        callback=_onset_s,
+        help="When that storm's Kp first reaches 5-.  [default: the watch's onset, or in 24 h]",
+    )
+    return storm(onset(command))
 
 
 def period_s(start: str, end: str) -> tuple[float, float]:

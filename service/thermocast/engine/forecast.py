@@ -1,5 +1,8 @@
 """From a snapshot to the next 72 hours: density, and what it does to each orbit."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from thermocast.engine.field import Atmosphere
@@ -12,6 +15,7 @@ from thermocast.engine.orbit_means import (
 )
 from thermocast.engine.prediction import LEADS_S, Prediction, predict_blocks, time_left_s
 from thermocast.engine.snapshot import IN_ORBIT, REFERENCE_KM, Ballistics, Forecasts, Snapshot
+from thermocast.engine.storm_case import StormRatios, supposing
 from thermocast_models.arrays import DAY_S, FloatArray, IntArray
 from thermocast_models.blend.basis import basis
 from thermocast_models.drag.effects import (
@@ -23,14 +27,16 @@ from thermocast_models.drag.effects import (
 )
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drag.windows import ClimateOutlook
+from thermocast_models.drivers.storm_forecasts import Scenario
+from thermocast_models.drivers.storm_watch import storm_watch
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
 from thermocast_models.orbits.trajectory import Trajectory
 
-__all__ = ["LEADS_S", "make_forecasts"]
+__all__ = ["LEADS_S", "forecast_if", "make_forecasts"]
 
-_AT_ONCE = 2000  # satellites, at about 25 kB each while their forecast is made
+_AT_ONCE = 1000  # satellites, at about 25 kB each while their forecast is made
 # Of ln(Cd A / m), by source. A configured value is taken at its word; an estimate brings its own.
 _BALLISTIC_LOG_SIGMA = np.array([0.0, np.nan, 0.4, 1.0])
 _BSTAR_LAG_S = DAY_S  # a set's B* is the decay of the two days before it
@@ -38,24 +44,52 @@ _MOST_TIMES_OURS = 5.0  # a trajectory that sinks faster than this is under thru
 
 
 def make_forecasts(snapshot: Snapshot) -> Forecasts:
-    """The forecast of the whole fleet."""
-    in_air = np.flatnonzero(snapshot.nowcasts.state == IN_ORBIT)
+    """The forecast of the whole fleet, and during a watch what its storm would do."""
+    watch = storm_watch(snapshot.drivers, snapshot.time_s)
+    if watch.storm_class is None or watch.onset is None:
+        return _forecasts(snapshot, None)
+    return _forecasts(snapshot, Scenario(watch.storm_class, watch.onset.time_s))
+
+
+def forecast_if(snapshot: Snapshot, rows: Sequence[int], scenario: Scenario) -> Forecasts:
+    """The forecast of some rows of the roster, with a storm supposed. Other rows are NaN."""
+    supposed = _forecasts(supposing(snapshot, scenario), None, rows)
+    case = None if scenario.storm == "none" else _forecasts(snapshot, scenario, rows).if_storm
+    return replace(supposed, scenario=scenario, if_storm=case)
+
+
+def _forecasts(
+    snapshot: Snapshot, if_storm: Scenario | None, only: Sequence[int] | None = None
+) -> Forecasts:
+    in_air, orbits = np.flatnonzero(snapshot.nowcasts.state == IN_ORBIT), snapshot.orbits
+    if only is not None:
+        chosen = np.isin(in_air, only)
+        in_air, orbits = in_air[chosen], orbits[chosen]
     # What goes by lead is most of a large fleet's memory, and a message has four digits.
-    by_lead_kind = np.float32 if len(in_air) > _AT_ONCE else np.float64
-    means, reference = _air_ahead(snapshot, by_lead_kind)
-    blocks = predict_blocks(snapshot, in_air.tolist(), LEADS_S, (snapshot.orbits, means), _AT_ONCE)
-    arrays: dict[str, FloatArray] = {}
+    kind = np.float32 if len(snapshot.orbits) > _AT_ONCE else np.float64
+    means, reference = _air_ahead(snapshot, orbits, kind)
+    blocks = predict_blocks(snapshot, in_air.tolist(), LEADS_S, (orbits, means), _AT_ONCE)
+    ratios = StormRatios(snapshot, if_storm, LEADS_S) if if_storm else None
+    arrays, of_storm = dict[str, FloatArray](), dict[str, FloatArray]()
+
+    def put(into: dict[str, FloatArray], block: dict[str, FloatArray], kind: type) -> None:
+        for name, values in block.items():
+            if name not in into:
+                into[name] = np.full((len(snapshot.roster), *values.shape[1:]), np.nan, kind)
+            into[name][rows] = values
+
     for number, prediction in enumerate(blocks):
         if not number:
             outlook = prediction.outlook(FLOOR_HORIZON_S)
         block = slice(number * _AT_ONCE, (number + 1) * _AT_ONCE)
         rows, own = in_air[block], OrbitMeans(*(each[block].astype(float) for each in means))
-        by_lead = _by_lead(snapshot, rows, snapshot.orbits[block], own, prediction)
-        for name, values in (by_lead | _arrivals(snapshot, rows, prediction, outlook)).items():
-            if name not in arrays:
-                kind = by_lead_kind if name in by_lead else np.float64
-                arrays[name] = np.full((len(snapshot.roster), *values.shape[1:]), np.nan, kind)
-            arrays[name][rows] = values
+        by_lead = _by_lead(snapshot, rows, orbits[block], own, prediction)
+        level_m_day = by_lead.pop("level_m_day")
+        put(arrays, by_lead, kind)
+        put(arrays, _arrivals(snapshot, rows, prediction, outlook), np.float64)
+        if ratios:
+            found = ratios.consequences(rows, orbits[block], own.alt_km[:, 0], level_m_day, by_lead)
+            put(of_storm, found, kind)
     return Forecasts(
         time_s=snapshot.time_s,
         mode=snapshot.mode,
@@ -67,13 +101,15 @@ def make_forecasts(snapshot: Snapshot) -> Forecasts:
         basis=tuple(basis(snapshot.drivers, snapshot.time_s, lead) for lead in LEADS_S),
         solar_predictions=outlook.sun.uses_predictions,
         reference_enhancement=reference,
+        if_storm=ratios.case(of_storm) if ratios else None,
+        scenario=None,
         **arrays,
     )
 
 
-def _air_ahead(snapshot: Snapshot, kind: type) -> tuple[OrbitMeans, FloatArray]:
+def _air_ahead(snapshot: Snapshot, orbits: Orbits, kind: type) -> tuple[OrbitMeans, FloatArray]:
     """The orbit means as (orbit, lead), and the enhancement over the globe at REFERENCE_KM."""
-    atmosphere, orbits = Atmosphere(snapshot.model, snapshot.drivers), snapshot.orbits
+    atmosphere = Atmosphere(snapshot.model, snapshot.drivers)
     means: FloatArray = np.empty((len(OrbitMeans._fields), len(orbits), len(LEADS_S)), kind)
     reference = np.empty(len(LEADS_S))
     for column, lead_s in enumerate(LEADS_S.tolist()):
@@ -88,7 +124,10 @@ def _air_ahead(snapshot: Snapshot, kind: type) -> tuple[OrbitMeans, FloatArray]:
 def _by_lead(
     snapshot: Snapshot, rows: IntArray, orbits: Orbits, means: OrbitMeans, prediction: Prediction
 ) -> dict[str, FloatArray]:
-    """The fields of `Forecasts` that go by lead, for some rows of the roster."""
+    """The fields of `Forecasts` that go by lead, for some rows of the roster.
+
+    `level_m_day` is also there: the decay at the present height.
+    """
     now_s, ballistics = snapshot.time_s, snapshot.ballistics
     lasting = {k: one for k, one in prediction.paths.trajectories.items() if one.end_s > now_s}
     if lasting:
@@ -128,6 +167,7 @@ def _by_lead(
     drift_km[list(lasting)] = central.drift_km[list(lasting)]
     reach_km = SIGMAS_IN_90_PERCENT * prediction.paths.sigma_km
     return {
+        "level_m_day": decay_m_day,
         "mean_kg_m3": mean_kg_m3,
         "mean_bounds_kg_m3": np.moveaxis(mean_kg_m3 * np.exp(spread), 0, -1),
         "enhancement": means.enhancement,

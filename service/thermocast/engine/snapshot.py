@@ -13,6 +13,7 @@ from thermocast_models.arrays import FloatArray, IntArray
 from thermocast_models.assimilation.calibration import Correction
 from thermocast_models.drivers import Conditions, Drivers
 from thermocast_models.drivers.observations import Observations
+from thermocast_models.drivers.storm_forecasts import Scenario
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.propagation import Orbits
 from thermocast_models.scene import Density
@@ -119,6 +120,28 @@ class Snapshot:
 
 
 @dataclass(frozen=True)
+class StormCase:
+    """What the watch's storm would do by `until_s`, if it comes. The arrays go by roster row.
+
+    `time_lost_s` is how much sooner the satellite would come down. `thrust_share` and `survives`
+    (1 or 0) are NaN with no thrust limit. `level` indexes the alert levels, once they are judged.
+    """
+
+    scenario: Scenario
+    until_s: float
+    reference_enhancement: float
+    peak_enhancement: FloatArray
+    peak_decay_m_day: FloatArray
+    altitude_loss_m: FloatArray
+    expected_altitude_loss_m: FloatArray
+    drift_km: FloatArray
+    time_lost_s: FloatArray
+    thrust_share: FloatArray
+    survives: FloatArray
+    level: IntArray | None = None
+
+
+@dataclass(frozen=True)
 class Forecasts:
     """Arrays of (roster row, lead), all NaN for a satellite that is not in the atmosphere.
 
@@ -152,3 +175,5 @@ class Forecasts:
     solar_predictions: bool = False
     acceleration_m_s2: FloatArray = field(default_factory=_none)
     reference_enhancement: FloatArray = field(default_factory=_none)
+    if_storm: StormCase | None = None  # during a watch
+    scenario: Scenario | None = None  # if all of this is supposed

@@ -15,6 +15,7 @@ from thermocast.track_density.answers import Question, estimate_at
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.drag import equivalent_indices
 from thermocast_models.drag.equivalent_indices import AP_SPAN_S, DAYS_BEFORE, Indices, Revolutions
+from thermocast_models.drivers.storm_forecasts import Scenario
 from thermocast_models.geometry.earth import MU_KM3_S2
 from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.sampling import sample_orbits
@@ -39,6 +40,7 @@ class Export:
     indices: Indices
     residuals_percent: tuple[float, float]
     warnings: tuple[str, ...]
+    scenario: Scenario | None = None
 
     def notes(self) -> list[str]:
         """What its user must know, a sentence a line."""
@@ -96,7 +98,17 @@ def make_export(
         warnings.append(f"the orbit falls below {HEIGHTS_KM[0]:.0f} km at {iso_time(last_s)}")
     span_s = max(first_s, float(time_s.min()) // HOUR_S * HOUR_S), last_s
     residuals = held, interpolated
-    return Export(subject, question.model, at_s, span_s, daily_ap, indices, residuals, (*warnings,))
+    return Export(
+        subject,
+        question.model,
+        at_s,
+        span_s,
+        daily_ap,
+        indices,
+        residuals,
+        (*warnings,),
+        question.scenario,
+    )
 
 
 def revolutions_of(satellite: Satellite, first_s: float, last_s: float) -> Revolutions:

@@ -11,6 +11,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from thermocast.export.fit import Export
+from thermocast.scenario import scenario_cells
 from thermocast_models.drivers.activity import kp_from_ap
 
 _BARTELS_START = date(1832, 2, 8)
@@ -89,11 +90,12 @@ def _harmless(note: str) -> str:
 
 def as_csv(export: Export) -> str:
     """As SW-All.csv, which has no place for a comment. Every row is marked as a prediction."""
+    labels = scenario_cells(export.scenario)
     rows = (
-        ",".join([str(day), *cells, flux, flux, "PRD", *[mean] * 4])
+        ",".join([str(day), *cells, flux, flux, "PRD", *[mean] * 4, *labels])
         for day, cells, flux, mean in _days(export)
     )
-    return "\r\n".join([_HEADER, *rows, ""])
+    return "\r\n".join([_HEADER + ",SCENARIO" * len(labels), *rows, ""])
 
 
 LAYOUTS: dict[str, Callable[[Export], str]] = {"cssi": as_text, "csv": as_csv}

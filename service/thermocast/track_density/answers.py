@@ -4,15 +4,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from thermocast.archive import NotCoveredError, Source
+from thermocast.errors import InputError
+from thermocast.scenario import make_scenario
+from thermocast.times import iso_time
 from thermocast.track_density.coverage import LONGEST_LEAD_H, Coverage
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray, IntArray
 from thermocast_models.blend.prepared import Span
 from thermocast_models.drivers import Drivers, compute_drivers
 from thermocast_models.drivers.observations import Observations
+from thermocast_models.drivers.storm_forecasts import Scenario
 from thermocast_models.estimate import Atmosphere, Estimate
 from thermocast_models.geometry.points import Points
 
@@ -31,6 +36,22 @@ class Question:
     lead_s: float
     use_kyoto: bool
     now_s: float = math.inf
+    scenario: Scenario | None = None
+
+    def supposing(
+        self, source: Source, storm: str | None, onset_s: float | None, last_s: float
+    ) -> Self:
+        """With a scenario for the rows after `now_s`, which end at `last_s`. Raises InputError."""
+        if storm is not None and self.lead_s:
+            raise InputError("a storm cannot be supposed together with a lead in hours")
+        if storm is not None and last_s <= self.now_s:
+            raise InputError(
+                f"a storm can be supposed only in the forecast, and nothing is asked for after "
+                f"{iso_time(self.now_s)}. Ask for later times, or name an earlier present (--at)"
+            )
+        known = source.observations(self.now_s, self.now_s) if storm else Observations()
+        span_s = min(last_s - self.now_s, LONGEST_LEAD_H * HOUR_S)
+        return replace(self, scenario=make_scenario(known, self.now_s, storm, onset_s, span_s))
 
     def periods(self, time_s: FloatArray) -> IntArray:
         """Rows with the same number share their drivers."""
@@ -45,7 +66,9 @@ class Question:
         return np.where(ahead_s > self.lead_s, np.ceil(ahead_s / step_s) * step_s, self.lead_s)
 
     def coverage(self) -> Coverage:
-        return Coverage(self.model, self.lead_s, dst_expected=self.use_kyoto)
+        return Coverage(
+            self.model, self.lead_s, dst_expected=self.use_kyoto, scenario=self.scenario
+        )
 
     def drivers(self, source: Source, first_s: float, last_s: float) -> Drivers:
         """The drivers for the rows of one period."""
@@ -57,7 +80,9 @@ class Question:
             found = source.observations(start_s, end_s)
         except NotCoveredError:
             found = Observations()  # Other periods may be covered, and these rows are flagged.
-        if not is_ahead:  # today's forecast had not been issued at these rows' times
+        if is_ahead:
+            found = replace(found, scenario=self.scenario)
+        else:  # today's forecast had not been issued at these rows' times
             none = Observations()
             found = replace(
                 found, kp_forecast=none.kp_forecast, f107_forecast_sfu=none.f107_forecast_sfu

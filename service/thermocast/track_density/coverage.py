@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from thermocast.scenario import scenario_notes
 from thermocast.times import iso_time
 from thermocast_models.arrays import HOUR_S, BoolArray, FloatArray
 from thermocast_models.drivers import Drivers, by_period
 from thermocast_models.drivers.observations import Observations
+from thermocast_models.drivers.storm_forecasts import Scenario
 from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.sampling import HIGHEST_KM
 from thermocast_models.scene.nrlmsise import LOWEST_KM
@@ -46,7 +48,10 @@ class _Tally:
 class Coverage:
     """Judges the rows batch by batch, and keeps the count."""
 
-    def __init__(self, model: str, lead_s: float, *, dst_expected: bool) -> None:
+    def __init__(
+        self, model: str, lead_s: float, *, dst_expected: bool, scenario: Scenario | None = None
+    ) -> None:
+        self._scenario = scenario
         self._model, self._lead_s, self._dst_expected = model, lead_s, dst_expected
         self._all = _Tally()
         self._shortfalls: dict[str, _Tally] = {}
@@ -100,8 +105,8 @@ class Coverage:
     def warnings(
         self, unit: str = "rows", at_least: float = 1, flagged: bool = True, forecast: bool = True
     ) -> list[str]:
-        """A sentence for each way in which some rows fell short."""
-        return [
+        """A sentence for each way in which some rows fell short, after one for any scenario."""
+        return scenario_notes(self._scenario, self._all.last_s) + [
             f"{tally.rows:,} of {self._all.rows:,} {unit} ({tally.period()}): {shortfall}"
             + ", and in_range is false" * (flagged and shortfall in _OUT_OF_RANGE)
             for shortfall, tally in self._shortfalls.items()

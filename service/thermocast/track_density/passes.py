@@ -13,6 +13,7 @@ import numpy as np
 from thermocast.archive import Source
 from thermocast.files.csv_out import number_rows, significant, time_cells
 from thermocast.files.tracks import TrackChunk
+from thermocast.scenario import scenario_cells
 from thermocast.track_density.answers import Question
 from thermocast.track_density.coverage import Coverage
 from thermocast.track_density.spool import Records, Spool, open_spool
@@ -37,6 +38,11 @@ class TrackRun:
         self.rows = 0
         self._question, self._by_period, self._by_row = question, by_period, by_row
         self._spans_s: dict[int, tuple[float, float]] = {}
+
+    def suppose(self, source: Source, storm: str | None, onset_s: float | None) -> None:
+        """Sets the scenario, once the track has been read. Raises InputError."""
+        last_s = max((last_s for _, last_s in self._spans_s.values()), default=-math.inf)
+        self._question = self._question.supposing(source, storm, onset_s, last_s)
 
     def take(self, chunks: Iterable[TrackChunk]) -> None:
         """Reads the whole track."""
@@ -78,11 +84,12 @@ class TrackRun:
 
     def csv_pieces(self) -> Iterator[str]:
         """The header, and then the rows in the track's own order."""
-        yield CSV_HEADER + "\n"
+        labels = scenario_cells(self._question.scenario)
+        yield CSV_HEADER + ",scenario" * len(labels) + "\n"
         for key in self._by_row.stored_keys():
             (answers,) = self._by_row.batches(key, _BATCH_ROWS)
             answers = answers[np.argsort(answers["row"])]
-            yield csv_rows(answers)
+            yield csv_rows(answers, *labels)
 
     def _leave_unanswered(self, records: Records) -> None:
         """A row that lacks a cell keeps its place in the output."""
