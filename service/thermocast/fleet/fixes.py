@@ -15,7 +15,6 @@ from thermocast.store import Store
 from thermocast.store.fixes import BLOCK_S, FIXES_KEPT_S
 from thermocast.times import iso_time
 from thermocast_models.arrays import MINUTE_S, BoolArray, FloatArray
-from thermocast_models.geometry.frames import Frame
 from thermocast_models.geometry.other_frames import to_teme
 
 log = structlog.get_logger()
@@ -27,7 +26,7 @@ _FEWEST_ROWS = 4  # a shorter table that reads as an ephemeris is a specified st
 
 
 class FixSource:
-    """The last three days of each satellite's fixes, in EME2000. Safe from any thread.
+    """The last three days of each satellite's fixes, in TEME. Safe from any thread.
 
     Of two fixes with one time, the later to arrive is kept. `fleet_ids` is None until the fleet
     is known.
@@ -88,7 +87,7 @@ class FixSource:
         if is_future.any():
             self._refuse(norad_id, f"{iso_time(fixes.time_s[is_future][0])} is in the future")
         # A receiver that has no solution sends zeros.
-        new = _in_eme2000(fixes, ~is_future & fixes.states[:, :3].any(axis=1))
+        new = _in_teme(fixes, ~is_future & fixes.states[:, :3].any(axis=1))
         if not len(new):
             return
         with self._lock:
@@ -117,7 +116,7 @@ class FixSource:
 
 
 def _as_fixes(rows: FloatArray) -> Fixes:
-    return Fixes("eme2000", rows[:, 0], rows[:, 1:])
+    return Fixes("teme", rows[:, 0], rows[:, 1:])
 
 
 def _rows(fixes: Fixes, start_s: float, end_s: float) -> FloatArray:
@@ -125,12 +124,11 @@ def _rows(fixes: Fixes, start_s: float, end_s: float) -> FloatArray:
     return np.column_stack([fixes.time_s[own], fixes.states[own]])
 
 
-def _in_eme2000(fixes: Fixes, wanted: BoolArray) -> FloatArray:
+def _in_teme(fixes: Fixes, wanted: BoolArray) -> FloatArray:
     time_s, given = fixes.time_s[wanted], fixes.states[wanted]
     if not len(time_s):
         return np.empty((0, 7))
-    in_teme = to_teme(fixes.frame, time_s, np.nan_to_num(given).clip(-1e12, 1e12))
-    states = Frame("eme2000", time_s).from_teme(in_teme)
+    states = to_teme(fixes.frame, time_s, np.nan_to_num(given).clip(-1e12, 1e12))
     return np.column_stack([time_s, np.where(np.isnan(given), np.nan, states)])
 
 

@@ -14,7 +14,7 @@ from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 BLOCK_S = HOUR_S
 FIXES_KEPT_S = 3 * DAY_S  # before a satellite's newest
 
-_COLUMNS = 7  # the time, and the EME2000 state in km and km/s
+_COLUMNS = 7  # the time, and the TEME state in km and km/s
 _STORED = np.dtype("<f8")
 
 
