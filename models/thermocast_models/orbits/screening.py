@@ -22,6 +22,7 @@ _DOUBLES_AFTER_S = 2 * DAY_S
 _PER_KM_OF_DECAY = np.array([[4.0], [3.0], [0.5], [1.0], [10.0]])  # a storm multiplies the decay
 _DEEP_SPACE_FACTOR = 30.0  # the Sun and the Moon move such an orbit, and are not modelled here
 _LONGEST_GAP_S = 14 * DAY_S
+_PAIRS_AT_ONCE = 10_000  # bounds the memory for a catalogue
 
 
 class Jump(NamedTuple):
@@ -70,11 +71,14 @@ def _disagree(
     sets: ElementTable, earlier: IntArray, later: IntArray, *, unknown: bool = False
 ) -> BoolArray:
     """`unknown` is the answer for pairs that cannot be compared."""
-    first, second = sets[earlier], sets[later]
-    residual_km, tolerance_km = _residuals_km(first, second)
-    comparable = first.norad_id == second.norad_id
-    comparable &= second.epoch_s - first.epoch_s <= _LONGEST_GAP_S
-    return np.where(comparable, (residual_km > tolerance_km).any(axis=0), unknown)
+    found = np.empty(len(later), bool)
+    for start in range(0, len(later), _PAIRS_AT_ONCE):
+        block = slice(start, start + _PAIRS_AT_ONCE)
+        residual_km, tolerance_km = _residuals_km(sets[earlier[block]], sets[later[block]])
+        found[block] = (residual_km > tolerance_km).any(axis=0)
+    comparable = sets.norad_id[earlier] == sets.norad_id[later]
+    comparable &= sets.epoch_s[later] - sets.epoch_s[earlier] <= _LONGEST_GAP_S
+    return np.where(comparable, found, unknown)
 
 
 def _residuals_km(first: ElementTable, second: ElementTable) -> tuple[FloatArray, FloatArray]:

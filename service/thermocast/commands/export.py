@@ -21,12 +21,14 @@ from thermocast.engine.prediction import OLDEST_ELEMENTS_S
 from thermocast.errors import InputError
 from thermocast.export import LAYOUTS, make_export
 from thermocast.files.orbits import read_orbits
+from thermocast.fleet.element_history import unconfirmed_sets
 from thermocast.fleet.roster import Satellite
 from thermocast.progress import progress_bar
 from thermocast.terminal import printable
 from thermocast.track_density.answers import Question
 from thermocast.track_density.coverage import LONGEST_LEAD_H
 from thermocast.views.given import standing
+from thermocast.views.quality import unconfirmed_reason
 from thermocast.weather import Weather
 from thermocast_models.arrays import HOUR_S
 
@@ -93,6 +95,8 @@ def export(
         made = make_export(satellite, question, source, hours, daily_ap=daily_ap)
     given = satellite.given
     of_orbit = (standing(given, at_s), *given.notes) if given else ()
+    jumps = {} if given else unconfirmed_sets([satellite.history])
+    of_orbit += tuple(map(unconfirmed_reason, jumps.values()))
     made = replace(made, warnings=(*of_orbit, *made.warnings, *source.warnings(question.model)))
     for note in made.notes():
         click.echo(printable(note), err=True)
