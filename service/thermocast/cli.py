@@ -16,6 +16,7 @@ COMMANDS = (
     "density",
     "predict",
     "lifetime",
+    "budget",
     "export",
     "field",
     "fetch",

@@ -37,7 +37,8 @@ def test_with_no_file_the_iss_flies_on_the_embedded_broker():
 
 
 def test_the_reference_example_loads_as_it_stands():
-    settings = loaded(toml_examples(shared("DESIGN.md"))[0])
+    (example,) = (each for each in toml_examples(shared("DESIGN.md")) if "state_dir" in each)
+    settings = loaded(example)
     assert settings.satellites[0].configured_ballistic_m2_kg == 0.0075
     assert settings.satellites[1].file == Path("/etc/thermocast/fleet.json")
 

@@ -14,7 +14,7 @@ from thermocast_models.orbits.propagation import REENTRY_KM, MeanOrbits
 from thermocast_models.orbits.sampling import perigee_spacing, sample_orbits
 from thermocast_models.orbits.trajectory import DensityAt
 
-_LEFT = np.linspace(1, 0, 17) ** 1.5  # of the way down, at each step
+SHARE_LEFT = np.linspace(1, 0, 17) ** 1.5  # of the way down, at each step
 _HALF_ORBIT = ((np.arange(6) + 0.5) / 12)[:, np.newaxis]  # the other half is its mirror image
 _STEPS_SINCE_EPOCH = 48
 _POLAR_DIP_KM = 21.4  # the pole's radius is this much less than the equator's
@@ -43,7 +43,7 @@ def sunk_km(orbits: MeanOrbits, level_m: FloatArray, profile: HeightProfile) -> 
         -np.log1p(-np.minimum(each / needed_m[-1], 1 - 1e-12)) for each in (needed_m, level_m)
     )
     part = [
-        np.interp(at, np.append(0, own), 1 - _LEFT)
+        np.interp(at, np.append(0, own), 1 - SHARE_LEFT)
         for at, own in zip(reached.T, steps.T, strict=True)
     ]
     loss_km = np.array(part).T * (orbits.mean_alt_km - REENTRY_KM)
@@ -79,7 +79,7 @@ def descent(orbits: MeanOrbits, floor_km: FloatArray, profile: HeightProfile) ->
     perigee_km = axis_km * (1 - orbits.eccentricity)
     first_log_rate, share, alt_km = _rates(axis_km, perigee_km, ground_km, profile)
     log_rate, steps = first_log_rate, []
-    for left in _LEFT[1:]:
+    for left in SHARE_LEFT[1:]:
         next_axis_km = end_km + left * (orbits.semi_major_km - end_km)
         drop_km = axis_km - next_axis_km
         guess_km = np.minimum(perigee_km - share * drop_km, next_axis_km)

@@ -1,6 +1,7 @@
 """When each orbit will have sunk to a height, and the window that holds 90% of the outcomes."""
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from thermocast_models.orbits.propagation import MeanOrbits
 from thermocast_models.orbits.sampling import sample_orbits
 
 POINTS_PER_ORBIT = 8
+SUNS = ("low", "mean", "high")  # the 5th, 50th and 95th percentiles of the solar flux
 
 _FADING_DAYS = np.array([1.0, 2, 4, 8, 16, 32, 64])  # after the forecast's end
 _MEMORY_DAYS = 8.0
@@ -36,16 +38,37 @@ class DecayForecast(NamedTuple):
     log_sigma: FloatArray
 
 
+def weather_ratios(lead_s: FloatArray, ratio: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The forecast's decay over the climate's, with further leads in which it returns to 1."""
+    last = ratio[:, lead_s >= lead_s[-1] - DAY_S].mean(axis=1, keepdims=True)
+    fading = 1 + (last - 1) * np.exp(-_FADING_DAYS / _MEMORY_DAYS)
+    return np.append(lead_s, lead_s[-1] + _FADING_DAYS * DAY_S), np.hstack([ratio, fading])
+
+
 class ClimateOutlook:
     """The climates of a solar outlook: as expected, and with a weak and a strong Sun."""
 
     def __init__(self, model: str, sun: SolarOutlook, now_s: float) -> None:
-        self.now_s, self.sun = now_s, sun
+        self.now_s, self.sun, self._results = now_s, sun, 3
         fluxes_sfu = sun.flux_sfu, sun.low_sfu, sun.high_sfu
-        climates = [Climate(model, sun.time_s, each, now_s) for each in fluxes_sfu]
-        self.climate = climates[0]
+        self.climates = [Climate(model, sun.time_s, each, now_s) for each in fluxes_sfu]
+        self.climate = self.climates[0]
         self.profile = self.climate.profile(now_s)
-        self._clocks = [Clock(each, self.climate, now_s) for each in climates]
+        self._clocks = [Clock(each, self.climate, now_s) for each in self.climates]
+
+    def under(self, sun: str | None) -> Self:
+        """With one of `SUNS` taken as certain. None keeps the uncertainty over all three."""
+        if sun is None:
+            return self
+        chosen, index = copy.copy(self), ("mean", "low", "high").index(sun)
+        chosen.climates, chosen._clocks = [self.climates[index]] * 3, [self._clocks[index]] * 3
+        return chosen
+
+    def with_each_sun(self) -> Self:
+        """Its `windows_s` has two more rows: the time left under a low and a high Sun."""
+        detailed = copy.copy(self)
+        detailed._results = 5
+        return detailed
 
     def unit_decay_m_day(self, orbits: MeanOrbits, time_s: FloatArray) -> FloatArray:
         """What the climate takes from each orbit at each time, for 1 m²/kg."""
@@ -69,7 +92,9 @@ class ClimateOutlook:
         It is 0 for an orbit that is that low already, and inf beyond the outlook's end. An orbit
         begins to fall `after_s` from now, and its time left counts from then.
         """
-        found = np.where(orbits.mean_alt_km <= floor_km, 0.0, np.full((3, len(orbits)), np.inf))
+        found = np.where(
+            orbits.mean_alt_km <= floor_km, 0.0, np.full((self._results, len(orbits)), np.inf)
+        )
         if not np.any(orbits.mean_alt_km > floor_km):
             return found
         usual_m_day = self.unit_decay_m_day(orbits, self.now_s + forecast.lead_s)
@@ -81,15 +106,9 @@ class ClimateOutlook:
         duration_s, alt_km = descent(orbits[rows], floor_km[rows], self.profile)
         duration_s *= LIFETIME_CALIBRATION * DAY_S / usual_m_day[rows, 0]
 
-        # The forecast decay over the climate's, which returns to 1 after the forecast ends.
-        weather_ratio = forecast.decay_m_day[rows] / usual_m_day[rows]
-        last = weather_ratio[:, forecast.lead_s >= forecast.lead_s[-1] - DAY_S].mean(
-            axis=1, keepdims=True
+        lead_s, weather_ratio = weather_ratios(
+            forecast.lead_s, forecast.decay_m_day[rows] / usual_m_day[rows]
         )
-        weather_ratio = np.hstack(
-            [weather_ratio, 1 + (last - 1) * np.exp(-_FADING_DAYS / _MEMORY_DAYS)]
-        )
-        lead_s = np.append(forecast.lead_s, forecast.lead_s[-1] + _FADING_DAYS * DAY_S)
         start_s = np.zeros(len(rows)) if after_s is None else after_s[rows]
         for index in np.flatnonzero(start_s).tolist():
             weather_ratio[index] = np.interp(lead_s + start_s[index], lead_s, weather_ratio[index])
@@ -111,5 +130,5 @@ class ClimateOutlook:
         # A time beyond the horizon may have a window that opens before it.
         beyond = np.isinf(middle)
         first, last = np.where(beyond, early.min(axis=0), first), np.where(beyond, np.inf, last)
-        found[:, rows] = np.exp([middle, first, last])
+        found[:, rows] = np.exp([middle, first, last, late[0], early[0]])[: self._results]
         return np.where(found < expected.horizon_s, found, np.inf)

@@ -1,6 +1,6 @@
 """F10.7 from tomorrow to decades ahead, and how far off that may be.
 
-The Sun's last turns give the first weeks, with SWPC's outlook. They fade into the monthly
+The last solar rotations give the first weeks, with SWPC's outlook. They fade into the monthly
 predictions of the cycle or, for want of those, into an average cycle. The weights are regressions
 on the flux of 1965 to 2020. They act on the logarithm of the flux above a spotless Sun's.
 """
@@ -93,14 +93,14 @@ def _log(flux_sfu: FloatArray) -> FloatArray:
 
 
 def _average_cycle_sfu(time_s: FloatArray, now_s: float) -> FloatArray:
-    """From the last minimum that could be told by `now_s`, which takes some months."""
+    """From the last minimum that was recognisable by `now_s`, which takes some months."""
     last = max(int(np.searchsorted(_MINIMA, 1970 + now_s / YEAR_S - 0.7)) - 1, 0)
     years, length = 1970 + time_s / YEAR_S - _MINIMA[last], len(_AVERAGE_CYCLE_SFU)
     return np.asarray(np.interp(years, np.arange(length), _AVERAGE_CYCLE_SFU, period=length))
 
 
 def _as_steady(daily_sfu: FloatArray) -> FloatArray:
-    """The air answers yesterday's flux about as much as the mean of the last three turns."""
+    """Density follows yesterday's flux about as much as it follows the 81-day mean."""
     padded = np.concatenate([np.full(81, daily_sfu[0]), daily_sfu])
     total = np.cumsum(padded)
     return np.asarray(0.55 * padded[80:-1] + 0.45 * (total[81:] - total[:-81]) / 81)

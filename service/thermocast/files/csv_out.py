@@ -1,6 +1,8 @@
 """Cells for the CSV files that we write."""
 
-from collections.abc import Sequence
+import csv
+import io
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import orjson
@@ -16,6 +18,12 @@ def safe_cell(text: str) -> str:
     """A user's text, such that a spreadsheet shows it and never runs it. Quoting is csv's job."""
     is_formula = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(_FORMULA_STARTS)
     return f"'{text}" if is_formula else text
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
 def number_rows(columns: Sequence[FloatArray]) -> list[str]:

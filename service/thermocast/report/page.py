@@ -51,19 +51,24 @@ def render_page(record: Record, csv_names: Mapping[str, str]) -> str:
     """The whole document. `csv_names` are the tables' files, which lie beside it."""
     steps = record.steps
     period = f"{iso_time(steps[0].time_s)} to {iso_time(steps[-1].time_s)}" if steps else "no steps"
-    title = f"thermocast {record.mode} report"
-    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     body = (
         _sections(record, csv_names) if steps else ["<p>The run ended before its first step.</p>"]
     )
+    mode = f'<p>{period}. <strong class="mode">{_MODES[record.mode]}</strong></p>'
+    return document(f"thermocast {record.mode} report", [mode, *body], period)
+
+
+def document(title: str, body: Iterable[str], *more_title: str) -> str:
+    """A whole page. `body` is HTML, and the titles are text."""
+    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+    whole_title = escape(", ".join([title, *more_title]))
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<link rel="icon" href="data:,"><title>{title}, {period}</title>',
-            f"<style>{style}</style></head><body><h1>{title}</h1>",
-            f'<p>{period}. <strong class="mode">{_MODES[record.mode]}</strong></p>',
+            f'<link rel="icon" href="data:,"><title>{whole_title}</title>',
+            f"<style>{style}</style></head><body><h1>{escape(title)}</h1>",
             *body,
             f"<footer>thermocast {__version__}. Times are UTC.</footer></body></html>\n",
         ]

@@ -1,13 +1,11 @@
 """What a user must know about a prediction, in words, and lifetimes as CSV."""
 
-import csv
-import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from thermocast.engine.prediction import Prediction
 from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED
-from thermocast.files.csv_out import safe_cell
+from thermocast.files.csv_out import csv_text, safe_cell
 from thermocast.times import iso_time, window_times
 from thermocast.views.given import standing
 from thermocast.views.quality import unconfirmed_reason
@@ -85,18 +83,17 @@ def lifetime_csv(
     left_s: FloatArray,
     rows: Iterable[int],
     names: dict[int, str],
+    more_notes: Mapping[int, Sequence[str]] | None = None,
 ) -> str:
-    """`left_s` is as `time_left_s` gives it."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(LIFETIME_HEADER)
+    """`left_s` is as `time_left_s` gives it. `more_notes` go by row."""
+    table: list[Sequence[object]] = [LIFETIME_HEADER]
     ids = prediction.paths.elements.norad_id.tolist()
     for row in rows:
         left = left_s[:, row].tolist()
-        notes = lifetime_notes(prediction, row, left)
+        notes = [*lifetime_notes(prediction, row, left), *(more_notes or {}).get(row, ())]
         times = window_times(prediction.paths.time_s, left)
-        writer.writerow([ids[row], safe_cell(names[ids[row]]), *times, "; ".join(notes)])
-    return text.getvalue()
+        table.append([ids[row], safe_cell(names[ids[row]]), *times, "; ".join(notes)])
+    return csv_text(table)
 
 
 def lifetime_notes(prediction: Prediction, row: int, left_s: Sequence[float]) -> list[str]:
@@ -106,7 +103,7 @@ def lifetime_notes(prediction: Prediction, row: int, left_s: Sequence[float]) ->
     paths = prediction.paths
     if paths.is_deep[row] and paths.elements.eccentricity[row] > _MOVED_PERIGEE_ECCENTRICITY:
         notes.append("those move its perigee, so it may come down at quite another time")
-    return notes + (_coefficient(prediction, row) if is_rough else [])
+    return notes + (coefficient_notes(prediction, row) if is_rough else [])
 
 
 def _reach(left_s: Sequence[float]) -> list[str]:
@@ -117,7 +114,7 @@ def _reach(left_s: Sequence[float]) -> list[str]:
     return [f"it may last over {LIFETIME_YEARS} years"] if math.isinf(left_s[2]) else []
 
 
-def _coefficient(prediction: Prediction, row: int) -> list[str]:
+def coefficient_notes(prediction: Prediction, row: int) -> list[str]:
     source = prediction.coefficients.source[row]
     if source == ASSUMED:
         return [_assumed(prediction, row)]

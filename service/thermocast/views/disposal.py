@@ -1,0 +1,78 @@
+"""A descent over years: its height against time, and whether it meets the disposal rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from thermocast.engine.prediction import Prediction, time_left_s
+from thermocast.times import window_times
+from thermocast_models.arrays import FloatArray
+from thermocast_models.drag.windows import ClimateOutlook
+from thermocast_models.drivers.solar_cycle import YEAR_S
+
+DISPOSAL_YEARS = (5, 25)  # the FCC's and ESA's limit, and the IADC's
+
+# By the number of these that are in time: the three Suns, and the window's late end.
+_VERDICTS = (
+    "not down within {} years under any Sun",
+    "down within {} years under a high Sun only",
+    "down within {} years under a mean or high Sun, but not a low one",
+    "down within {} years under any Sun, but only if its drag is as estimated",
+    "down within {} years under any Sun",
+)
+# Shares of the way down. A high orbit spends decades in the first of them.
+_SHARES = np.concatenate([[0], np.geomspace(2e-4, 0.1, 19), np.linspace(0.125, 1, 36)])
+
+
+class DescentCurve(NamedTuple):
+    """`left_s` is the time until each height, the least and the most, as (3, heights)."""
+
+    now_s: float
+    alt_km: FloatArray
+    left_s: FloatArray
+
+    def rows(self, note: str) -> list[list[object]]:
+        """With a header. Heights that are never reached within the horizon are left out."""
+        rows: list[list[object]] = [["alt_km", "time", "earliest", "latest", "note"]]
+        for alt_km, left_s in zip(self.alt_km.tolist(), self.left_s.T.tolist(), strict=True):
+            if np.isfinite(left_s[1]):
+                rows.append([round(alt_km, 2), *window_times(self.now_s, left_s), note])
+        return rows
+
+    def lines(self) -> tuple[FloatArray, dict[str, FloatArray]]:
+        """Times, and by label the heights at them."""
+        lead_s, heights_km = np.unique(self.left_s[np.isfinite(self.left_s)]), {}
+        for label, left_s in zip(("expected", "earliest", "latest"), self.left_s, strict=True):
+            known = np.isfinite(left_s)
+            heights_km[label] = np.interp(lead_s, left_s[known], self.alt_km[known], right=np.nan)
+        return self.now_s + lead_s, heights_km
+
+
+def descent_curve(
+    prediction: Prediction, outlook: ClimateOutlook, row: int, floor_km: float
+) -> DescentCurve:
+    """From the height at which the object begins to fall."""
+    top_km = prediction.paths.start.mean_alt_km[row]
+    alt_km = np.unique(top_km - _SHARES * max(top_km - floor_km, 0))[::-1]
+    left_s = np.array([time_left_s(prediction, outlook, each)[:, row] for each in alt_km.tolist()])
+    # Each height is integrated on its own steps, so the last few may differ by a little.
+    left_s = np.minimum.accumulate(left_s[::-1])[::-1]
+    return DescentCurve(prediction.paths.time_s, alt_km, left_s.T)
+
+
+def supposed_sun(sun: str | None) -> list[str]:
+    return [f"a {sun} Sun is supposed"] if sun else []
+
+
+def disposal_notes(left_s: FloatArray) -> dict[int, list[str]]:
+    """By row, for each orbit that may last over a year. `left_s` is from `with_each_sun`."""
+    mean, _, latest, low, high = left_s / YEAR_S
+    years = np.array([low, mean, high, latest])
+    counts = np.transpose([np.sum(years <= limit, axis=0) for limit in DISPOSAL_YEARS]).tolist()
+    return {
+        row: [
+            _VERDICTS[count].format(limit)
+            for limit, count in zip(DISPOSAL_YEARS, counts[row], strict=True)
+        ]
+        for row in np.flatnonzero(years[0] > 1).tolist()
+    }

@@ -1,0 +1,3 @@
+from tests.manual.pages.look_back import prepare
+
+__all__ = ["prepare"]
