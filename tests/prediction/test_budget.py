@@ -144,7 +144,7 @@ def test_the_disposal_note_agrees_with_the_lifetime_under_each_sun(orbit, tmp_pa
         for sun in ("low", "mean", "high")
     ]
     assert 25 > years[0] > years[1] > 5 > years[2]
-    assert "within 5 years under a high Sun only; down within 25 years under any Sun" in row["note"]
+    assert "within 5 years under a high Sun only; down within 25 years under every" in row["note"]
     table = list(csv.DictReader(curve.read_text().splitlines()))
     assert [table[-1][key] for key in ("alt_km", "time")] == ["90.0", row["time"]]
     assert np.all(np.diff([parse_time(each["time"]) for each in table]) >= 0)

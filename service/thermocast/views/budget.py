@@ -52,8 +52,8 @@ def budget_summary(
     total = budget.delta_v_m_s(held.time_s[0], held.time_s[-1:])[:, 0]
     start, end = (iso_time(each)[:10] for each in held.time_s[[0, -1]])
     lines = [
-        f"Holding {floor_km:.1f} to {held.alt_km[0]:.1f} km from {start} to {end} takes "
-        f"{_with_window(total, 'm/s')}."
+        f"Holding {floor_km:.1f} to {held.alt_km[0]:.1f} km against drag from {start} to {end} "
+        f"takes {_with_window(total, 'm/s')}."
     ]
     if budget.planned:
         planned_m_s = sum(map(burn_size_m_s, budget.planned))

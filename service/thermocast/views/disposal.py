@@ -14,11 +14,11 @@ DISPOSAL_YEARS = (5, 25)  # the FCC's and ESA's limit, and the IADC's
 
 # By the number of these that are in time: the three Suns, and the window's late end.
 _VERDICTS = (
-    "not down within {} years under any Sun",
+    "not down within {} years, even under a high Sun",
     "down within {} years under a high Sun only",
     "down within {} years under a mean or high Sun, but not a low one",
-    "down within {} years under any Sun, but only if its drag is as estimated",
-    "down within {} years under any Sun",
+    "down within {} years under every Sun, but only if its drag is as estimated",
+    "down within {} years under every Sun",
 )
 # Shares of the way down. A high orbit spends decades in the first of them.
 _SHARES = np.concatenate([[0], np.geomspace(2e-4, 0.1, 19), np.linspace(0.125, 1, 36)])

@@ -1,3 +1,5 @@
-from tests.manual.pages.look_back import prepare
+from tests.manual.pages import look_back
 
-__all__ = ["prepare"]
+
+def prepare(folder, feeds):
+    look_back.prepare(folder, feeds)
