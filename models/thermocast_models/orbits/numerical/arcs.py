@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thermocast_models.arrays import HOUR_S, BoolArray, FloatArray
-from thermocast_models.orbits.numerical.collocation import NumericalPath
+from thermocast_models.orbits.numerical.collocation import NumericalPath, turned
 from thermocast_models.orbits.numerical.first_guess import first_guess
 from thermocast_models.orbits.numerical.least_squares import Linearised, Noise, Solution
 from thermocast_models.orbits.numerical.parameters import (
     BALLISTIC,
-    Coefficient,
+    RADIATION,
     Parameters,
     Prior,
-    inverted,
+    StateEstimate,
 )
 from thermocast_models.orbits.numerical.propagator import propagate
+from thermocast_models.orbits.spacecraft import local_axes
 from thermocast_models.orbits.trajectory import DensityAt
 
 _LEAST_GROWTH_S = 3 * HOUR_S
@@ -28,24 +29,11 @@ _SEARCHING = 4.0  # times the density's usual error, so that a storm does not pa
 
 @dataclass(frozen=True, eq=False)
 class Arc:
-    """`information` is what the fixes tell of the parameters, without the prior."""
+    """The fitted path, the estimate at its last fix, and the fixes' noise."""
 
-    parameters: Parameters
     path: NumericalPath
-    information: FloatArray
-    prior: Prior
-    unit_drag_km_s2: float
+    end: StateEstimate
     noise: Noise
-
-    def covariance(self, parameters: Parameters | None = None) -> FloatArray:
-        """Of its own parameters, or of these, which continue them."""
-        total = (parameters or self.parameters).prior(self.prior, self.unit_drag_km_s2)[1]
-        total[: len(self.information), : len(self.information)] += self.information
-        return inverted(total)
-
-    def coefficient(self, index: int = BALLISTIC) -> Coefficient:
-        sigma = np.sqrt(self.covariance()[index, index])
-        return Coefficient(float(self.parameters.values[index]), float(sigma))
 
 
 @dataclass
@@ -95,7 +83,7 @@ class ArcFitter:
             return False
         first, self._path, self._noise = near.argmax(), earlier.path, earlier.noise
         self._parameters = Parameters.first(float(self.time_s[first]), states[first], self.prior)
-        self._parameters.values[6:] = earlier.parameters.values[6:8]
+        self._parameters.values[6:] = earlier.end.values[[BALLISTIC, RADIATION]]
         self.used[near] = np.isfinite(self.fixes[near])
         return True
 
@@ -113,7 +101,9 @@ class ArcFitter:
         return self._path
 
     def _apply(self, linear: Linearised, found: Solution) -> None:
-        self._parameters = replace(linear.parameters, values=linear.parameters.values + found.change)
+        self._parameters = replace(
+            linear.parameters, values=linear.parameters.values + found.change
+        )
         self._noise, self.used[:] = found.noise, False
         self.used[: len(found.used)] = found.used
 
@@ -164,10 +154,15 @@ class ArcFitter:
             inverse = linear_prior[np.ix_(offsets, offsets)]
             seen = len(offsets) - np.sum(inverse * found.covariance[np.ix_(offsets, offsets)])
             squares = values[offsets] @ inverse @ values[offsets] * prior.density_sigma**2
-            sigma = np.sqrt((squares + 5 * self.prior.density_sigma**2) / (seen + 5))
-            prior = prior._replace(density_sigma=float(sigma))
+            sigma = float(np.sqrt((squares + 5 * self.prior.density_sigma**2) / (seen + 5)))
+            prior = prior._replace(density_sigma=sigma)
         self._apply(linear, found)
-        path = self._propagate(float(self.time_s[self.used[:, 0]].max()))
-        count = len(self._parameters.values)
-        information = found.information[:count, :count]
-        return Arc(self._parameters, path, information, prior, linear.unit_drag_km_s2, found.noise)
+        last, values = int(np.flatnonzero(found.used[:, 0])[-1]), self._parameters.values
+        path = self._propagate(float(self.time_s[last]))
+        state = path.eme2000_at(path.edges_s[-1:])[0]
+        present = offsets[np.searchsorted(linear.parameters.edges_s[1:-1], path.end_s, "right")]
+        others = np.eye(len(values))[[BALLISTIC, RADIATION, present]]
+        to_end = np.vstack([turned(local_axes(state).T, linear.design[last].T).T, others])
+        covariance = to_end @ found.covariance @ to_end.T
+        values = np.append(state, others @ values)
+        return Arc(path, StateEstimate(path.end_s, values, covariance, sigma), found.noise)

@@ -16,6 +16,7 @@ from numpy.polynomial import legendre
 from thermocast_models.arrays import FloatArray, IntArray
 from thermocast_models.geometry.frames import Frame, eme2000_to_teme
 from thermocast_models.orbits.numerical.gravity import oblate_gradient_s2, oblate_km_s2
+from thermocast_models.orbits.spacecraft import local_axes
 
 STEP_S = 480.0  # in which 16 nodes resolve gravity of degree 80
 NODES = 16
@@ -150,6 +151,11 @@ class Partials:
         """The derivative of each time's state by the first state, as (times, 6, 6)."""
         row, part = self.path.locate(time_s)
         return _combined(part, 0, self._at_nodes[row].reshape(-1, NODES, 36)).reshape(-1, 6, 6)
+
+    def rtn_transitions(self, time_s: FloatArray) -> FloatArray:
+        """The same, with each time's position and inertial velocity in RTN."""
+        axes = local_axes(self.path.eme2000_at(time_s))[:, np.newaxis]
+        return np.asarray(axes @ self.transitions(time_s).reshape(-1, 2, 3, 6)).reshape(-1, 6, 6)
 
     def integrals(self, force_km_s2: FloatArray, time_s: FloatArray) -> FloatArray:
         """The change of the first state that does what a force has done by each time: (times, 6).

@@ -80,7 +80,9 @@ class Linearised:
     ) -> None:
         self.parameters, self.time_s = parameters, time_s
         self.residuals = residuals_of(fixes, path.eme2000_at(time_s))
-        self.design, self.unit_drag_km_s2 = parameters.design(Partials(path), time_s)
+        partials = Partials(path)
+        effects, self.unit_drag_km_s2 = parameters.effects(partials, time_s)
+        self.design = partials.rtn_transitions(time_s) @ effects
 
     def solve(self, used: BoolArray, noise: Noise, prior: Prior) -> Solution:
         root = np.sqrt(noise.weights(used))[used]

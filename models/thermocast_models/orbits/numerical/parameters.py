@@ -13,7 +13,7 @@ import numpy as np
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.orbits.numerical.collocation import STEP_S, Partials
 from thermocast_models.orbits.numerical.forces import Environment, Forces
-from thermocast_models.orbits.spacecraft import Spacecraft, local_axes
+from thermocast_models.orbits.spacecraft import local_axes
 from thermocast_models.orbits.trajectory import DensityAt
 
 BALLISTIC, RADIATION, FIRST_BLOCK = 6, 7, 8
@@ -22,6 +22,7 @@ DENSITY_MEMORY_S = 12 * HOUR_S
 
 _BINS, _EMPIRICAL = 4, 6
 _BLOCK = _BINS + _EMPIRICAL
+_LEAST_M2_KG = 1e-3  # of which the offsets are a share
 _STATE_SIGMA = (1e3, 1e3, 1e3, 1.0, 1.0, 1.0)  # only so that the equations can always be solved
 # What the force model lacks, such as ocean tides and the Earth's light: see `_empirical_axes`.
 _EMPIRICAL_SIGMA_KM_S2 = 1e-12 * np.array([30.0, 1.0, 15.0, 15.0, 30.0, 30.0])
@@ -44,6 +45,30 @@ class Prior(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class StateEstimate:
+    """All that a prediction needs of a fit: the first nine parameters, moved to the fit's end.
+
+    They are the state, Cd A / m, Cr A / m, and the present offset of Cd A / m.
+    """
+
+    epoch_s: float
+    values: FloatArray
+    covariance: FloatArray
+    density_sigma: float
+
+    def coefficient(self, index: int = BALLISTIC) -> Coefficient:
+        return Coefficient(float(self.values[index]), math.sqrt(self.covariance[index, index]))
+
+    def with_ballistic(self, ballistic: Coefficient) -> Self:
+        """In place of what the fit found."""
+        values, covariance, rows = self.values.copy(), self.covariance.copy(), [6, FIRST_BLOCK]
+        values[rows], covariance[rows], covariance[:, rows] = (ballistic.m2_kg, 0), 0, 0
+        offset_m2_kg = self.density_sigma * max(ballistic.m2_kg, _LEAST_M2_KG)
+        covariance[rows, rows] = ballistic.sigma_m2_kg**2, offset_m2_kg**2
+        return replace(self, values=values, covariance=covariance)
+
+
+@dataclass(frozen=True, eq=False)
 class Parameters:
     """`values` begins with the state at `epoch_s`."""
 
@@ -53,6 +78,12 @@ class Parameters:
     @classmethod
     def first(cls, epoch_s: float, state: FloatArray, prior: Prior) -> Self:
         return cls(epoch_s, np.array([*state, prior.ballistic.m2_kg, prior.radiation.m2_kg]))
+
+    @classmethod
+    def after(cls, start: StateEstimate) -> Self:
+        fading = np.exp(-BIN_S / DENSITY_MEMORY_S * np.arange(_BINS))
+        offsets = start.values[FIRST_BLOCK] * fading
+        return cls(start.epoch_s, np.array([*start.values[:-1], *offsets, *np.zeros(_EMPIRICAL)]))
 
     @property
     def offsets(self) -> IntArray:
@@ -103,7 +134,7 @@ class Parameters:
         expected[:6], sigma[:6] = self.values[:6], _STATE_SIGMA
         for index, (value, spread) in ((BALLISTIC, prior.ballistic), (RADIATION, prior.radiation)):
             expected[index], sigma[index] = value, max(spread, abs(self.values[index] - value) / 2)
-        offset_m2_kg = prior.density_sigma * max(abs(self.values[BALLISTIC]), 1e-3)
+        offset_m2_kg = prior.density_sigma * max(abs(self.values[BALLISTIC]), _LEAST_M2_KG)
         sigma[self.offsets] = offset_m2_kg
         by_drag = _EMPIRICAL_PER_DRAG * offset_m2_kg * unit_drag_km_s2
         sigma[self._blocks[:, _BINS:]] = np.hypot(_EMPIRICAL_SIGMA_KM_S2, by_drag)
@@ -113,16 +144,15 @@ class Parameters:
         )
         return expected, inverse / np.outer(sigma, sigma)
 
-    def design(
-        self, partials: Partials, time_s: FloatArray, spacecraft: Spacecraft | None = None
+    def effects(
+        self, partials: Partials, time_s: FloatArray, drag_factor: FloatArray | float = 1.0
     ) -> tuple[FloatArray, float]:
-        """The derivatives of the states at these times, as (times, 6, parameters), in RTN.
+        """What each parameter has done by each time, as in `Partials.integrals`: (times, 6, n).
 
         Also the mean drag on 1 m²/kg, for `prior`.
         """
         path, states, where = partials.path, partials.node_states, Environment(partials.node_s)
-        density = path.density_kg_m3.ravel() * (spacecraft or Spacecraft()).drag_factor(where.time_s)
-        drag = where.drag_km_s2(states, density)
+        drag = where.drag_km_s2(states, path.density_kg_m3.ravel() * drag_factor)
 
         def by_interval(force: FloatArray, edges_s: FloatArray) -> FloatArray:
             edges_s = edges_s.clip(path.start_s, path.end_s)
@@ -137,9 +167,7 @@ class Parameters:
         columns[..., RADIATION] = partials.integrals(where.sunlight_km_s2(states[:, :3]), time_s)
         for indices, axis in zip(self._blocks.T[_BINS:], _empirical_axes(states), strict=True):
             columns[..., indices] = by_interval(axis, self.edges_s[::_BINS])
-        axes = local_axes(path.eme2000_at(time_s))[:, np.newaxis]
-        to_rtn = (axes @ partials.transitions(time_s).reshape(-1, 2, 3, 6)).reshape(-1, 6, 6)
-        return to_rtn @ columns, float(np.linalg.norm(drag, axis=1).mean())
+        return columns, float(np.linalg.norm(drag, axis=1).mean())
 
 
 def correlation(time_s: FloatArray, memory_s: float) -> FloatArray:
