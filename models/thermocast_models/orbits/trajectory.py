@@ -42,6 +42,11 @@ class Trajectory(ABC):
     def end_s(self) -> float: ...
 
     @property
+    def reach_s(self) -> float:
+        """Until when it has states. With a force model that is after `end_s`."""
+        return self.end_s
+
+    @property
     @abstractmethod
     def sets(self) -> ElementTable:
         """Mean elements along it, in order. The last has its epoch at `end_s`."""

@@ -103,8 +103,10 @@ class Linearised:
         for _ in range(8):
             found = self.solve(used, noise, prior)
             noise = Noise.of(found.residuals, used, found.fitted)
-            sizes = np.ma.array(np.abs(found.residuals), mask=~used)
-            typical = np.ma.median(sizes, axis=0).filled(np.inf) / 0.6745
+            sizes = (np.abs(found.residuals[used[:, k], k]) for k in range(6))
+            typical = (
+                np.array([np.median(each) if len(each) else np.inf for each in sizes]) / 0.6745
+            )
             few = 1 + (found.fitted + 20) / np.maximum(used.sum(axis=0), 1)  # a median is rough
             judge = Noise(np.minimum(typical * few, noise.sigma))
             used = candidates & judge.allows(found.residuals)

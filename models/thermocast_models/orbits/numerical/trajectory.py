@@ -113,6 +113,13 @@ class PropagatedTrajectory(Trajectory):
     def reach_s(self) -> float:
         return self._flight[1].end_s
 
+    @property
+    def fit_to_fixes(self) -> OrbitFit | None:
+        """One that had a density model, at the least cost. None if these are no fixes."""
+        if not isinstance(self.known, FittedTrajectory):
+            return None
+        return self.fit if self.known.is_rough else self.known.fit
+
     @cached_property
     def fit(self) -> OrbitFit | None:
         """In this density. None if the states are too few, or if the last of them follow a burn."""
@@ -177,7 +184,7 @@ class PropagatedTrajectory(Trajectory):
         is_prediction = self.end_s > max(self.air.now_s + MINUTE_S, self.start_s)
         if is_prediction and not isinstance(self.known, FittedTrajectory):
             return None
-        partials, grid_s, at_grid = self._uncertainty
+        partials, (grid_s, at_grid) = Partials(self._flight[1]), self._uncertainty
         time_s = time_s.clip(partials.path.start_s, partials.path.end_s)
         columns = [np.interp(time_s, grid_s, each) for each in at_grid.reshape(-1, 36).T]
         first = np.column_stack(columns).reshape(-1, 6, 6)
@@ -205,7 +212,7 @@ class PropagatedTrajectory(Trajectory):
         return _flown(self.start, self.until_s, self.spacecraft, self.air.density_at)
 
     @cached_property
-    def _uncertainty(self) -> tuple[Partials, FloatArray, FloatArray]:
+    def _uncertainty(self) -> tuple[FloatArray, FloatArray]:
         """Some times, and the covariance of the first state that stands for all errors so far."""
         (parameters, path), start = self._flight, self.start
         partials = Partials(path)
@@ -225,7 +232,7 @@ class PropagatedTrajectory(Trajectory):
         by_forecast = np.outer(added, added) * correlation(middle_s, _FORECAST_MEMORY_S)
         covariance[np.ix_(parameters.offsets, parameters.offsets)] += by_forecast
         spread = (effects.reshape(-1, len(covariance)) @ covariance).reshape(effects.shape)
-        return partials, grid_s, spread @ effects.swapaxes(1, 2)
+        return grid_s, spread @ effects.swapaxes(1, 2)
 
 
 def _usable(end: StateEstimate, spacecraft: Spacecraft, usual: Coefficient) -> StateEstimate:
