@@ -2,13 +2,14 @@
 
 import asyncio
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import structlog
 
 from thermocast.feeds.feed import FeedHealth
 from thermocast.feeds.http import Client, FetchError, Reply
-from thermocast.feeds.ledger import UPDATE_S, Entry, Ledger
+from thermocast.feeds.ledger import UPDATE_S, Downloads, Entry, Ledger
 from thermocast.feeds.reader import FeedReader
 from thermocast.feeds.sources import elements
 from thermocast.feeds.status import Status
@@ -34,7 +35,7 @@ class Celestrak:
     """Elements for the wanted objects and groups, and the feeds that CelesTrak serves.
 
     `supplemental` holds whole queries. `covered_elsewhere` gives the objects that another provider
-    serves at present.
+    serves at present. In `downloads`, the files of indices are shared with the commands.
     """
 
     def __init__(
@@ -51,8 +52,10 @@ class Celestrak:
         calibrator_groups: Iterable[str] = (),
         on_calibrators: Callable[[list[ElementSet]], object] = len,
         covered_elsewhere: Callable[[], Collection[int]] = tuple,
+        downloads: Downloads | None = None,
     ) -> None:
-        self._ledger = ledger
+        self._ledger, self._downloads = ledger, downloads
+        self._taken: dict[str, int] = {}
         self._readers = {reader.feed.path: reader for reader in readers}
         self._singles = {number: f"CATNR={number}" for number in sorted(set(catalogue_numbers))}
         named = dict.fromkeys([*(f"GROUP={group}" for group in groups), *supplemental])
@@ -74,6 +77,7 @@ class Celestrak:
     async def poll_due(self, client: Client) -> None:
         """Makes every request that is due and allowed."""
         await asyncio.to_thread(self._ledger.follow_clock, self._now_s())
+        await self._take_downloads()
         for query in self._queries():
             if not self._is_due(query, self._now_s()):
                 continue
@@ -161,6 +165,16 @@ class Celestrak:
     def _entry(self, query: str) -> Entry:
         return self._ledger.entry(query) or Entry(attempt_s=0.0, wait_s=0.0)
 
+    async def _take_downloads(self) -> None:
+        """Reads what a command has downloaded, since it may not be asked for again."""
+        for path, reader in self._readers.items():
+            entry = self._ledger.entry(path)  # only the service notes the newest value
+            if self._downloads and entry and entry.newest_s is None and not entry.error:
+                body = await asyncio.to_thread(self._downloads.kept, path)
+                if body and self._taken.get(path) != hash(body):
+                    self._taken[path] = hash(body)
+                    await reader.accept(body)
+
     async def _ask_feed(
         self, client: Client, reader: FeedReader, entry: Entry
     ) -> Reply | FetchError:
@@ -168,6 +182,9 @@ class Celestrak:
         entry.newest_s, entry.error = reader.status.newest_s, reader.status.error
         if entry.error is None:
             entry.wait_s = max(UPDATE_S, reader.feed.cadence_s or 0.0)
+            if self._downloads and isinstance(outcome, Reply) and outcome.status == 200:
+                with suppress(OSError):
+                    await asyncio.to_thread(self._downloads.keep, reader.feed.path, outcome.body)
         return outcome
 
     async def _ask_elements(self, client: Client, query: str, entry: Entry) -> Reply | FetchError:
@@ -245,6 +262,10 @@ class Celestrak:
             # A fleet may hold many objects that have decayed, but it has few groups.
             longer_s = 2 * last_wait_s if elements.number_asked_for(query) else 0.0
             entry.wait_s = min(max(DAY_S, longer_s), _LONGEST_UNKNOWN_WAIT_S)
+        elif outcome.status not in (200, 304) and query in self._readers:
+            # The words in which a repeated download of such a file is refused are not known. If
+            # the address is blocked, the next request for elements shows it.
+            entry.wait_s = min(max(UPDATE_S, 2 * last_wait_s, outcome.retry_after_s), DAY_S)
         elif outcome.status not in (200, 304) and not elements.is_not_updated(outcome.body):
             reason = f"CelesTrak refused a request ({outcome.refusal()})"
             log.error("CelesTrak is left alone; this needs a person's attention", reason=reason)

@@ -8,7 +8,12 @@ Shards may share an address or an account and nothing else, so they divide a bud
 and take turns by the clock.
 """
 
+import json
+import os
+import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal, Protocol
 
 import structlog
@@ -22,6 +27,7 @@ UPDATE_S = 2 * HOUR_S + 5 * MINUTE_S
 MAX_REQUESTS_PER_UPDATE = 40
 MAX_REFUSALS_PER_UPDATE = 20
 MAX_BYTES_PER_DAY = 50e6
+_FILES = "SpaceData/"  # elements are of use only to the store that got them
 _FORGOTTEN_AFTER_S = 30 * DAY_S
 # Of more than eight shards, six in rotation and the first may ask during one update. Any two hours
 # touch two updates and so eight shards, and any day touches twenty at the most.
@@ -62,6 +68,52 @@ class PollMemory(Protocol):
     def put(self, key: str, value: Any, /) -> None: ...
 
 
+class Downloads:
+    """A folder in which the service and the commands share a ledger, and the files of indices.
+
+    The service locks its store, so a command can keep nothing there.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._ledger = folder, folder / "celestrak-requests.json"
+
+    def get(self, key: str) -> Any:
+        return self._values().get(key)
+
+    def put(self, key: str, value: Any) -> None:
+        write_whole(self._ledger, json.dumps(self._values() | {key: value}).encode())
+
+    def kept(self, query: str) -> bytes | None:
+        """The last good reply for a file."""
+        try:
+            return (self._folder / Path(query).name).read_bytes()
+        except OSError:
+            return None
+
+    def keep(self, query: str, body: bytes) -> None:
+        write_whole(self._folder / Path(query).name, body)
+
+    def _values(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._ledger.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Whole or not at all. The archive reader passes over names that start with a dot."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as partial:
+        try:
+            partial.write(content)
+            partial.flush()
+            os.fsync(partial.fileno())
+        except OSError:
+            Path(partial.name).unlink()
+            raise
+    Path(partial.name).replace(path)
+
+
 class Entry(BaseModel):
     """What became of one query. `members` are the wanted objects that its last reply held."""
 
@@ -92,7 +144,11 @@ class _State(BaseModel):
 
 
 class Ledger:
-    """Says whether a request may go, and records it before it does. One request at a time."""
+    """Says whether a request may go, and records it before it does. One request at a time.
+
+    Through `shared`, it also counts the requests, the pauses and the downloads of index files of
+    every other process with the same state folder.
+    """
 
     def __init__(
         self,
@@ -102,8 +158,9 @@ class Ledger:
         *,
         budget: Budget | None = None,
         shard: ShardSettings | None = None,
+        shared: PollMemory | None = None,
     ) -> None:
-        self._memory = memory
+        self._memory, self._shared = memory, shared
         self._shard = shard or ShardSettings()
         self.budget = (budget or Budget()).share(self._shard)
         self._key = f"{self.budget.provider.lower()}/{host}"
@@ -155,6 +212,7 @@ class Ledger:
 
     def follow_clock(self, now_s: float) -> None:
         """After the clock is set back, waits run from now and not from a time still to come."""
+        self._take_shared()
         state = self._state
         before = state.model_copy(deep=True)
         for entry in state.entries.values():
@@ -168,6 +226,7 @@ class Ledger:
 
     def begin(self, query: str, now_s: float) -> None:
         """Counts the request as refused, which it stays if the process dies before `finish`."""
+        self._take_shared()
         state = self._state
         state.entries = {
             name: entry
@@ -207,10 +266,32 @@ class Ledger:
         self._state.pause = _Pause(since_s=now_s, length_s=length_s, reason=reason)
 
     def _record(self, query: str, entry: Entry, refused: bool, received_bytes: int) -> None:
+        self._take_shared()
         self._state.entries[query] = entry
         self._state.requests[-1].refused = refused
         self._state.requests[-1].received_bytes = received_bytes
         self._save()
 
+    def _take_shared(self) -> None:
+        """Our own newest request stays the last."""
+        if self._shared is None:
+            return
+        try:
+            ours, theirs = self._state, _State.model_validate(self._shared.get(self._key) or {})
+        except ValidationError:
+            return
+        for query, entry in theirs.entries.items():
+            own = ours.entries.get(query)
+            if query.startswith(_FILES) and (own is None or own.attempt_s < entry.attempt_s):
+                ours.entries[query] = entry
+        known = {request.time_s for request in ours.requests}
+        ours.requests[:0] = [request for request in theirs.requests if request.time_s not in known]
+        # A pause is over once a later request has gone.
+        if theirs.pause and theirs.pause.since_s > max(known, default=0.0):
+            ours.pause = theirs.pause
+
     def _save(self) -> None:
         self._memory.put(self._key, self._state.model_dump())
+        if self._shared is not None and self._shared is not self._memory:
+            with suppress(OSError):  # the store has it, so the service keeps the rules anyway
+                self._shared.put(self._key, self._state.model_dump())

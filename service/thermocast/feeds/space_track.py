@@ -6,7 +6,9 @@ routine request at the top or the bottom of the hour, and a history that is kept
 """
 
 import asyncio
+import base64
 import math
+import zlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
@@ -32,11 +34,13 @@ MAX_HISTORIES = 1000  # objects for each purpose; more is bulk, for which Space-
 _BUDGET = Budget("Space-Track", requests_per_update=24, refusals_per_update=8, bytes_per_day=200e6)
 _LOGIN, _NEWEST, _HISTORY = "login", "gp", "gp_history"
 _COLUMNS = (
-    "NORAD_CAT_ID,OBJECT_NAME,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,"
+    "NORAD_CAT_ID,OBJECT_NAME,OBJECT_ID,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,"
     "RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY,BSTAR,EPHEMERIS_TYPE"
 )
 _LISTED_OBJECTS = 500  # more would pass the 4 to 8 KB that servers allow a URL
 _HISTORIES_AT_ONCE = 100
+_REMEMBERED = 10 * MAX_HISTORIES
+_KEPT_REPLIES = 2 * MAX_HISTORIES // _HISTORIES_AT_ONCE
 _SESSION_S = 1.5 * HOUR_S  # its cookie lasts about two hours
 _NEW_SESSION_WAIT_S = HOUR_S
 _WRONG_LOGIN_WAIT_S = 6 * HOUR_S
@@ -79,6 +83,8 @@ class SpaceTrack:
         self._numbers = frozenset(catalogue_numbers)
         self._on_elements = on_elements
         self._histories = histories
+        self._history_key = f"space-track/{client.host}/histories"
+        self._replies_key = f"space-track/{client.host}/history-replies"
         self._retry_s = retry_s
         self._now_s = now_s
         self._status = Status(NAME, elements.STALE_AFTER_S if self._numbers else math.inf)
@@ -101,6 +107,7 @@ class SpaceTrack:
             await self._log_in()
         if self._newest_is_due() and await self._log_in():
             await self._ask(_NEWEST, self._newest_path(), self._accept_newest)
+        await asyncio.to_thread(self._forget_old_replies)
         for purpose, wanting in self._histories.items():
             while await self._ask_history(purpose, wanting):
                 pass
@@ -134,21 +141,24 @@ class SpaceTrack:
         chosen = f"{numbers[0]}--{numbers[-1]}" if many else ",".join(map(str, numbers))
         return f"{_NEWEST}/NORAD_CAT_ID/{chosen}/DECAY_DATE/null-val/EPOCH/>now-30"
 
-    def _accept_newest(self, sets: list[ElementSet], entry: Entry) -> None:
+    def _accept_newest(self, sets: list[ElementSet], entry: Entry, _body: bytes) -> None:
         ours = {each.norad_id: each for each in sets if each.norad_id in self._numbers}
         for number, each in ours.items():
             self._on_elements(f"CATNR={number}", [each])
         entry.members = sorted(ours)
 
     async def _ask_history(self, purpose: str, wanting: WantsHistory) -> bool:
-        """Whether a batch of histories was fetched."""
-        now_s, key = self._now_s(), f"space-track/{self._client.host}/histories/{purpose}"
+        """Whether a batch of histories was handed on."""
+        now_s, key = self._now_s(), f"{self._history_key}/{purpose}"
         if not self._ledger.is_due(_HISTORY, now_s) or self._hold():
             return False
         fetched = await asyncio.to_thread(self._memory.get, key) or []
-        lacking = await asyncio.to_thread(wanting.lacking_history, now_s)
         known = set(fetched)
-        batch = [number for number in lacking if number not in known][:_HISTORIES_AT_ONCE]
+        lacking = [n for n in await asyncio.to_thread(wanting.lacking_history, now_s) if n not in known]
+        if lacking and (shared := await asyncio.to_thread(self._share, wanting, lacking)):
+            await asyncio.to_thread(self._memory.put, key, [*fetched, *shared][-_REMEMBERED:])
+            return True
+        batch = lacking[:_HISTORIES_AT_ONCE]
         # Those that were fetched lately count against the limit, so that new launches get theirs.
         count_key = f"{key}/lately"
         since_s, count = await asyncio.to_thread(self._memory.get, count_key) or (now_s, 0)
@@ -158,15 +168,40 @@ class SpaceTrack:
         if not batch or not await self._log_in():
             return False
 
-        def accept(sets: list[ElementSet], entry: Entry) -> None:
+        def accept(sets: list[ElementSet], entry: Entry, body: bytes) -> None:
             wanting.receive_history([each for each in sets if each.norad_id in batch], now_s)
-            self._memory.put(key, [*fetched, *batch][-10 * MAX_HISTORIES :])
+            self._memory.put(key, [*fetched, *batch][-_REMEMBERED:])
+            if len(self._histories) > 1:
+                self._keep_reply(batch, body, now_s + span_s)
             self._memory.put(count_key, (since_s, count + len(batch)))
             entry.wait_s = 0.0
 
-        days = math.ceil(wanting.history_s / DAY_S)
+        span_s = max(each.history_s for each in self._histories.values())
+        days = math.ceil(span_s / DAY_S)
         path = f"{_HISTORY}/NORAD_CAT_ID/{','.join(map(str, batch))}/EPOCH/>now-{days}"
         return await self._ask(_HISTORY, path, accept)
+
+    def _share(self, wanting: WantsHistory, lacking: Sequence[int]) -> list[int]:
+        """Hands on what was fetched for another purpose, and returns all that may not be asked."""
+        lists = (self._memory.get(f"{self._history_key}/{each}") or () for each in self._histories)
+        shared = set(lacking) & set().union(*lists)
+        for numbers, packed in self._memory.get(self._replies_key) or () if shared else ():
+            if not shared.isdisjoint(numbers):
+                sets = _sets(zlib.decompress(base64.b64decode(packed)), _HISTORY)
+                wanting.receive_history([e for e in sets if e.norad_id in shared], self._now_s())
+        return sorted(shared)
+
+    def _keep_reply(self, numbers: list[int], body: bytes, until_s: float) -> None:
+        """The fleet and the calibration objects learn at different times what they lack."""
+        kept = [*(self._memory.get(self._replies_key) or ())][-_KEPT_REPLIES:]
+        packed = base64.b64encode(zlib.compress(body)).decode()
+        self._memory.put(self._replies_key, [*kept, (numbers, packed)])
+        self._memory.put(f"{self._replies_key}/until", until_s)
+
+    def _forget_old_replies(self) -> None:
+        if 0 < (self._memory.get(f"{self._replies_key}/until") or 0) < self._now_s():
+            self._memory.put(self._replies_key, [])
+            self._memory.put(f"{self._replies_key}/until", 0)
 
     async def _log_in(self) -> bool:
         """Whether there is a session, and room for a request in it."""
@@ -205,7 +240,7 @@ class SpaceTrack:
         return entry.error is None and not self._hold()
 
     async def _ask(
-        self, query: str, path: str, accept: Callable[[list[ElementSet], Entry], None]
+        self, query: str, path: str, accept: Callable[[list[ElementSet], Entry, bytes], None]
     ) -> bool:
         entry = await self._begin(query)
         outcome: Reply | FetchError
@@ -219,7 +254,7 @@ class SpaceTrack:
         if isinstance(outcome, Reply) and entry.error is None:
             try:
                 sets = await asyncio.to_thread(_sets, outcome.body, query)
-                await asyncio.to_thread(accept, sets, entry)
+                await asyncio.to_thread(accept, sets, entry, outcome.body)
                 entry.newest_s = max((each.epoch_s for each in sets), default=entry.newest_s)
             except ValueError as error:
                 entry.error = str(error)

@@ -12,7 +12,9 @@ from thermocast.files.elements import parse_elements, read_elements
 from thermocast.files.elements.fields import OWN_NUMBERS
 from thermocast.files.elements.identity import one_object_each
 from thermocast.files.ephemerides.given import GivenOrbit
+from thermocast.files.ephemerides.identity import by_number
 from thermocast.files.ephemerides.reading import GivenReader
+from thermocast.files.ephemerides.segmented import looks_segmented, segments_of
 from thermocast.files.problems import quoted
 from thermocast.files.watched import WatchedFile
 from thermocast.fleet.element_history import Histories, by_object, with_past
@@ -70,7 +72,8 @@ class FleetSource:
         self._readers = {query: GivenReader(e.file, e.name) for query, e in self._entries if e.file}
         self._given = {
             query: restored(store.get(_GIVEN_KEY + query) or (), self._histories.get(query, {}))
-            for query in self._files
+            for query in wanted
+            if query in self._files or query.startswith(SUPPLEMENTAL)
         }
         for query, objects in self._given.items():
             for number, given in objects.items():
@@ -87,6 +90,11 @@ class FleetSource:
                 given = planned(entry)
                 self._given[query] = {given.number: given}
                 self._histories[query] = {given.number: given.sets}
+            # `thermocast check` stores a reply as it came.
+            past = self._histories.get(query, {}) if entry.supplemental else {}
+            stored = [each for own in past.values() for each in own]
+            if any(looks_segmented(each.name) for each in stored):
+                self.receive(query, stored)
         self._read_changed_files()
         for query in self._files.keys() - self._histories.keys():
             raise InputError(self._problems[query])
@@ -109,8 +117,12 @@ class FleetSource:
 
     def receive(self, query: str, sets: list[ElementSet]) -> None:
         """Takes a source's present content. An object that it no longer lists leaves the fleet."""
+        fresh, given = by_object(sets), dict[int, GivenOrbit]()
+        if is_supplemental := query.startswith(SUPPLEMENTAL):
+            segments = by_number(list(segments_of(e for e in sets if self.is_ours(e.norad_id))))
+            given = {number: GivenOrbit.of(number, own) for number, own in segments.items()}
+            fresh |= {number: each.sets for number, each in given.items()}
         with self._lock:
-            fresh = by_object(sets)
             others = (history for key, history in self._histories.items() if key != query)
             count = sum(map(self.is_ours, set(fresh).union(*others)))
             if count > MAX_SATELLITES:
@@ -120,8 +132,13 @@ class FleetSource:
                 )
             ours = {number: sets for number, sets in fresh.items() if self.is_ours(number)}
             self._histories[query] = with_past(ours, self._histories.get(query, {}))
+            was_given = self._given.get(query)
+            if is_supplemental:
+                self._given[query] = given
             self._fleet = None
         self._store.save_elements(query, [each for history in ours.values() for each in history])
+        if is_supplemental and (given or was_given):
+            self._store.put(_GIVEN_KEY + query, stored_form(given))
 
     def lacking_history(self, now_s: float) -> list[int]:
         """The catalogued satellites with too short a past for an estimate, named ones first."""

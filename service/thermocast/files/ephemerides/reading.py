@@ -12,6 +12,7 @@ from thermocast.files.ephemerides import (
     horizons,
     ocm,
     planned,
+    segmented,
     sp3,
     spacex,
     state_table,
@@ -36,6 +37,7 @@ _FORMATS: tuple[tuple[Callable[[str], bool], Reader], ...] = (
     (stk.looks_like_stk, stk.stk_segments),
     (spacex.looks_like_spacex, spacex.spacex_segments),
     (horizons.looks_like_horizons, horizons.horizons_segments),
+    (segmented.looks_segmented, segmented.file_segments),
     (planned.looks_like_plan, planned.plan_segments),
     (state_table.looks_like_state_table, state_table.state_table_segments),
 )
@@ -108,6 +110,7 @@ class GivenReader:
     def __init__(self, path: Path, name: str | None = None) -> None:
         self._path, self._name = path, name
         self._parsed: dict[Path, tuple[object, list[Segment] | InputError | None]] = {}
+        self._element_files: set[Path] = set()  # which may hold ordinary sets too
         self._objects: dict[tuple[int, tuple[Segment, ...]], GivenOrbit] = {}
 
     def read(self, known_s: float | None = None) -> GivenOrbits:
@@ -121,7 +124,8 @@ class GivenReader:
         for file, (_, parsed) in self._parsed.items():
             if parsed is None:
                 continue
-            found.files.add(file)
+            if file not in self._element_files:
+                found.files.add(file)
             if isinstance(parsed, InputError):
                 found.problems.add(parsed)
             else:
@@ -161,7 +165,11 @@ class GivenReader:
                 head = open_text(stream, str(file), GIB).read(SNIFFED_CHARACTERS)
         except (OSError, InputError):
             return None, None  # the reader of elements meets the same fault, and reports it
-        if (reader := orbit_reader_of(head)) is None:
+        reader = orbit_reader_of(head)
+        self._element_files.discard(file)
+        if reader is segmented.file_segments:
+            self._element_files.add(file)
+        if reader is None:
             return mark, None
         try:
             return mark, parse_segments(reader, read_text(file, MAX_ELEMENTS_BYTES), str(file))
