@@ -10,12 +10,12 @@ import click
 
 from thermocast.commands.options import PositiveNumber
 from thermocast.commands.orbits import orbit_options, predicted
-from thermocast.commands.output import warn, write_out
+from thermocast.commands.output import note, warn, write_out
 from thermocast.engine.prediction import LONGEST_SPAN_S
 from thermocast.errors import InputError
 from thermocast.progress import progress_bar
-from thermocast.views.ephemerides import SUFFIXES, Ephemerides, Wanted
-from thermocast.views.prediction import path_notes
+from thermocast.views.ephemerides import ONE_OBJECT_FORMATS, SUFFIXES, Ephemerides, Wanted
+from thermocast.views.screening import OCM_KEYWORDS
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.geometry.frames import FRAMES, FrameName
 
@@ -41,13 +41,21 @@ from thermocast_models.geometry.frames import FRAMES, FrameName
     type=click.Choice(list(SUFFIXES), case_sensitive=False),
     default="csv",
     show_default=True,
-    help="An ephemeris, or with omm and tle the elements that are fitted to it.",
+    help="An ephemeris, or with omm and tle the elements that are fitted to it. gmat is an OEM "
+    "that GMAT reads. itc and ocm are for Space-Track's and TraCSS's screening.",
+)
+@click.option(
+    "--keyword",
+    "keywords",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help=f"For ocm, one of {', '.join(OCM_KEYWORDS)}. Repeatable.",
 )
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Write a file for each object there, named by its number.",
+    help="Write a file for each object there, named by its number, or for itc as Space-Track asks.",
 )
 def predict(
     hours: float,
@@ -55,6 +63,7 @@ def predict(
     frame: FrameName | None,
     kind: str,
     out: Path | None,
+    keywords: tuple[str, ...] = (),
     **inputs: Any,
 ) -> None:
     """Print where each object will be, if it does not manoeuvre.
@@ -66,21 +75,21 @@ def predict(
     ORBITS may also be OEM, OPM, SP3, STK or SpaceX files, tables of states or planned orbits. An
     ephemeris is followed while it lasts, burns included.
     """
-    wanted = Wanted(kind, frame, hours * HOUR_S, step_seconds)
+    said = {key.strip().upper(): value.strip() for key, _, value in (k.partition("=") for k in keywords)}
+    wanted = Wanted(kind, frame, hours * HOUR_S, step_seconds, said)
     found = predicted(wanted.span_s, **inputs)
     known, ids = found.orbits, found.prediction.paths.elements.norad_id.tolist()
     files = Ephemerides(found.prediction, wanted, known.names, known.designators, found.remarks)
     refused = {row: cause for row in found.rows if (cause := files.refusal(row))}
+    causes = [f"{ids[row]} ({known.names[ids[row]]}): {cause}" for row, cause in refused.items()]
     if len(refused) == len(found.rows):
-        raise InputError(refused[found.rows[0]])
-    warn(f"left out {ids[row]}: {cause}" for row, cause in refused.items())
+        raise InputError(causes[0])
+    warn(f"left out {cause}" for cause in causes)
     found = replace(found, rows=[row for row in found.rows if row not in refused])
-    if kind == "stk" and out is None and len(found.rows) > 1:
-        raise InputError(
-            f"an STK file holds one object, and there are {len(found.rows):,}: "
-            "name a folder with --out, or choose one with --object"
-        )
-    found.warn(lambda row: path_notes(found.prediction, row, wanted.span_s))
+    if out is None:
+        _check_stream(kind, len(found.rows), files.file_name(found.rows[0]))
+    if kind == "ocm" and (absent := [k for k in OCM_KEYWORDS if k not in {*said, "ORIGINATOR_POC"}]):
+        note([f"TraCSS also asks for {', '.join(absent)}; give each with --keyword"])
 
     with progress_bar("Writing", len(found.rows)) as show:
 
@@ -92,8 +101,19 @@ def predict(
         if out is None:
             write_out(chain([files.head()], chain.from_iterable(objects())))
         else:
-            names = [f"{ids[row]}.{SUFFIXES[kind]}" for row in found.rows]
-            _save(out, names, files.head(), objects())
+            _save(out, list(map(files.file_name, found.rows)), files.head(), objects())
+    found.warn(files.notes)
+
+
+def _check_stream(kind: str, count: int, first_name: str) -> None:
+    """Standard output is one file, with no name."""
+    advice = "name a folder with --out, or choose one with --object"
+    if count > 1 and kind in ONE_OBJECT_FORMATS:
+        raise InputError(f"a file of {kind.upper()} holds one object, and there are {count:,}: {advice}")
+    if count > 1 and kind in ("oem", "omm"):
+        note([f"{count:,} messages follow one another. If your program reads only one, {advice}"])
+    if kind == "itc":
+        note([f"Space-Track needs the file's name to be {first_name}, which --out gives it"])
 
 
 def _save(folder: Path, names: list[str], head: str, objects: Iterator[Iterable[str]]) -> None:

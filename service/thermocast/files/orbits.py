@@ -23,7 +23,6 @@ class KnownOrbits:
 
     `refused` says why an object of the file is not in `sets`, and `problems` what was unreadable.
     `given` has the objects whose orbit comes from an ephemeris, a state or a plan.
-    `placeholders` has the provisional catalogue numbers of those that go by an id of ours.
     """
 
     sets: ElementTable
@@ -33,7 +32,6 @@ class KnownOrbits:
     refused: dict[int, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     given: dict[int, GivenOrbit] = field(default_factory=dict)
-    placeholders: dict[int, int] = field(default_factory=dict)
 
 
 def read_orbits(
@@ -93,7 +91,6 @@ def read_orbits(
         refused,
         [*found.problems.listed(), *histories.problems.listed(), *notes],
         in_force,
-        found.placeholders,
     )
 
 

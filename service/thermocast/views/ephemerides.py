@@ -1,10 +1,12 @@
-"""Predicted paths as files: CSV, CCSDS OEM and OMM (502.0-B-2), STK, and TLE."""
+"""Predicted paths as files: CSV, CCSDS OEM and OMM (502.0-B-2), STK, TLE, ITC and OCM."""
 
 import math
+import textwrap
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import orjson
@@ -13,8 +15,10 @@ from sgp4.io import fix_checksum
 from thermocast.engine.prediction import LONGEST_SPAN_S, Prediction
 from thermocast.errors import InputError
 from thermocast.files.csv_out import number_rows, significant, time_cells
+from thermocast.files.elements.fields import OWN_NUMBERS
 from thermocast.times import iso_time
-from thermocast.views.path_states import PathStates
+from thermocast.views import screening
+from thermocast.views.path_states import PathStates, interpolation_error_km
 from thermocast.views.prediction import path_notes
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
@@ -23,6 +27,9 @@ from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.secular_terms import bstar_gain_km
 
 SUFFIXES = {"csv": "csv", "oem": "oem", "stk": "e", "omm": "omm", "tle": "tle"}
+SUFFIXES |= {"gmat": "oem", "itc": "txt", "ocm": "ocm"}
+#: Several objects can follow one another in a stream of any other format.
+ONE_OBJECT_FORMATS = ("stk", "gmat", "itc", "ocm")
 ELEMENT_FORMATS = ("omm", "tle")
 MOST_STEPS = 1_000_000
 
@@ -34,18 +41,29 @@ _LEAST_STEP_S = 0.01
 _STATES_AT_ONCE = 32_768
 _STEPS_AT_ONCE = 16_384  # of one object
 _PARTS_KEPT = np.repeat([1e6, 1e9], 3)  # of a km, and of a km/s
+_DEGREE = 7
+_SAFE_STEP_RAD = 0.15  # at perigee; interpolation is then good to centimetres
+_NOTICEABLE_INTERPOLATION_KM = 0.03
+_FIT_TIMES_TRIED = 97
+_POOR_FIT_KM = 5.0
+_COMMENT_CHARACTERS = 240  # CCSDS allows a line 254
+_FIXED_FRAMES = {"omm": "teme", "tle": "teme", "gmat": "eme2000", "itc": "eme2000", "ocm": "eme2000"}
 _LAST_TLE_NUMBER = 339_999
 _ALPHA_5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a user asks for. Raises InputError if it cannot be had."""
+    """What a user asks for. Raises InputError if it cannot be had.
+
+    `keywords` go into an OCM.
+    """
 
     format: str
     frame: FrameName | None
     span_s: float
     step_s: float
+    keywords: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.span_s > LONGEST_SPAN_S:
@@ -55,10 +73,14 @@ class Wanted:
             )
         if self.step_s < _LEAST_STEP_S:
             raise InputError(f"the step must be {_LEAST_STEP_S:g} seconds or more")
-        if self.format in ELEMENT_FORMATS:
-            if self.frame not in (None, "teme"):
-                raise InputError(f"{self.format} is always in teme, and cannot be in {self.frame}")
-        elif self.span_s / self.step_s > MOST_STEPS:
+        if (own := _FIXED_FRAMES.get(self.format)) and self.frame not in (None, own):
+            raise InputError(f"{self.format} is always in {own}, and cannot be in {self.frame}")
+        for key, value in self.keywords.items():
+            if self.format != "ocm" or key not in screening.OCM_KEYWORDS:
+                raise InputError(f"only ocm takes keywords, namely {', '.join(screening.OCM_KEYWORDS)}")
+            if not (value.isascii() and value.isprintable() and 0 < len(value) <= 200):
+                raise InputError(f"{key} must be one line of ASCII, of 1 to 200 characters")
+        if self.format not in ELEMENT_FORMATS and self.span_s / self.step_s > MOST_STEPS:
             raise InputError(
                 f"{self.span_s / self.step_s:,.0f} steps are over the limit of {MOST_STEPS:,} "
                 "for one object: take a longer step or fewer hours"
@@ -80,21 +102,24 @@ class Ephemerides:
         self._names, self._designators, self._remarks = names, designators, remarks
         self._frame: FrameName = wanted.frame or "eme2000"
         self._ids = prediction.paths.elements.norad_id.tolist()
+        self._findings: dict[int, list[tuple[str, str]]] = defaultdict(list)
         # Every object has the same times, which mostly fit in one part.
         self._path_states = lru_cache(1)(self._make_path_states)
         self._time_bytes = lru_cache(1)(self._make_time_bytes)
 
     def head(self) -> str:
         """What a file begins with, before its first object."""
-        return {"csv": _CSV_HEADER, "oem": self._ccsds_head("OEM")}.get(self._wanted.format, "")
+        return _CSV_HEADER if self._wanted.format == "csv" else ""
 
     def objects(self, rows: Sequence[int]) -> Iterator[Iterable[str]]:
         """Each row's text, in parts of a few MB, so that a long ephemeris needs little memory."""
         kind = self._wanted.format
         if kind in ELEMENT_FORMATS:
-            yield from ([text] for text in map(self._omm if kind == "omm" else self._tle, rows))
+            for row in rows:
+                self._findings[row] = [self._fit_note(row)]
+                yield [self._omm(row) if kind == "omm" else self._tle(row)]
             return
-        write: Callable[[int, FloatArray], Iterable[str]] = getattr(self, f"_{kind}")
+        write: Callable[[int, FloatArray], Iterable[str]] = getattr(self, f"_{kind}".replace("gmat", "oem"))
         time_s = self._time_s
         at_once = max(_STATES_AT_ONCE // len(time_s), 1)
         for first in range(0, len(rows), at_once):
@@ -106,6 +131,7 @@ class Ephemerides:
             known = np.isfinite(states[..., 0]) & (time_s <= self._paths.end_s[some, np.newaxis])
             counts = np.logical_and.accumulate(known, axis=1).sum(axis=1).tolist()
             for index, (row, count) in enumerate(zip(some.tolist(), counts, strict=True)):
+                self._findings[row] = list(self._shortfalls(row, states[index, :count]))
                 yield write(row, states[index, :count])
 
     def pieces(self, rows: Sequence[int]) -> Iterator[str]:
@@ -114,10 +140,64 @@ class Ephemerides:
         yield from map("".join, self.objects(rows))
 
     def refusal(self, row: int) -> str | None:
-        """Why this format cannot hold an object, if it cannot."""
-        if self._wanted.format == "tle" and self._ids[row] > _LAST_TLE_NUMBER:
-            return f"a TLE has no room for a number over {_LAST_TLE_NUMBER}: use omm"
+        """Why an object cannot be written, if it cannot."""
+        if not self._has_first_state[row]:
+            return "SGP4 gives no position from its elements at this time"
+        if self._wanted.format == "tle" and self._number(row) > _LAST_TLE_NUMBER:
+            advice = ", or give its file a number from 99000 to 99999" * (self._ids[row] in OWN_NUMBERS)
+            return f"a TLE has no room for a number over {_LAST_TLE_NUMBER}: use omm{advice}"
+        if self._wanted.format in ELEMENT_FORMATS and np.isnan(self._fitted[1][row]):
+            return "no element set with which SGP4 follows its path was found"
         return None
+
+    def notes(self, row: int) -> list[tuple[str, str]]:
+        """(kind, sentence) for what a user must know of an object, once it has been written."""
+        return [*path_notes(self._prediction, row, self._wanted.span_s), *self._findings[row]]
+
+    def file_name(self, row: int) -> str:
+        if self._wanted.format == "itc":
+            return screening.itc_file_name(self._number(row), self._name(row), self._paths.time_s)
+        return f"{self._ids[row]}.{SUFFIXES[self._wanted.format]}"
+
+    def _number(self, row: int) -> int:
+        """The one that other programs know it by."""
+        given = self._prediction.given.get(row)
+        return int((given and given.placeholder) or self._ids[row])
+
+    @cached_property
+    def _has_first_state(self) -> list[bool]:
+        states = self._paths.states(np.arange(len(self._ids)), np.array([self._paths.time_s]))
+        return [bool(each) for each in np.isfinite(states[:, 0, 0])]
+
+    def _shortfalls(self, row: int, states: FloatArray) -> Iterator[tuple[str, str]]:
+        """What shows only in the states that are written."""
+        kind, step_s, time_s = self._wanted.format, self._wanted.step_s, self._time_s
+        if len(states) < np.searchsorted(time_s, self._paths.end_s[row], "right"):
+            yield "cut", f"SGP4 gives no position at {iso_time(time_s[len(states)])}, so its ephemeris ends early"
+        if kind == "csv" or len(states) < 2:
+            return
+        start = self._paths.start
+        swing = (1 + start.eccentricity[row]) ** 0.5 / (1 - start.eccentricity[row]) ** 1.5
+        if start.mean_motion_rad_s[row] * swing * step_s > _SAFE_STEP_RAD or len(states) <= _DEGREE:
+            written = self._frame, time_s[: len(states)], states, _degree(states)
+            if (km := interpolation_error_km(self._paths, row, *written)) > _NOTICEABLE_INTERPOLATION_KM:
+                yield "step", (
+                    f"a program that interpolates between steps of {step_s:g} s misses the path by "
+                    f"up to {km:,.2f} km; take a shorter step"
+                )
+        if kind in ("itc", "ocm"):
+            if row not in self._prediction.given:
+                yield "unfit", "a path from public element sets is not fit for conjunction assessment"
+            if self._number(row) in OWN_NUMBERS:
+                yield "unnumbered", "a screening service needs its catalogue number, and it has none"
+
+    def _fit_note(self, row: int) -> tuple[str, str]:
+        end_s = min(self._paths.time_s + self._wanted.span_s, self._paths.end_s[row])
+        stray_km = self._fitted[1][row]
+        fit = f"its fitted elements stray up to {stray_km:,.1f} km from the path until {iso_time(end_s)}"
+        if stray_km <= _POOR_FIT_KM:
+            return "fit", fit
+        return "poor fit", f"{fit}; one set cannot follow a burn or a storm, so take fewer hours"
 
     @cached_property
     def _time_s(self) -> FloatArray:
@@ -125,7 +205,8 @@ class Ephemerides:
         span_s, step_s = self._wanted.span_s, self._wanted.step_s
         steps = max(math.ceil(span_s / step_s - 1e-6), 1)
         lead_s = np.minimum(step_s * np.arange(steps + 1), span_s)
-        return np.asarray(self._paths.time_s + lead_s)
+        time_s = np.asarray(self._paths.time_s + lead_s)
+        return np.unique(time_s.round(3)) if self._wanted.format == "itc" else time_s
 
     def _make_path_states(self, first: int, end: int) -> PathStates:
         return PathStates(self._paths, self._frame, self._time_s[first:end], self._wanted.step_s)
@@ -139,9 +220,17 @@ class Ephemerides:
     @cached_property
     def _fitted(self) -> tuple[list[ElementSet], list[float], list[float]]:
         """The sets, how far each strays, and half the derivative of its mean motion."""
-        sets, stray_km = self._paths.fitted_elements(self._wanted.span_s)
-        half_rate = bstar_gain_km(sets)[2] * DAY_S**2 / (math.tau * sets.semi_major_km)
-        return sets.sets(self._names), stray_km.tolist(), half_rate.tolist()
+        paths, span_s = self._paths, self._wanted.span_s
+        table = paths.fitted_elements(span_s)[0]
+        half_rate = bstar_gain_km(table)[2] * DAY_S**2 / (math.tau * table.semi_major_km)
+        sets, stray_km = table.sets(self._names), []
+        time_s = paths.time_s + np.linspace(0, span_s, _FIT_TIMES_TRIED)
+        for first in range(0, len(sets), at_once := _STATES_AT_ONCE // len(time_s)):
+            rows = np.arange(first, min(first + at_once, len(sets)))
+            miss = paths.states(rows, time_s) - [sets[row].states_at(time_s) for row in rows]
+            miss[time_s > paths.end_s[rows, np.newaxis]] = np.nan
+            stray_km += np.fmax.reduce(np.linalg.norm(miss[..., :3], axis=2), axis=1).tolist()
+        return sets, stray_km, half_rate.tolist()
 
     def _name(self, row: int) -> str:
         """These formats are ASCII, and a line break would end the field."""
@@ -156,19 +245,25 @@ class Ephemerides:
             f"Predicted by thermocast from {basis}",
             *more,
             *self._remarks,
-            *(note for _, note in path_notes(self._prediction, row, self._wanted.span_s)),
+            *(note for _, note in self.notes(row)),
         ]
-        return "".join(f"{mark} {' '.join(line.split())}\n" for line in lines)
+        plain = (" ".join(line.split()).encode("ascii", "replace").decode() for line in lines)
+        return "".join(
+            f"{mark} {part}\n"
+            for line in plain
+            for part in ([line] if len(line) <= _COMMENT_CHARACTERS else textwrap.wrap(line, _COMMENT_CHARACTERS))
+        )
 
     def _ccsds_head(self, kind: str) -> str:
+        """A message holds one object (502.0-B-2, 4.1.5 and 5.1.3), so each begins with this."""
         created = _ccsds_time(self._paths.time_s)
-        return f"CCSDS_{kind}_VERS = 2.0\nCREATION_DATE = {created}\nORIGINATOR = THERMOCAST\n"
+        version = "1.0" if self._wanted.format == "gmat" else "2.0"  # GMAT refuses any other
+        return f"CCSDS_{kind}_VERS = {version}\nCREATION_DATE = {created}\nORIGINATOR = THERMOCAST\n"
 
     def _ccsds_object(self, row: int, frame: FrameName) -> str:
-        number = self._ids[row]
         return (
             f"OBJECT_NAME = {self._name(row)}\n"
-            f"OBJECT_ID = {self._designators.get(number, number)}\n"
+            f"OBJECT_ID = {self._designators.get(self._ids[row], self._number(row))}\n"
             f"CENTER_NAME = EARTH\nREF_FRAME = {_CCSDS_FRAMES[frame]}\nTIME_SYSTEM = UTC\n"
         )
 
@@ -186,7 +281,8 @@ class Ephemerides:
     def _oem(self, row: int, states: FloatArray) -> Iterator[str]:
         first, last = (self._ccsds_times(slice(n, n + 1))[0] for n in (0, len(states) - 1))
         yield (
-            f"\nMETA_START\n{self._comments(row, 'COMMENT', f'NORAD_CAT_ID {self._ids[row]}')}"
+            f"{self._ccsds_head('OEM')}\nMETA_START\n"
+            f"{self._comments(row, 'COMMENT', f'NORAD_CAT_ID {self._number(row)}')}"
             f"{self._ccsds_object(row, self._frame)}"
             f"START_TIME = {first}\nSTOP_TIME = {last}\n"
             f"INTERPOLATION = LAGRANGE\nINTERPOLATION_DEGREE = {_degree(states)}\nMETA_STOP\n\n"
@@ -194,6 +290,8 @@ class Ephemerides:
         for part in _parts(len(states)):
             lines = zip(self._ccsds_times(part), number_rows([states[part]]), strict=True)
             yield "".join(f"{at} {line}\n" for at, line in lines).replace(",", " ")
+        if self._wanted.format == "gmat":  # version 1.0 has no covariance
+            return
         yield "\nCOVARIANCE_START\n"
         for part in _parts(len(states)):
             matrices = self._paths.covariances(row, self._time_s[part])
@@ -204,6 +302,32 @@ class Ephemerides:
                 for at, *rows in zip(self._ccsds_times(part), *triangle, strict=True)
             ).replace(",", " ")
         yield "COVARIANCE_STOP\n"
+
+    def _screened(self, row: int, states: FloatArray) -> screening.Screened:
+        number = self._number(row)
+        return screening.Screened(
+            None if number in OWN_NUMBERS else number,
+            self._name(row),
+            self._designators.get(self._ids[row], ""),
+            self._time_s[: len(states)],
+            states,
+            partial(self._paths.covariances, row),
+            list(_parts(len(states))),
+        )
+
+    def _itc(self, row: int, states: FloatArray) -> Iterator[str]:
+        # The format has no comments, so its one free line carries them.
+        source = " | ".join(line.strip() for line in self._comments(row, "").splitlines())
+        return screening.itc(self._screened(row, states), self._wanted.step_s, source)
+
+    def _ocm(self, row: int, states: FloatArray) -> Iterator[str]:
+        craft = given.craft if (given := self._prediction.given.get(row)) else None
+        physical = {}
+        if craft and craft.ballistic_m2_kg == self._prediction.coefficients.value_m2_kg[row]:
+            physical["DRAG_CONST_AREA"] = craft.area_m2
+            physical |= {"DRAG_COEFF_NOM": craft.drag_coefficient, "WET_MASS": craft.mass_kg}
+        described = self._comments(row, "COMMENT"), _degree(states), self._wanted.keywords, physical
+        return screening.ocm(self._screened(row, states), *described)
 
     def _stk(self, row: int, states: FloatArray) -> Iterator[str]:
         start = datetime.fromtimestamp(self._paths.time_s, UTC)
@@ -223,14 +347,11 @@ class Ephemerides:
         yield "\nEND Ephemeris\n"
 
     def _omm(self, row: int) -> str:
-        one, stray_km, half_rate = (column[row] for column in self._fitted)
-        assert isinstance(one, ElementSet)
+        one, half_rate = self._fitted[0][row], self._fitted[2][row]
         end_s = min(self._paths.time_s + self._wanted.span_s, self._paths.end_s[row])
         variance = self._paths.uncertainty(np.array([row]), np.array([end_s]))[0].item()
-        fit = (
-            f"Fitted until {iso_time(end_s)}, within {stray_km:.1f} km. By then the prediction "
-            f"is good to {SIGMAS_IN_90_PERCENT * math.sqrt(variance):.1f} km along the track (90%)"
-        )
+        good_km = SIGMAS_IN_90_PERCENT * math.sqrt(variance)
+        fit = f"At {iso_time(end_s)} the prediction is good to {good_km:.1f} km along the track (90%)"
         return (
             f"{self._ccsds_head('OMM')}\n{self._comments(row, 'COMMENT', fit)}"
             f"{self._ccsds_object(row, 'teme')}MEAN_ELEMENT_THEORY = SGP4\n\n"
@@ -238,7 +359,7 @@ class Ephemerides:
             f"ECCENTRICITY = {one.eccentricity:.9f}\nINCLINATION = {one.inclination_deg:.6f}\n"
             f"RA_OF_ASC_NODE = {one.raan_deg:.6f}\nARG_OF_PERICENTER = {one.arg_perigee_deg:.6f}\n"
             f"MEAN_ANOMALY = {one.mean_anomaly_deg:.6f}\n\n"
-            f"EPHEMERIS_TYPE = 0\nCLASSIFICATION_TYPE = U\nNORAD_CAT_ID = {one.norad_id}\n"
+            f"EPHEMERIS_TYPE = 0\nCLASSIFICATION_TYPE = U\nNORAD_CAT_ID = {self._number(row)}\n"
             f"ELEMENT_SET_NO = 999\nREV_AT_EPOCH = 0\nBSTAR = {one.bstar_per_earth_radius:.7e}\n"
             f"MEAN_MOTION_DOT = {half_rate:.7e}\nMEAN_MOTION_DDOT = 0.0\n\n"
         )
@@ -247,9 +368,9 @@ class Ephemerides:
         one, half_rate = self._fitted[0][row], self._fitted[2][row]
         epoch = datetime.fromtimestamp(one.epoch_s, UTC)
         day = epoch.timetuple().tm_yday + one.epoch_s % DAY_S / DAY_S
-        number = f"{one.norad_id:05d}"
-        if one.norad_id > 99_999:
-            number = _ALPHA_5_LETTERS[one.norad_id // 10_000 - 10] + number[-4:]
+        number = f"{self._number(row):05d}"
+        if len(number) > 5:
+            number = _ALPHA_5_LETTERS[int(number[:2]) - 10] + number[2:]
         designator = self._designators.get(one.norad_id, "")[2:].replace("-", "")
         rate = f"{min(max(half_rate, -0.99999999), 0.99999999): .8f}".replace("0.", ".")
         angles = (one.raan_deg, one.arg_perigee_deg, one.mean_anomaly_deg)
@@ -268,7 +389,7 @@ def _parts(steps: int) -> list[slice]:
 
 
 def _degree(states: FloatArray) -> int:
-    return max(min(7, len(states) - 1), 1)
+    return max(min(_DEGREE, len(states) - 1), 1)
 
 
 def _ccsds_time(time_s: float) -> str:

@@ -13,6 +13,7 @@ from thermocast_models.geometry.frames import Frame, FrameName
 
 _NODE_SPACING_S = 240.0
 _NODES = 14  # of each polynomial
+_MOST_STEPS_TRIED = 1000
 _ROUND_ECCENTRICITY = 0.01
 
 
@@ -49,6 +50,22 @@ class PathStates:
 
     def _in(self, frame: Frame, rows: IntArray) -> FloatArray:
         return frame.from_teme(self._paths.states(rows, frame.time_s))
+
+
+def interpolation_error_km(
+    paths: Paths, row: int, frame: FrameName, time_s: FloatArray, states: FloatArray, degree: int
+) -> float:
+    """The most by which Lagrange's polynomials through these states miss the path between them."""
+    steps = np.unique(np.linspace(0, len(time_s) - 2, _MOST_STEPS_TRIED).astype(np.int64))
+    middle_s = (time_s[steps] + time_s[steps + 1]) / 2
+    first = (steps - degree // 2).clip(0, len(time_s) - 1 - degree)
+    nodes = first[:, np.newaxis] + np.arange(degree + 1)
+    since_s, is_own = time_s[nodes] - middle_s[:, np.newaxis], np.eye(degree + 1, dtype=bool)
+    apart_s = since_s[:, np.newaxis] - since_s[..., np.newaxis]
+    weights = np.where(is_own, 1.0, since_s[:, np.newaxis] / (apart_s + is_own)).prod(axis=2)
+    true = Frame(frame, middle_s).from_teme(paths.states(np.array([row]), middle_s))[0]
+    miss_km = np.einsum("sn,snk->sk", weights, states[nodes, :3]) - true[:, :3]
+    return float(np.fmax.reduce(np.linalg.norm(miss_km, axis=1)))
 
 
 def _lagrange(places: FloatArray) -> FloatArray:

@@ -33,7 +33,7 @@ _UNDATED_APART_KM = 500.0
 class GivenOrbit:
     """An object whose orbit is given as states, or as a `plan` that is held at every time.
 
-    `notes` say what was assumed.
+    `notes` say what was assumed. `placeholder` is the provisional catalogue number in its file.
     """
 
     number: int
@@ -43,6 +43,7 @@ class GivenOrbit:
     ephemerides: tuple[Ephemeris, ...]
     plan: Plan | None = None
     notes: tuple[str, ...] = ()
+    placeholder: int | None = None
 
     @classmethod
     def of(cls, number: int, segments: Sequence[Segment]) -> Self:
@@ -63,7 +64,9 @@ class GivenOrbit:
             raise InputError(
                 f"{quoted(name)} is never in an orbit about the Earth; check the frame"
             )
-        return cls(number, name, designator_of(last), craft, ephemerides, last.plan, (*notes,))
+        named = number, name, designator_of(last)
+        placeholder = last.norad_id if last.norad_id != number else None
+        return cls(*named, craft, ephemerides, last.plan, (*notes,), placeholder)
 
     def ephemeris_at(self, time_s: float) -> Ephemeris | None:
         """The last that has begun, or else the first. None for a plan that is held."""

@@ -45,16 +45,12 @@ _FORMATS: tuple[tuple[Callable[[str], bool], Reader], ...] = (
 
 @dataclass
 class GivenOrbits:
-    """`files` are those in this package's formats. `has_others` says if there are more to read.
-
-    `placeholders` has the provisional catalogue number of each object whose file gives one.
-    """
+    """`files` are those in this package's formats. `has_others` says if there are more to read."""
 
     objects: dict[int, GivenOrbit] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)
     has_others: bool = False
     problems: Problems = field(default_factory=Problems)
-    placeholders: dict[int, int] = field(default_factory=dict)
 
 
 def reader_of(head: str) -> Reader | None:
@@ -136,8 +132,6 @@ class GivenReader:
         objects = {}
         for number, own in self._by_number(segments).items():
             key = number, _known(own, known_s)
-            if (stated := own[-1].norad_id) and stated != number:
-                found.placeholders[number] = stated
             try:
                 objects[key] = found.objects[number] = self._objects.get(key) or GivenOrbit.of(*key)
             except InputError as error:
