@@ -7,6 +7,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from thermocast_models.quantities import in_utc
+
 FloatArray: TypeAlias = NDArray[np.float64]
 Single: TypeAlias = NDArray[np.float32]  # half the time, and far finer than any model
 IntArray: TypeAlias = NDArray[np.int64]
@@ -50,11 +52,11 @@ def wrapped(values: FloatArray, period: float) -> FloatArray:
 
 
 def seconds(times: Times) -> FloatArray:
-    """UTC seconds since 1970, from those or import math
-    from datetime, datetime64, ISO text, pandas or xarray.
+    """UTC seconds since 1970, from those, datetime, datetime64, ISO text, pandas or xarray.
 
-        A time with no zone is UTC. One that is missing becomes NaN.
+    A time with no zone is UTC. One that is missing becomes NaN.
     """
+    times = in_utc(times)
     is_zoned = getattr(getattr(times, "dtype", None), "tz", None) is not None  # of pandas
     times = getattr(times, "data", times) if is_zoned else times  # of xarray
     array = np.asarray(times, dtype="datetime64[us]" if is_zoned else None)

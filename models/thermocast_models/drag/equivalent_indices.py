@@ -1,7 +1,8 @@
 """The F10.7 and ap with which NRLMSISE-00 gives a wanted series of orbit means.
 
 Programs read a space-weather file in two ways. Most hold a day's flux until midnight, and Orekit
-interpolates it from day to day. The indices are fitted to both at once.
+interpolates it from day to day. The indices are fitted to both at once. GMAT interpolates too, but
+20 hours later, so a file for it is fitted to that reading and the held one.
 """
 
 from collections.abc import Callable
@@ -26,6 +27,8 @@ _PULL_TO_MEAN = 0.1  # far from its mean, the flux leaves the range that NRLMSIS
 _NUDGE = 0.02  # well above NRLMSISE-00's single precision
 _MOST_ROUNDS = 14
 _POINTS_AT_ONCE = 4096
+# In GMAT's SolarFluxReader, a day's flux applies at 20:00 of the next, and its mean from 08:00.
+_GMAT_FLUX_LAG_DAYS, _GMAT_MEAN_LAG_DAYS = 20 / 24, 8 / 24
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Revolutions:
 class _Reading:
     """The matrices that take a file's columns to NRLMSISE-00's inputs at each point."""
 
-    def __init__(self, like: Indices, points: Points, daily_ap: bool, interpolated: bool) -> None:
+    def __init__(self, like: Indices, points: Points, daily_ap: bool, interpolated: bool, gmat: bool) -> None:
         self._points, self._daily_ap = points, daily_ap
         position = (points.time_s - like.first_day_s) / DAY_S
         day, days = position.astype(np.int64), np.eye(len(like.flux_sfu))
@@ -64,6 +67,11 @@ class _Reading:
         self.flux, self.mean_flux = (
             (1 - onward) * days[first] + onward * days[first + 1] for first in (day - 1, day)
         )
+        if gmat and interpolated:
+            whole, onward = np.divmod(position[:, np.newaxis] - _GMAT_FLUX_LAG_DAYS, 1)
+            last = whole[:, 0].astype(np.int64)
+            self.flux = (1 - onward) * days[last - 1] + onward * days[last]
+            self.mean_flux = days[(position - _GMAT_MEAN_LAG_DAYS).astype(np.int64)]
         self.ap = [days[day]]
         if not daily_ap:
             slot, slots = (position * 8).astype(np.int64), np.eye(like.ap.size)
@@ -87,10 +95,10 @@ class _Reading:
 
 
 def modelled_means_kg_m3(
-    indices: Indices, revolutions: Revolutions, *, daily_ap: bool, interpolated: bool
+    indices: Indices, revolutions: Revolutions, *, daily_ap: bool, interpolated: bool, gmat: bool = False
 ) -> FloatArray:
     """What a program gets from these indices."""
-    reading = _Reading(indices, revolutions.points, daily_ap, interpolated)
+    reading = _Reading(indices, revolutions.points, daily_ap, interpolated, gmat)
     ap = indices.daily_ap if daily_ap else indices.ap.ravel()
     inputs = reading.inputs(indices.flux_sfu, indices.mean_flux_sfu, ap)
     return revolutions.means(reading.density_kg_m3(inputs, lambda: None))
@@ -102,6 +110,7 @@ def solve(
     wanted_kg_m3: FloatArray,
     *,
     daily_ap: bool,
+    gmat: bool = False,
     pause: Callable[[], object] = lambda: None,
 ) -> Indices:
     """By bounded least squares from `start`, and rounded as a file holds them.
@@ -119,7 +128,7 @@ def solve(
     )
     first = np.log(np.concatenate([start.flux_sfu, start.mean_flux_sfu, ap]) + offset)
     first = np.clip(first, lowest + _NUDGE, highest - _NUDGE)
-    readings = [_Reading(start, revolutions.points, daily_ap, each) for each in (False, True)]
+    readings = [_Reading(start, revolutions.points, daily_ap, each, gmat) for each in (False, True)]
     shape, pull = _penalties(days, len(ap)), _PULL_TO_START * np.eye(len(first))
 
     def columns(unknowns: FloatArray) -> list[FloatArray]:

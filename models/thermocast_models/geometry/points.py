@@ -19,6 +19,7 @@ from thermocast_models.arrays import (
     wrapped,
 )
 from thermocast_models.geometry import magnetic
+from thermocast_models.quantities import in_unit
 
 BATCH_POINTS = 32000  # bounds the memory, and how long the interpreter's lock is held
 
@@ -104,6 +105,7 @@ class Points:
 
 
 def _finite(name: str, values: ArrayLike) -> FloatArray:
+    values = in_unit(name, values)
     if np.asarray(values).dtype.kind in "Mm":
         raise ValueError(f"{name} must be a number, not a date: the time comes first")
     array = np.asarray(values, dtype=np.float64)

@@ -85,4 +85,5 @@ def write_field(
             variable = netcdf.createVariable(name, kind, dimensions)
             variable[:] = values.pop(name)
             variable.units, variable.long_name = units, long_name  # type: ignore[attr-defined]
+        netcdf.variables["hlevs"].positive = "up"  # type: ignore[attr-defined]
     return coverage
