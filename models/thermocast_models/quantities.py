@@ -14,7 +14,9 @@ _LENGTHS = {"km": 1.0, "kilometer": 1.0, "kilometre": 1.0, "m": 1e-3, "meter": 1
 # By the ending of an argument's name.
 _UNITS = {"deg": _ANGLES, "km": _LENGTHS}
 _SKYFIELD = {"deg": "degrees", "km": "km"}
-_UNIX_SECONDS = re.compile(r"s|seconds?|seconds since 1970-0?1-0?1([ t]0?0:00(:00(\.0+)?)?)? ?(z|utc)?")
+_UNIX_SECONDS = re.compile(
+    r"s|seconds?|seconds since 1970-0?1-0?1([ t]0?0:00(:00(\.0+)?)?)? ?(z|utc)?"
+)
 _SCALE_KEYS = ("time_scale", "timescale", "time_system", "scale")
 
 
@@ -31,10 +33,14 @@ def in_unit(name: str, values: Any) -> Any:
         return getattr(values, _SKYFIELD[wanted])
     if (unit := _unit_of(values)) is None:
         return in_unit(name, values.data) if hasattr(values, "dims") else values
-    factor = _UNITS[wanted].get(re.sub(r"s?(_?(north|east|n|e))?$" if unit[:3] == "deg" else "s$", "", unit))
+    factor = _UNITS[wanted].get(
+        re.sub(r"s?(_?(north|east|n|e))?$" if unit[:3] == "deg" else "s$", "", unit)
+    )
     # A label may have stayed on numbers that were converted since, so it is never acted on.
     if factor is None or (factor != 1 and "units" in getattr(values, "attrs", ())):
-        raise ValueError(f"{name} has the unit {unit!r}; convert it to {wanted}, and its unit with it")
+        raise ValueError(
+            f"{name} has the unit {unit!r}; convert it to {wanted}, and its unit with it"
+        )
     return factor * np.asarray(getattr(values, "magnitude", values), float)
 
 

@@ -141,14 +141,17 @@ def test_fitted_elements_read_back_and_follow_the_ephemeris(saved, tmp_path, kin
 def test_orekit_reads_every_format_and_agrees_on_the_frames(saved, tmp_path):
     program("java")
     orbits, paths = saved(replace(GOOD, norad_id=7)), []
-    for kind, frame in (("oem", "eme2000"), ("oem", "teme"), ("stk", "eme2000"), ("omm", "teme")):
+    formats = "oem eme2000,oem teme,stk eme2000,gmat eme2000,ocm eme2000,omm teme,tle teme"
+    for kind, frame in map(str.split, formats.split(",")):
         paths.append(tmp_path / f"{frame}.{kind}")
         result = run("predict", orbits, "--hours", 2, "--format", kind, "--frame", frame)
         paths[-1].write_text(result.stdout)
     script = Path(__file__).with_name("in_orekit.py")
     done = subprocess.run([sys.executable, script, *paths], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    read, last = json.loads(done.stdout), rows(run("predict", orbits, "--hours", 2))[-1:]
-    off_km = np.linalg.norm(read["km"] - positions_km(last), axis=1)
-    assert np.all(off_km < [1e-5, 0.005, 1e-5, 0.1])
-    assert read["along_km2"] ** 0.5 == pytest.approx(float(last[0]["along_track_sigma_km"]), 0.01)
+    read, table = json.loads(done.stdout), rows(run("predict", orbits, "--hours", 2))
+    off_km = np.linalg.norm(read["km"] - positions_km(table[-11:-10]), axis=1)
+    assert np.all(off_km < [1e-5, 0.005, 1e-5, 1e-5, 1e-5, 0.1, 0.1])
+    in_oem, in_ocm = np.array(read["km2"])
+    assert in_oem[1, 1] ** 0.5 == pytest.approx(float(table[-1]["along_track_sigma_km"]), 0.01)
+    assert in_ocm == pytest.approx(in_oem, rel=1e-8, abs=1e-20)

@@ -59,7 +59,9 @@ class Revolutions:
 class _Reading:
     """The matrices that take a file's columns to NRLMSISE-00's inputs at each point."""
 
-    def __init__(self, like: Indices, points: Points, daily_ap: bool, interpolated: bool, gmat: bool) -> None:
+    def __init__(
+        self, like: Indices, points: Points, daily_ap: bool, interpolated: bool, gmat: bool
+    ) -> None:
         self._points, self._daily_ap = points, daily_ap
         position = (points.time_s - like.first_day_s) / DAY_S
         day, days = position.astype(np.int64), np.eye(len(like.flux_sfu))
@@ -95,7 +97,12 @@ class _Reading:
 
 
 def modelled_means_kg_m3(
-    indices: Indices, revolutions: Revolutions, *, daily_ap: bool, interpolated: bool, gmat: bool = False
+    indices: Indices,
+    revolutions: Revolutions,
+    *,
+    daily_ap: bool,
+    interpolated: bool,
+    gmat: bool = False,
 ) -> FloatArray:
     """What a program gets from these indices."""
     reading = _Reading(indices, revolutions.points, daily_ap, interpolated, gmat)

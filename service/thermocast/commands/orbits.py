@@ -39,6 +39,7 @@ from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
+_USUAL = ("given", "standing", "one set", "fit")  # kinds that are notes, and not warnings
 _FEW = 10  # objects are named for each kind of note, but more for a manoeuvre or a refusal
 
 
@@ -88,7 +89,7 @@ class Predicted:
                 by_kind[kind][ids[row]] = sentence
         for kind, sentences in by_kind.items():
             most = MAX_LISTED_PROBLEMS if kind == "manoeuvre" else _FEW
-            warn(_listed(sentences, self.orbits.names, most))
+            (note if kind in _USUAL else warn)(_listed(sentences, self.orbits.names, most))
 
 
 def predicted(

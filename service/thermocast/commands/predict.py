@@ -75,7 +75,9 @@ def predict(
     ORBITS may also be OEM, OPM, SP3, STK or SpaceX files, tables of states or planned orbits. An
     ephemeris is followed while it lasts, burns included.
     """
-    said = {key.strip().upper(): value.strip() for key, _, value in (k.partition("=") for k in keywords)}
+    said = {
+        key.strip().upper(): value.strip() for key, _, value in (k.partition("=") for k in keywords)
+    }
     wanted = Wanted(kind, frame, hours * HOUR_S, step_seconds, said)
     found = predicted(wanted.span_s, **inputs)
     known, ids = found.orbits, found.prediction.paths.elements.norad_id.tolist()
@@ -88,7 +90,9 @@ def predict(
     found = replace(found, rows=[row for row in found.rows if row not in refused])
     if out is None:
         _check_stream(kind, len(found.rows), files.file_name(found.rows[0]))
-    if kind == "ocm" and (absent := [k for k in OCM_KEYWORDS if k not in {*said, "ORIGINATOR_POC"}]):
+    if kind == "ocm" and (
+        absent := [k for k in OCM_KEYWORDS if k not in {*said, "ORIGINATOR_POC"}]
+    ):
         note([f"TraCSS also asks for {', '.join(absent)}; give each with --keyword"])
 
     with progress_bar("Writing", len(found.rows)) as show:
@@ -109,7 +113,9 @@ def _check_stream(kind: str, count: int, first_name: str) -> None:
     """Standard output is one file, with no name."""
     advice = "name a folder with --out, or choose one with --object"
     if count > 1 and kind in ONE_OBJECT_FORMATS:
-        raise InputError(f"a file of {kind.upper()} holds one object, and there are {count:,}: {advice}")
+        raise InputError(
+            f"a file of {kind.upper()} holds one object, and there are {count:,}: {advice}"
+        )
     if count > 1 and kind in ("oem", "omm"):
         note([f"{count:,} messages follow one another. If your program reads only one, {advice}"])
     if kind == "itc":

@@ -154,7 +154,9 @@ class SpaceTrack:
             return False
         fetched = await asyncio.to_thread(self._memory.get, key) or []
         known = set(fetched)
-        lacking = [n for n in await asyncio.to_thread(wanting.lacking_history, now_s) if n not in known]
+        lacking = [
+            n for n in await asyncio.to_thread(wanting.lacking_history, now_s) if n not in known
+        ]
         if lacking and (shared := await asyncio.to_thread(self._share, wanting, lacking)):
             await asyncio.to_thread(self._memory.put, key, [*fetched, *shared][-_REMEMBERED:])
             return True

@@ -47,7 +47,13 @@ _NOTICEABLE_INTERPOLATION_KM = 0.03
 _FIT_TIMES_TRIED = 97
 _POOR_FIT_KM = 5.0
 _COMMENT_CHARACTERS = 240  # CCSDS allows a line 254
-_FIXED_FRAMES = {"omm": "teme", "tle": "teme", "gmat": "eme2000", "itc": "eme2000", "ocm": "eme2000"}
+_FIXED_FRAMES = {
+    "omm": "teme",
+    "tle": "teme",
+    "gmat": "eme2000",
+    "itc": "eme2000",
+    "ocm": "eme2000",
+}
 _LAST_TLE_NUMBER = 339_999
 _ALPHA_5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
@@ -77,7 +83,9 @@ class Wanted:
             raise InputError(f"{self.format} is always in {own}, and cannot be in {self.frame}")
         for key, value in self.keywords.items():
             if self.format != "ocm" or key not in screening.OCM_KEYWORDS:
-                raise InputError(f"only ocm takes keywords, namely {', '.join(screening.OCM_KEYWORDS)}")
+                raise InputError(
+                    f"only ocm takes keywords, namely {', '.join(screening.OCM_KEYWORDS)}"
+                )
             if not (value.isascii() and value.isprintable() and 0 < len(value) <= 200):
                 raise InputError(f"{key} must be one line of ASCII, of 1 to 200 characters")
         if self.format not in ELEMENT_FORMATS and self.span_s / self.step_s > MOST_STEPS:
@@ -119,7 +127,9 @@ class Ephemerides:
                 self._findings[row] = [self._fit_note(row)]
                 yield [self._omm(row) if kind == "omm" else self._tle(row)]
             return
-        write: Callable[[int, FloatArray], Iterable[str]] = getattr(self, f"_{kind}".replace("gmat", "oem"))
+        write: Callable[[int, FloatArray], Iterable[str]] = getattr(
+            self, f"_{kind}".replace("gmat", "oem")
+        )
         time_s = self._time_s
         at_once = max(_STATES_AT_ONCE // len(time_s), 1)
         for first in range(0, len(rows), at_once):
@@ -144,7 +154,9 @@ class Ephemerides:
         if not self._has_first_state[row]:
             return "SGP4 gives no position from its elements at this time"
         if self._wanted.format == "tle" and self._number(row) > _LAST_TLE_NUMBER:
-            advice = ", or give its file a number from 99000 to 99999" * (self._ids[row] in OWN_NUMBERS)
+            advice = ", or give its file a number from 99000 to 99999" * (
+                self._ids[row] in OWN_NUMBERS
+            )
             return f"a TLE has no room for a number over {_LAST_TLE_NUMBER}: use omm{advice}"
         if self._wanted.format in ELEMENT_FORMATS and np.isnan(self._fitted[1][row]):
             return "no element set with which SGP4 follows its path was found"
@@ -173,23 +185,37 @@ class Ephemerides:
         """What shows only in the states that are written."""
         kind, step_s, time_s = self._wanted.format, self._wanted.step_s, self._time_s
         if len(states) < np.searchsorted(time_s, self._paths.end_s[row], "right"):
-            yield "cut", f"SGP4 gives no position at {iso_time(time_s[len(states)])}, so its ephemeris ends early"
+            yield (
+                "cut",
+                f"SGP4 gives no position at {iso_time(time_s[len(states)])}, so its ephemeris ends early",
+            )
         if kind == "csv" or len(states) < 2:
             return
         start = self._paths.start
         swing = (1 + start.eccentricity[row]) ** 0.5 / (1 - start.eccentricity[row]) ** 1.5
         if start.mean_motion_rad_s[row] * swing * step_s > _SAFE_STEP_RAD or len(states) <= _DEGREE:
             written = self._frame, time_s[: len(states)], states, _degree(states)
-            if (km := interpolation_error_km(self._paths, row, *written)) > _NOTICEABLE_INTERPOLATION_KM:
-                yield "step", (
-                    f"a program that interpolates between steps of {step_s:g} s misses the path by "
-                    f"up to {km:,.2f} km; take a shorter step"
+            if (
+                km := interpolation_error_km(self._paths, row, *written)
+            ) > _NOTICEABLE_INTERPOLATION_KM:
+                yield (
+                    "step",
+                    (
+                        f"a program that interpolates between steps of {step_s:g} s misses the path by "
+                        f"up to {km:,.2f} km; take a shorter step"
+                    ),
                 )
         if kind in ("itc", "ocm"):
             if row not in self._prediction.given:
-                yield "unfit", "a path from public element sets is not fit for conjunction assessment"
+                yield (
+                    "unfit",
+                    "a path from public element sets is not fit for conjunction assessment",
+                )
             if self._number(row) in OWN_NUMBERS:
-                yield "unnumbered", "a screening service needs its catalogue number, and it has none"
+                yield (
+                    "unnumbered",
+                    "a screening service needs its catalogue number, and it has none",
+                )
 
     def _fit_note(self, row: int) -> tuple[str, str]:
         end_s = min(self._paths.time_s + self._wanted.span_s, self._paths.end_s[row])
@@ -251,14 +277,20 @@ class Ephemerides:
         return "".join(
             f"{mark} {part}\n"
             for line in plain
-            for part in ([line] if len(line) <= _COMMENT_CHARACTERS else textwrap.wrap(line, _COMMENT_CHARACTERS))
+            for part in (
+                [line]
+                if len(line) <= _COMMENT_CHARACTERS
+                else textwrap.wrap(line, _COMMENT_CHARACTERS)
+            )
         )
 
     def _ccsds_head(self, kind: str) -> str:
         """A message holds one object (502.0-B-2, 4.1.5 and 5.1.3), so each begins with this."""
         created = _ccsds_time(self._paths.time_s)
         version = "1.0" if self._wanted.format == "gmat" else "2.0"  # GMAT refuses any other
-        return f"CCSDS_{kind}_VERS = {version}\nCREATION_DATE = {created}\nORIGINATOR = THERMOCAST\n"
+        return (
+            f"CCSDS_{kind}_VERS = {version}\nCREATION_DATE = {created}\nORIGINATOR = THERMOCAST\n"
+        )
 
     def _ccsds_object(self, row: int, frame: FrameName) -> str:
         return (
@@ -351,7 +383,9 @@ class Ephemerides:
         end_s = min(self._paths.time_s + self._wanted.span_s, self._paths.end_s[row])
         variance = self._paths.uncertainty(np.array([row]), np.array([end_s]))[0].item()
         good_km = SIGMAS_IN_90_PERCENT * math.sqrt(variance)
-        fit = f"At {iso_time(end_s)} the prediction is good to {good_km:.1f} km along the track (90%)"
+        fit = (
+            f"At {iso_time(end_s)} the prediction is good to {good_km:.1f} km along the track (90%)"
+        )
         return (
             f"{self._ccsds_head('OMM')}\n{self._comments(row, 'COMMENT', fit)}"
             f"{self._ccsds_object(row, 'teme')}MEAN_ELEMENT_THEORY = SGP4\n\n"
