@@ -45,7 +45,7 @@ def in_unit(name: str, values: Any) -> Any:
 
 
 def in_utc(times: Any) -> Any:
-    """With no time scale of their own. Raises ValueError for a scale or a unit that is not known."""
+    """With no time scale of their own. Raises ValueError for an unknown scale or unit."""
     if type(times) in (np.ndarray, float, int, str, list):
         return times
     _refuse_masked("times", times)

@@ -6,6 +6,7 @@ import re
 import tarfile
 import unicodedata
 
+import erfa
 import numpy as np
 import pytest
 
@@ -19,7 +20,6 @@ from thermocast.files.ephemerides.reading import orbit_reader_of, parse_segments
 from thermocast.files.times import stated_date_order
 from thermocast.files.tracks import parse_track
 from thermocast_models.geometry.frames import Frame
-from thermocast_models.orbits.ephemeris import places_of
 
 PATH = TIME_S, STATES = samples.path_of(40)
 GPS_S = TIME_S - 315_964_800 + 18
@@ -54,7 +54,7 @@ def table(header, *columns):
         ("gps_week,tow", np.divmod(GPS_S, 604_800)),
         ("week,gps_time", np.divmod(GPS_S, 604_800)),
         ("unix_time_gps", [TIME_S + 18]),
-        ("gps_time,utc", [GPS_S, list(map(stamp, TIME_S))]),
+        ("gps_time,utc", [GPS_S - 630_763_200, list(map(stamp, TIME_S))]),
     ],
 )
 def test_a_heading_that_says_gps_is_obeyed(header, columns):
@@ -66,6 +66,7 @@ def test_a_heading_that_says_gps_is_obeyed(header, columns):
     ("header", "cells", "cause"),
     [
         ("gps_time", "3715385600", "years ahead as GPS seconds since 1980.*unix_time"),
+        ("gps_time", "768312000", "from 1980 or 2000"),
         ("time_tai", "1715385600", "counts TAI seconds from an unknown start"),
         ("gps_week,tow", "265,518418", "GPS week '265'; give the full count"),
     ],
@@ -193,8 +194,9 @@ def test_a_row_without_a_velocity_keeps_its_position():
 
 
 def test_latitudes_give_an_orbit_alone_or_beside_states():
-    times, place = list(map(stamp, TIME_S)), places_of(*PATH)
-    assert apart_m(fixes_in(table("time,lat,lon,alt", times, *place)).states, STATES).max() < 1
+    lon, lat, height_m = erfa.gc2gd(1, 1000 * Frame("itrf", TIME_S).from_teme(STATES)[:, :3])
+    times, place = list(map(stamp, TIME_S)), (np.degrees(lat), np.degrees(lon), height_m / 1000)
+    assert apart_m(fixes_in(table("time,lat,lon,alt", times, *place)).states, STATES).max() < 0.01
     both = table("# frame: TEME\ntime,lat,lon,alt,x,y,z,vx,vy,vz", times, *place, *STATES.T)
     assert fixes_in(both).states == pytest.approx(STATES)
 

@@ -1,7 +1,7 @@
 """Reads an EME2000 OEM, a TEME OEM, an STK file, an OEM 1.0, an OCM, an OMM and a TLE in Orekit.
 
-Prints each one's EME2000 position in km at the first file's time ten minutes before its end, and the last
-covariance of that file and of the OCM. A process of its own, since Java's machine cannot be started twice.
+Prints each one's EME2000 position in km ten minutes before the first file ends, and the last
+covariance of that file and of the OCM. A process of its own, since Java cannot be started twice.
 """
 
 import json

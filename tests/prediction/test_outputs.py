@@ -70,7 +70,7 @@ def test_a_step_that_is_too_long_to_interpolate_is_told_with_its_error(saved):
 
 @pytest.mark.parametrize("kind", ["tle", "omm"])
 def test_fitted_elements_say_how_far_they_stray(saved, tmp_path, kind):
-    assert re.search("Note: .* stray up to", written(saved(PLAIN), "--format", kind).stderr)
+    assert re.search("Note: .* strays up to", written(saved(PLAIN), "--format", kind).stderr)
     time_s, states = samples.path_of(361, start_s=AT_S)
     states[120:] = samples.path_of(
         241,
@@ -80,7 +80,7 @@ def test_fitted_elements_say_how_far_they_stray(saved, tmp_path, kind):
     (tmp_path / "jump").write_text(samples.oem(time_s, states, craft="NORAD_CAT_ID = 5\n"))
     result = written(tmp_path / "jump", "--hours", 6, "--format", kind)
     (fitted,) = parse_elements(result.stdout.encode(), "output").sets
-    said_km = float(re.search(r"Warning: .* stray up to ([\d.]+) km", result.stderr)[1])
+    said_km = float(re.search(r"Warning: .* strays up to ([\d.]+) km", result.stderr)[1])
     true_km = samples.apart_m(by_sgp4(fitted, time_s), states).max() / 1000
     assert said_km == pytest.approx(true_km, rel=0.02)
     assert said_km > 100
@@ -123,7 +123,7 @@ def test_an_ocm_has_what_tracss_asks_for_and_reads_back(tmp_path):
         tmp_path / "own.oem", "--hours", 1, "--format", "ocm", "--keyword", "owner=Acme Ltd"
     )
     assert "not fit" not in result.stderr
-    assert re.search("TraCSS also asks for .*OPERATOR, COUNTRY;", result.stderr)
+    assert re.search("TraCSS also asks for .*OPERATOR, COUNTRY, TRAJ_BASIS;", result.stderr)
     segment = ccsds_ndm.from_str(result.stdout).segment
     (path,), (covariance,) = segment.data.traj, segment.data.cov
     assert (segment.metadata.owner, segment.metadata.object_designator) == ("Acme Ltd", "UNKNOWN")

@@ -1,15 +1,11 @@
 """Fetches what a replay needs into a cache, which is an archive like any other."""
 
 import asyncio
-import json
 import logging
-import os
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from thermocast.archive import hapi_client
 from thermocast.archive.folder import FLUX_LOOK_BACK_S, LOOK_BACK_S
@@ -18,7 +14,7 @@ from thermocast.config.settings import FeedSettings
 from thermocast.errors import InputError
 from thermocast.feeds.feed import Feed
 from thermocast.feeds.http import Client, FetchError
-from thermocast.feeds.ledger import UPDATE_S, Entry, Ledger
+from thermocast.feeds.ledger import UPDATE_S, Downloads, Entry, Ledger, write_whole
 from thermocast.feeds.sources import celestrak_indices, donki, swpc_watches
 from thermocast.progress import progress_bar
 from thermocast.times import iso_time
@@ -92,7 +88,7 @@ async def _save_reply(
         if reply.status != 200:
             raise ValueError(reply.refusal())
         if len(await asyncio.to_thread(feed.parse, reply.body)):
-            await asyncio.to_thread(_write, path, reply.body)
+            await asyncio.to_thread(write_whole, path, reply.body)
     except (FetchError, ValueError) as error:
         log.warning("cannot download %s, so the storm watch lacks it: %s", feed.name, error)
         return False
@@ -110,7 +106,7 @@ async def download_indices(
     with _cache(settings, cache_dir) as folder:
         async with Client(settings.celestrak_url, settings.timeout_seconds) as client:
             await _fetch_indices(client, cache_dir / _INDICES, start_s, end_s, now_s())
-        _write(folder / _INDICES, (cache_dir / _INDICES).read_bytes())
+        write_whole(folder / _INDICES, (cache_dir / _INDICES).read_bytes())
         return folder
 
 
@@ -167,7 +163,7 @@ class _Omni:
                         f"{self._client.host}: {error}"
                     ) from None
                 if content:
-                    await asyncio.to_thread(_write, path, content)
+                    await asyncio.to_thread(write_whole, path, content)
             step()
 
     def _is_cached(self, path: Path, dataset: Dataset, month: Month) -> bool:
@@ -183,13 +179,20 @@ class _Omni:
 async def _fetch_indices(
     client: Client, path: Path, start_s: float, end_s: float, now_s: float
 ) -> None:
-    first_s, last_s = await asyncio.to_thread(_flux_period, path)
+    first_s, last_s = await asyncio.to_thread(_flux_period, Downloads(path.parent).kept(path.name))
     wanted_from_s = start_s - FLUX_LOOK_BACK_S
     if first_s <= wanted_from_s and last_s >= end_s - DAY_S:
         return
     recent = min(wanted_from_s, first_s + DAY_S) > now_s - _FIVE_YEARS_S
     query = celestrak_indices.FEED.path if recent else "SpaceData/SW-All.csv"
-    ledger = Ledger(_FileMemory(path.with_name("celestrak-requests.json")), client.host, now_s)
+    downloads = Downloads(path.parent)
+    kept = downloads.kept(query)  # perhaps the service's download
+    if kept and (period_s := await asyncio.to_thread(_flux_period, kept))[1] >= last_s:
+        await asyncio.to_thread(write_whole, path, kept)
+        first_s, last_s = period_s
+        if first_s <= wanted_from_s and last_s >= end_s - DAY_S:
+            return
+    ledger = Ledger(downloads, client.host, now_s, shared=downloads)
     ledger.follow_clock(now_s)
     problem = ledger.hold(now_s)
     if not problem and not ledger.is_due(query, now_s):
@@ -215,50 +218,24 @@ async def _ask_celestrak(
             ledger.stop(query, entry, str(error), 15 * MINUTE_S, error.received_bytes)
         return str(error)
     if reply.status != 200:
-        ledger.stop(query, entry, reply.refusal(), UPDATE_S, len(reply.body))
-        return reply.refusal()
+        # Only this file waits, so that the service still gets its elements.
+        entry.error = reply.refusal()
+        ledger.finish(query, entry, refused=True, received_bytes=len(reply.body))
+        return entry.error
     ledger.finish(query, entry, refused=False, received_bytes=len(reply.body))
     try:
         await asyncio.to_thread(celestrak_indices.parse, reply.body)
     except ValueError as error:
         return str(error)
-    await asyncio.to_thread(_write, path, reply.body)
+    await asyncio.to_thread(write_whole, path, reply.body)
+    if query == celestrak_indices.FEED.path:
+        await asyncio.to_thread(Downloads(path.parent).keep, query, reply.body)
     return None
 
 
-def _flux_period(path: Path) -> tuple[float, float]:
+def _flux_period(body: bytes | None) -> tuple[float, float]:
     try:
-        time_s = celestrak_indices.parse(path.read_bytes())[0].time_s
-    except (FileNotFoundError, ValueError):
+        time_s = celestrak_indices.parse(body or b"")[0].time_s
+    except ValueError:
         return float("inf"), -float("inf")
     return float(time_s[0]), float(time_s[-1])
-
-
-class _FileMemory:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-
-    def get(self, key: str) -> Any:
-        return self._all().get(key)
-
-    def put(self, key: str, value: Any) -> None:
-        _write(self._path, json.dumps(self._all() | {key: value}).encode())
-
-    def _all(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(self._path.read_bytes()))
-        except (FileNotFoundError, ValueError, TypeError):
-            return {}
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Whole or not at all. The archive reader passes over names that start with a dot."""
-    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as partial:
-        try:
-            partial.write(content)
-            partial.flush()
-            os.fsync(partial.fileno())
-        except OSError:
-            Path(partial.name).unlink()
-            raise
-    Path(partial.name).replace(path)

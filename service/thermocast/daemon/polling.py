@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from thermocast.config.settings import Settings
 from thermocast.daemon.assimilation import Assimilation
+from thermocast.feeds.ledger import Downloads
 from thermocast.feeds.poller import Poller
 from thermocast.feeds.space_track import WantsHistory
 from thermocast.feeds.storms import StormHistory
@@ -45,6 +46,7 @@ def make_poller(
         on_samples=on_samples,
         on_elements=on_elements,
         shard=shard,
+        downloads=Downloads(settings.state_dir / "archive"),
         login=settings.space_track,
         histories=histories,
         storms=storms or StormHistory(store),

@@ -13,7 +13,7 @@ from thermocast.feeds.catalog import FEEDS
 from thermocast.feeds.celestrak import Celestrak
 from thermocast.feeds.feed import FeedHealth
 from thermocast.feeds.http import Client, FetchError, Reply
-from thermocast.feeds.ledger import Ledger, PollMemory
+from thermocast.feeds.ledger import Downloads, Ledger, PollMemory
 from thermocast.feeds.reader import FeedReader
 from thermocast.feeds.storms import STORM_FEEDS, StormFeedReader, StormHistory
 from thermocast.samples import Samples
@@ -51,6 +51,7 @@ class Poller:
         login: SpaceTrackSettings | None = None,
         histories: Mapping[str, space_track.WantsHistory] | None = None,
         storms: StormHistory | None = None,
+        downloads: Downloads | None = None,
     ) -> None:
         catalogue_numbers = list(catalogue_numbers)
         self.first_round_done = asyncio.Event()
@@ -88,7 +89,7 @@ class Poller:
                 now_s=now_s,
             )
         self._celestrak = Celestrak(
-            Ledger(memory, self._clients["celestrak"].host, now_s(), shard=shard),
+            Ledger(memory, self._clients["celestrak"].host, now_s(), shard=shard, shared=downloads),
             [reader for reader in readers if reader.feed.provider == "celestrak"],
             catalogue_numbers=catalogue_numbers,
             groups=groups,
@@ -99,6 +100,7 @@ class Poller:
             calibrator_groups=calibrator_groups,
             on_calibrators=on_calibrators,
             covered_elsewhere=self._space_track.covered if self._space_track else tuple,
+            downloads=downloads,
         )
         self._tried = {
             name: asyncio.Event() for name in (*self._readers, "celestrak", space_track.NAME)

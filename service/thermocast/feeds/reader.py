@@ -63,6 +63,11 @@ class FeedReader:
             status.failed(fault)
         return reply
 
+    async def accept(self, body: bytes) -> None:
+        """Takes a reply that another process has downloaded."""
+        if fault := await self._accept(Reply(200, body, {}, False, 0.0)):
+            self.status.failed(fault)
+
     async def _accept(self, reply: Reply) -> str | None:
         """Hands on the samples in a reply, or says why there are none."""
         self._validators = {}

@@ -21,7 +21,7 @@ from thermocast.files.times import (
     parse_utc_times,
     says_zone,
 )
-from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
+from thermocast_models.arrays import DAY_S, HOUR_S, J2000_S, MINUTE_S, FloatArray
 
 _CLOCK = re.compile(r"\s*+\d\d?:\d\d")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0{1,9})?)?Z?$")
@@ -147,6 +147,8 @@ def _gps_count_s(text: str, clock: str) -> float:
     time_s = _GPS_EPOCH_S + next(count / n for n in (1, 1e3, 1e6, 1e9, 1e12) if count / n < 1e11)
     if time_s > time.time() + 366 * DAY_S:
         raise InputError(f"{quoted(text)} is years ahead as GPS seconds since 1980; {advice}")
+    if time_s - _GPS_EPOCH_S + J2000_S < time.time():  # as GRACE's files count
+        raise InputError(f"{quoted(text)} may count GPS seconds from 1980 or 2000; write dates")
     return time_s
 
 
@@ -194,13 +196,17 @@ def _kind(column: Column) -> str:
         return "unread"
     if _CLOCK.match(cells[0]) or column.meaning.form == "hhmmss":
         return "clock"
-    if column.meaning.zone == "gps" and _COUNT.fullmatch(cells[0]):
+    if _is_gps_count(column):
         return "moment"
     time_s = TimeReading({"time": column}, replace(column.meaning, zone="")).sample_s()
     time_s = time_s[np.isfinite(time_s)]
     if not len(time_s):
         return {"h": "hour", "s": "second"}.get(column.meaning.form, "unread")
     return "moment" if (time_s % DAY_S).any() else "date"
+
+
+def _is_gps_count(column: Column) -> bool:
+    return column.meaning.zone == "gps" and _COUNT.fullmatch(column.filled()[0]) is not None
 
 
 def _readings(named: Sequence[Column], columns: Sequence[Column]) -> Iterator[TimeReading]:
@@ -216,6 +222,8 @@ def _readings(named: Sequence[Column], columns: Sequence[Column]) -> Iterator[Ti
     dates += [{key: parts[key] for key in keys}] if keys and not dates else []
     clocks = [{kind: column} for kind, column in kinds if kind in ("clock", *_PART_S)]
     whole = [{"time": column} for kind, column in kinds if kind == "moment"]
+    # A count's start is never certain, so a date beside it wins.
+    whole = [each for each in whole if not _is_gps_count(each["time"])] or whole
     counted = {key: parts[key] for key in _PART_S if key in parts}
     if counted and not clocks and not any(each["time"].meaning.zone != "local" for each in whole):
         clocks.append(counted)

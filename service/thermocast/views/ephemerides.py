@@ -187,7 +187,7 @@ class Ephemerides:
         if len(states) < np.searchsorted(time_s, self._paths.end_s[row], "right"):
             yield (
                 "cut",
-                f"SGP4 gives no position at {iso_time(time_s[len(states)])}, so its ephemeris ends early",
+                f"it ends early: SGP4 gives no position at {iso_time(time_s[len(states)])}",
             )
         if kind == "csv" or len(states) < 2:
             return
@@ -201,8 +201,8 @@ class Ephemerides:
                 yield (
                     "step",
                     (
-                        f"a program that interpolates between steps of {step_s:g} s misses the path by "
-                        f"up to {km:,.2f} km; take a shorter step"
+                        f"a program that interpolates between steps of {step_s:g} s "
+                        f"misses the path by up to {km:,.2f} km; take a shorter step"
                     ),
                 )
         if kind in ("itc", "ocm"):
@@ -220,7 +220,7 @@ class Ephemerides:
     def _fit_note(self, row: int) -> tuple[str, str]:
         end_s = min(self._paths.time_s + self._wanted.span_s, self._paths.end_s[row])
         stray_km = self._fitted[1][row]
-        fit = f"its fitted elements stray up to {stray_km:,.1f} km from the path until {iso_time(end_s)}"
+        fit = f"the fitted set strays up to {stray_km:,.1f} km from the path by {iso_time(end_s)}"
         if stray_km <= _POOR_FIT_KM:
             return "fit", fit
         return "poor fit", f"{fit}; one set cannot follow a burn or a storm, so take fewer hours"

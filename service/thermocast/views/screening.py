@@ -23,6 +23,7 @@ OCM_KEYWORDS = (
     "OPERATOR",
     "OWNER",
     "COUNTRY",
+    "TRAJ_BASIS",  # OPERATIONAL or CANDIDATE
 )
 
 _MARGIN_STATES = 5  # at each end, outside the useable span, as TraCSS asks
@@ -93,7 +94,7 @@ def ocm(
         "INTERNATIONAL_DESIGNATOR": path.designator or "UNKNOWN",
         "CATALOG_NAME": "SATCAT" if path.number else None,
         "OBJECT_DESIGNATOR": path.number or "UNKNOWN",
-        **{key: keywords.get(key) for key in OCM_KEYWORDS[1:]},
+        **{key: keywords.get(key) for key in OCM_KEYWORDS[1:-1]},
         "TIME_SYSTEM": "UTC",
         "EPOCH_TZERO": epoch,
         "OCM_DATA_ELEMENTS": "ORB, PHYS, COV" if physical else "ORB, COV",
@@ -102,7 +103,7 @@ def ocm(
     }
     trajectory = {
         "TRAJ_ID": "1",
-        "TRAJ_BASIS": "OPERATIONAL",
+        "TRAJ_BASIS": keywords.get("TRAJ_BASIS", "PREDICTED"),
         "INTERPOLATION": "LAGRANGE",
         "INTERPOLATION_DEGREE": degree,
         "CENTER_NAME": "EARTH",
