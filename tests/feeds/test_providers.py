@@ -22,6 +22,10 @@ from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.orbits.ephemeris import Ephemeris
 
 QUERY = "SUP:CATNR=25544"
+INDICES = b"DATE,F10.7_DATA_TYPE,F10.7_OBS,KP1,KP2,KP3,KP4,KP5,KP6,KP7,KP8\n" + b"".join(
+    f"{samples.stamp(NOW_S - days * DAY_S, '%Y-%m-%d')},OBS,150{',20' * 8}\n".encode()
+    for days in range(400, 0, -1)
+)
 
 
 def service_in(folder, server, **options):
@@ -34,6 +38,7 @@ def command_in(folder, server):
 
 @pytest.mark.parametrize("command_first", [True, False])
 async def test_a_command_and_the_service_download_the_indices_once(server, tmp_path, command_first):
+    server.set("celestrak_indices", INDICES)
     service = service_in(tmp_path, server)
     if not command_first:
         await service.poll()
@@ -42,7 +47,7 @@ async def test_a_command_and_the_service_download_the_indices_once(server, tmp_p
     assert len(server.requests_for("celestrak_indices")) == 1
     assert health["celestrak_indices"].state == "ok"
     assert len(service.observations.f107_sfu) > 81
-    assert (folder / "celestrak-indices.csv").stat().st_size > 10_000
+    assert (folder / "celestrak-indices.csv").read_bytes() == INDICES
     restarted = service_in(tmp_path, server, memory=service.memory, now_s=NOW_S + 20)
     assert (await restarted.poll())["celestrak_indices"].state == "ok"
 

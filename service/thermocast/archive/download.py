@@ -197,6 +197,8 @@ async def _fetch_indices(
     problem = ledger.hold(now_s)
     if not problem and not ledger.is_due(query, now_s):
         problem = "CelesTrak allows one download in two hours, and the last was more recent"
+        if (last := ledger.entry(query)) and last.error:
+            problem += f" and failed ({last.error})"
     problem = problem or await _ask_celestrak(client, ledger, query, path, now_s)
     if problem and first_s <= start_s <= last_s + 3 * DAY_S:
         log.warning("F10.7 and Kp come from an earlier download: %s", problem)
