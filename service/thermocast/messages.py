@@ -304,14 +304,48 @@ class Reentry(TypedDict):
     extrapolated: bool
 
 
+class IfStorm(TypedDict):
+    """What a typical storm of this class would do, if it began at `onset`. It is only supposed.
+
+    Loss and drift are those at `until`: the forecast's end, or 36 h after the onset if that is
+    later. `expected_altitude_loss_m` is the forecast's own loss by then. `thrust_share` is the
+    highest drag over the thrust, and `survives` says whether full thrust saves the orbit; both
+    are null with no thrust limit. `level` is the alert level that the storm would bring.
+    """
+
+    storm: str
+    onset: str
+    until: str
+    peak_enhancement: float
+    altitude_loss_m: float
+    expected_altitude_loss_m: float
+    drift_km: float
+    thrust_share: float | None
+    survives: bool | None
+    level: Level | None
+
+
+class Supposed(TypedDict):
+    """The storm that a reply supposes in place of the forecast: `none`, or `G1` to `G5`."""
+
+    storm: str
+    onset: str | None
+
+
 class ForecastMessage(Message):
-    """Orbit-mean density and what it does to the satellite, from now to 72 h."""
+    """Orbit-mean density and what it does to the satellite, from now to 72 h.
+
+    `if_storm` is there during a storm watch. `scenario` is only in the reply to an HTTP request
+    that supposes a storm.
+    """
 
     satellite: SatelliteName
     model: str
     points: list[ForecastPoint]
     floor: Floor | None
     reentry: Reentry | None
+    if_storm: NotRequired[IfStorm]
+    scenario: NotRequired[Supposed]
     quality: Quality
 
 

@@ -2,19 +2,23 @@
 
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.prediction.scenes import along_km, by_sgp4
-from tests.web.scenes import START_S, Stage, fetch, fetch_json, small_fleet
+from tests.web.scenes import START_S, Stage, fetch, fetch_json, small_fleet, storm
+from thermocast_models.drivers.observations import Issued, Series
+from thermocast_models.drivers.storm_forecasts import StormForecasts
 
 HOURS = 6
 
 
 @pytest.fixture(scope="module")
 def base():
-    with Stage(small_fleet(), mode="demo").step(HOURS).served() as url:
+    unwarned = replace(storm(), storms=StormForecasts(), issued_kp=Issued(), kp_forecast=Series())
+    with Stage(small_fleet(), mode="demo").step(HOURS, observations=unwarned).served() as url:
         yield f"{url}/api/v1/satellites"
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray, group_quantiles
+from thermocast_models.drivers.storm_mixture import StormEffect
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.resonance import Resonance
 from thermocast_models.orbits.secular_terms import bstar_gain_km, secular_rates
@@ -59,6 +60,7 @@ class OrbitDensity(NamedTuple):
     `decay_m_day` is for 1 m²/kg at `axis_km`, and is 0 before an object's history begins. It grows
     e-fold for each `depth_km` below that. `log_sigma` is the density's uncertainty. `corrected`,
     by object and from 0 to 1, is how far calibrators have held its level through the history.
+    `storm` is the part of a storm that may come, from the present on. `log_sigma` leaves it out.
     """
 
     time_s: FloatArray
@@ -67,6 +69,7 @@ class OrbitDensity(NamedTuple):
     depth_km: FloatArray
     log_sigma: FloatArray
     corrected: FloatArray
+    storm: StormEffect | None = None
 
 
 class Prior(NamedTuple):

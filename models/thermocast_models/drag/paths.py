@@ -13,6 +13,7 @@ from thermocast_models.arrays import DAY_S, MINUTE_S, BoolArray, FloatArray, Int
 from thermocast_models.drag.effects import (
     drag_effects,
     perimeter_ratio,
+    running_integral,
     swing_share,
     time_to_floor_s,
 )
@@ -33,6 +34,9 @@ _THEORY_SIGMA_KM = (0.25, 0.5, 0.2)
 # Uneven gravity ripples the axis, so a short ephemeris leaves the along-track rate uncertain:
 # in km/day, by the revolutions that it spans.
 _RATE_SIGMA = ((0, 1, 16), (10.0, 2.0, 0.8))
+# No storm stays at the top of density's interval at every lead. Drawn from the mixture, the 90th
+# and 95th percentiles of a storm's drift are about these shares of the drift along that top.
+_STORM_90TH, _STORM_95TH = 0.5, 0.75
 _FIT_TIMES = 25
 _SAFE_KM = 250.0  # a perigee that stays above it needs no end worked out
 
@@ -56,6 +60,7 @@ class Paths:
     swing_share: FloatArray
     end_s: FloatArray
     trajectories: Mapping[int, Trajectory] = field(default_factory=dict)
+    storm_km: FloatArray | None = None  # behind and ahead, at the two ends of a storm's interval
 
     @classmethod
     def of(
@@ -91,6 +96,14 @@ class Paths:
         end_s = now_s + np.where(start.valid, left_s, 0.0)
         for row, each in (trajectories or {}).items():
             end_s[row] = each.end_s if each.ends_in_reentry else max(end_s[row], each.end_s)
+        covariance, storm_km = estimate.covariance * _widening(estimate)[:, np.newaxis] ** 2, None
+        if storm := density.storm:
+            ends = (np.expm1(side[:, : len(lead_s)]) for side in (-storm.down, storm.up))
+            push = [per_km * np.abs(effects.decay_m_day * each) / 1000 for each in ends]
+            rates = [running_integral(lead_s / DAY_S, each) for each in push]
+            storm_km = np.array([running_integral(lead_s / DAY_S, each) for each in rates])
+            both = np.array([storm_km[1] ** 2, storm_km[1] * rates[1], rates[1] ** 2])
+            covariance += (_STORM_90TH / SIGMAS_IN_90_PERCENT) ** 2 * both
         return cls(
             now_s,
             lead_s,
@@ -98,11 +111,20 @@ class Paths:
             start,
             estimate.ahead_km[:, np.newaxis] + gained_km + resonant_km,
             rate_km_day + per_km * effects.altitude_loss_m / 1000 + resonant_km_day,
-            estimate.covariance * _widening(estimate)[:, np.newaxis] ** 2,
+            covariance,
             share,
             end_s,
             trajectories or {},
+            storm_km,
         )
+
+    @property
+    def reach_km(self) -> FloatArray:
+        """From the drift to each end of its 90% interval. A storm widens it mostly ahead."""
+        squares = np.array([(SIGMAS_IN_90_PERCENT * self.sigma_km) ** 2] * 2)
+        if self.storm_km is not None:
+            squares += (_STORM_95TH * self.storm_km) ** 2 - (_STORM_90TH * self.storm_km[1]) ** 2
+        return np.asarray(np.sqrt(squares))
 
     @property
     def sigma_km(self) -> FloatArray:

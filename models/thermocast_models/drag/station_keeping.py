@@ -102,7 +102,8 @@ def hold_orbit(
 
     usual_m_day = outlook.unit_decay_m_day(orbit, outlook.now_s + forecast.lead_s)
     usual_m_day = np.maximum(usual_m_day * forecast.lasting_m2_kg[:, np.newaxis], 1e-12)
-    lead_s, weather = weather_ratios(forecast.lead_s, forecast.decay_m_day / usual_m_day)
+    storm = forecast.storm.median if forecast.storm else None
+    lead_s, weather = weather_ratios(forecast.lead_s, forecast.decay_m_day / usual_m_day, storm)
     midnights_s = DAY_S * np.arange(start_s // DAY_S, end_s / DAY_S)
     changes_s = [edge_s for each in spacecraft.attitudes for edge_s in each[:2]]
     time_s = np.concatenate([midnights_s, outlook.now_s + lead_s, period_s, changes_s, [*rises_km]])

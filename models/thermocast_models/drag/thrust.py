@@ -24,7 +24,7 @@ class Holding(NamedTuple):
     survives: BoolArray
 
 
-def hold_orbit(
+def hold_by_thrust(
     orbits: MeanOrbits,
     lead_s: FloatArray,
     decay_m_day: FloatArray,

@@ -1,16 +1,18 @@
 """When each orbit will have sunk to a height, and the window that holds 90% of the outcomes."""
 
 import copy
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, FloatArray
+from thermocast_models.arrays import DAY_S, FloatArray, IntArray
 from thermocast_models.drag.climate import Climate
 from thermocast_models.drag.effects import time_to_lose_s
 from thermocast_models.drag.lifetime import Clock, descent
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drivers.solar_cycle import SolarOutlook
+from thermocast_models.drivers.storm_mixture import StormEffect
 from thermocast_models.orbits.propagation import MeanOrbits
 from thermocast_models.orbits.sampling import sample_orbits
 
@@ -18,6 +20,7 @@ POINTS_PER_ORBIT = 8
 SUNS = ("low", "mean", "high")  # the 5th, 50th and 95th percentiles of the solar flux
 
 _FADING_DAYS = np.array([1.0, 2, 4, 8, 16, 32, 64])  # after the forecast's end
+_LATER_DAYS = np.union1d(np.arange(0.25, 4, 0.25), _FADING_DAYS)
 _MEMORY_DAYS = 8.0
 # By days left, the standard deviation of ln(time left) that neither the Sun's flux nor the
 # coefficient explains. It is chiefly storms, which average out over a month.
@@ -36,13 +39,37 @@ class DecayForecast(NamedTuple):
     decay_m_day: FloatArray
     lasting_m2_kg: FloatArray
     log_sigma: FloatArray
+    storm: StormEffect | None = None  # at `with_later_leads`
+
+    def of(self, rows: IntArray | slice) -> "DecayForecast":
+        """The forecast of some of the objects."""
+        storm = self.storm and StormEffect(*(each[rows] for each in self.storm))
+        arrays = self.decay_m_day[rows], self.lasting_m2_kg[rows], self.log_sigma[rows]
+        return DecayForecast(self.lead_s, *arrays, storm or None)
 
 
-def weather_ratios(lead_s: FloatArray, ratio: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The forecast's decay over the climate's, with further leads in which it returns to 1."""
-    last = ratio[:, lead_s >= lead_s[-1] - DAY_S].mean(axis=1, keepdims=True)
-    fading = 1 + (last - 1) * np.exp(-_FADING_DAYS / _MEMORY_DAYS)
-    return np.append(lead_s, lead_s[-1] + _FADING_DAYS * DAY_S), np.hstack([ratio, fading])
+def with_later_leads(lead_s: FloatArray) -> FloatArray:
+    """The forecast's leads, then close ones while a storm may last, and then far ones."""
+    return np.append(lead_s, lead_s[-1] + _LATER_DAYS * DAY_S)
+
+
+def weather_ratios(
+    lead_s: FloatArray, ratio: FloatArray, storm: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """The forecast's decay over the climate's, with further leads in which it returns to 1.
+
+    `storm` is the part of ln(ratio) that a storm gives, at `with_later_leads`. It runs its own
+    course, where the rest fades slowly.
+    """
+    count = len(lead_s)
+    lasting = ratio if storm is None else ratio * np.exp(-storm[:, :count])
+    last = lasting[:, lead_s >= lead_s[-1] - DAY_S].mean(axis=1, keepdims=True)
+    left = np.exp(-_FADING_DAYS / _MEMORY_DAYS)
+    if storm is None:
+        later_s = np.append(lead_s, lead_s[-1] + _FADING_DAYS * DAY_S)
+        return later_s, np.hstack([ratio, 1 + (last - 1) * left])
+    fading = 1 + (last - 1) * np.interp(_LATER_DAYS, _FADING_DAYS, left)
+    return with_later_leads(lead_s), np.hstack([ratio, fading * np.exp(storm[:, count:])])
 
 
 class ClimateOutlook:
@@ -106,27 +133,38 @@ class ClimateOutlook:
         duration_s, alt_km = descent(orbits[rows], floor_km[rows], self.profile)
         duration_s *= LIFETIME_CALIBRATION * DAY_S / usual_m_day[rows, 0]
 
-        lead_s, weather_ratio = weather_ratios(
-            forecast.lead_s, forecast.decay_m_day[rows] / usual_m_day[rows]
+        storm = forecast.storm
+        lead_s, weather = weather_ratios(
+            forecast.lead_s,
+            forecast.decay_m_day[rows] / usual_m_day[rows],
+            storm.median[rows] if storm else None,
         )
+        # The median weather, and the two ends of a storm's own interval.
+        ratios = [weather]
+        if storm:
+            ratios += [weather * np.exp(storm.up[rows]), weather * np.exp(-storm.down[rows])]
         start_s = np.zeros(len(rows)) if after_s is None else after_s[rows]
-        for index in np.flatnonzero(start_s).tolist():
-            weather_ratio[index] = np.interp(lead_s + start_s[index], lead_s, weather_ratio[index])
+        for ratio, index in product(ratios, np.flatnonzero(start_s).tolist()):
+            ratio[index] = np.interp(lead_s + start_s[index], lead_s, ratio[index])
         expected, weak, strong = self._clocks
 
-        def log_time(clock: Clock, slower: FloatArray | float = 0.0) -> FloatArray:
+        def log_time(
+            clock: Clock, slower: FloatArray | float = 0.0, ratio: FloatArray = weather
+        ) -> FloatArray:
             by_climate_s = clock.time_s(duration_s * np.exp(slower), alt_km, start_s) - start_s
             needed_s = np.clip(by_climate_s, 1.0, clock.horizon_s)
-            time_s = time_to_lose_s(lead_s, weather_ratio, np.ones(len(rows)), needed_s)
+            time_s = time_to_lose_s(lead_s, ratio, np.ones(len(rows)), needed_s)
             return np.where(np.isfinite(by_climate_s), np.log(time_s), np.inf)
 
         middle = log_time(expected)
         other = np.interp(middle, np.log(np.multiply(_OTHER_SIGMA[0], DAY_S)), _OTHER_SIGMA[1])
         spread = SIGMAS_IN_90_PERCENT * np.hypot(other, forecast.log_sigma[rows])
-        early = np.array([log_time(strong), log_time(expected, -spread)])
-        late = np.array([log_time(weak), log_time(expected, spread)])
+        by_storm = [log_time(expected, ratio=each) for each in ratios[1:]]
+        early = np.array([log_time(strong), log_time(expected, -spread), *by_storm[:1]])
+        late = np.array([log_time(weak), log_time(expected, spread), *by_storm[1:]])
         with np.errstate(invalid="ignore"):
-            first, last = middle - np.hypot(*(early - middle)), middle + np.hypot(*(late - middle))
+            first = middle - np.hypot.reduce(early - middle)
+            last = middle + np.hypot.reduce(late - middle)
         # A time beyond the horizon may have a window that opens before it.
         beyond = np.isinf(middle)
         first, last = np.where(beyond, early.min(axis=0), first), np.where(beyond, np.inf, last)

@@ -25,7 +25,6 @@ from thermocast.views.prediction import (
     sun_notes,
 )
 from thermocast_models.drag.station_keeping import BelowFloorError, hold_orbit
-from thermocast_models.drag.windows import DecayForecast
 from thermocast_models.drivers.solar_cycle import YEAR_S
 from thermocast_models.orbits.spacecraft import Spacecraft
 
@@ -90,7 +89,7 @@ def budget(
         _check_floor(name, floors_km[row], top_km[row])
         spacecraft = Spacecraft()
         propulsion = _propulsion(name, mass_kg or spacecraft.mass_kg, isp_s)
-        own = DecayForecast(forecast.lead_s, *(each[one] for each in forecast[1:]))
+        own = forecast.of(one)
         period_s = starts_s[row], starts_s[row] + years * YEAR_S
         try:
             held = hold_orbit(outlook, paths.start[one], own, floors_km[row], period_s, spacecraft)

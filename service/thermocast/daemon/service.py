@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 import structlog
 
+from thermocast.alerts.rules import with_storm_levels
 from thermocast.alerts.tracker import AlertTracker, AlertUpdate
 from thermocast.config.settings import Settings
 from thermocast.daemon.measurement_source import MeasurementSource
@@ -14,7 +15,7 @@ from thermocast.engine.ballistics import BallisticEstimates
 from thermocast.engine.corrections import Calibrator
 from thermocast.engine.forecast import make_forecasts
 from thermocast.engine.nowcast import take_snapshot
-from thermocast.engine.snapshot import Inputs, Snapshot
+from thermocast.engine.snapshot import Forecasts, Inputs, Snapshot
 from thermocast.fleet.source import FleetSource
 from thermocast.messages import AlertMessage, Mode
 from thermocast.mqtt import Link, open_link
@@ -93,7 +94,7 @@ class Service:
     async def forecast(self, snapshot: Snapshot, *, judge: bool = True) -> list[AlertMessage]:
         """Publishes the forecast from a snapshot, and returns the alerts that it gives rise to."""
         try:
-            self.board.forecasts = forecasts = await asyncio.to_thread(make_forecasts, snapshot)
+            self.board.forecasts = forecasts = await asyncio.to_thread(self._forecast, snapshot)
         finally:  # the watch waits for its consequences, but goes out without them too
             self.link.announce(["storm-watch"])
             if judge and not snapshot.inputs.clock_problem:
@@ -110,6 +111,9 @@ class Service:
         )
         await asyncio.to_thread(self._record.keep_forecasts, snapshot, forecasts)
         return events
+
+    def _forecast(self, snapshot: Snapshot) -> Forecasts:
+        return with_storm_levels(make_forecasts(snapshot), snapshot, self.settings)
 
     async def estimate_ballistics(self, snapshot: Snapshot, most: int | None = None) -> None:
         """Renews the estimates of up to `most` satellites whose history has grown."""

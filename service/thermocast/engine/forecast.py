@@ -103,6 +103,7 @@ def _forecasts(
         reference_enhancement=reference,
         if_storm=ratios.case(of_storm) if ratios else None,
         scenario=None,
+        nowcasts=snapshot.nowcasts,
         **arrays,
     )
 
@@ -165,7 +166,7 @@ def _by_lead(
 
     drift_km = prediction.paths.drift_km(bstar)
     drift_km[list(lasting)] = central.drift_km[list(lasting)]
-    reach_km = SIGMAS_IN_90_PERCENT * prediction.paths.sigma_km
+    behind_km, ahead_km = prediction.paths.reach_km
     return {
         "level_m_day": decay_m_day,
         "mean_kg_m3": mean_kg_m3,
@@ -176,7 +177,7 @@ def _by_lead(
         "altitude_loss_m": central.altitude_loss_m,
         "altitude_loss_bounds_m": bounds("altitude_loss_m"),
         "drift_km": drift_km,
-        "drift_bounds_km": np.stack([drift_km - reach_km, drift_km + reach_km], axis=-1),
+        "drift_bounds_km": np.stack([drift_km - behind_km, drift_km + ahead_km], axis=-1),
         "delta_v_m_s": central.delta_v_m_s,
         "acceleration_m_s2": central.decay_m_day / DAY_S * delta_v_per_metre(orbits)[:, None],
     }

@@ -36,11 +36,18 @@ from thermocast_models.drag.kalman import (
 )
 from thermocast_models.drag.lifetime import fall_since_epoch
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT, Paths
-from thermocast_models.drag.windows import POINTS_PER_ORBIT, ClimateOutlook, DecayForecast
+from thermocast_models.drag.thrust import Holding, hold_by_thrust
+from thermocast_models.drag.windows import (
+    POINTS_PER_ORBIT,
+    ClimateOutlook,
+    DecayForecast,
+    with_later_leads,
+)
 from thermocast_models.drivers import Drivers, compute_drivers
 from thermocast_models.drivers.level import HEIGHTS_KM
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.drivers.solar_cycle import solar_outlook
+from thermocast_models.drivers.storm_mixture import storm_effect
 from thermocast_models.geometry.earth import RADIUS_KM, RealArray
 from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.element_table import ElementTable
@@ -146,6 +153,32 @@ class Prediction:
             np.maximum(coming_m2_kg, 0) * unit_m_day[:, now:],
             usual_m2_kg * np.where(past_m_day[:, :-1].any(axis=1) & np.isfinite(ratio), ratio, 1.0),
             np.where(free, own_sigma, _LASTING_LOG_SIGMA[known.source]),
+            density.storm,
+        )
+
+    def holding(self, row: int, most_m_s2: float) -> Holding:
+        """Whether this thrust holds one orbit through the forecast and any storm in it.
+
+        Its two rows are for the median density, and for the top of the 90% interval.
+        """
+        outlook = self.outlook(LONGEST_SPAN_S)
+        forecast = self.decay_forecast(outlook)
+        lead_s, decay_m_day, count = (
+            forecast.lead_s,
+            forecast.decay_m_day[row],
+            len(forecast.lead_s),
+        )
+        top = SIGMAS_IN_90_PERCENT * self.density.log_sigma[row, -count:]
+        if storm := forecast.storm:
+            lead_s = with_later_leads(lead_s)
+            lead_s = lead_s[lead_s <= forecast.lead_s[-1] + 4 * DAY_S]
+            last = np.minimum(np.arange(len(lead_s)), count - 1)
+            median, _, up = (each[row, : len(lead_s)] for each in storm)
+            decay_m_day = decay_m_day[last] * np.exp(median - median[last])
+            top = np.hypot(top[last], up)
+        both, start = np.array([decay_m_day, decay_m_day * np.exp(top)]), self.paths.start
+        return hold_by_thrust(
+            start[np.full(2, row)], lead_s, both, np.full(2, most_m_s2), outlook.profile
         )
 
 
@@ -297,6 +330,10 @@ def _filtered(
         ],
         axis=-1,
     )
+    sides = np.abs(np.log([low, high]))
+    if storm := storm_effect(drivers, time_s, with_later_leads(met.lead_s), alt_km[:, 0]):
+        ahead, of_storm = sides[..., len(past_s) :], np.array(storm[1:])[..., : len(met.lead_s)]
+        ahead[:] = np.sqrt(np.maximum(ahead**2 - of_storm**2, sides[..., len(past_s), None] ** 2))
     axis_km = np.outer(orbits.semi_major_km, np.ones(len(met.lead_s)))
     decay_m_day = np.hstack([met.past_m_day[block, used] * factor[:, :1], ahead_m_day * factor])
     density = OrbitDensity(
@@ -304,8 +341,9 @@ def _filtered(
         np.nan_to_num(decay_m_day),
         np.hstack([sets.semi_major_km[nearest_rows(sets, past_s)], axis_km]),
         depth_km(orbits, met.profile),
-        np.log(high / low) / (2 * SIGMAS_IN_90_PERCENT),
+        sides.sum(axis=0) / (2 * SIGMAS_IN_90_PERCENT),
         _corrected(met.atmosphere, time_s, alt_km[:, 0]),
+        storm,
     )
     prior = Prior(known.value_m2_kg, _PRIOR_LOG_SIGMA[known.source], known.source == CONFIGURED)
     estimate, newest = run_filter(sets, density, time_s, prior), sets[newest_rows(sets)]

@@ -175,5 +175,6 @@ class Forecasts:
     solar_predictions: bool = False
     acceleration_m_s2: FloatArray = field(default_factory=_none)
     reference_enhancement: FloatArray = field(default_factory=_none)
+    nowcasts: Nowcasts | None = None
     if_storm: StormCase | None = None  # during a watch
     scenario: Scenario | None = None  # if all of this is supposed

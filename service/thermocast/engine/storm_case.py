@@ -12,7 +12,7 @@ from thermocast.engine.nowcast import over_the_globe
 from thermocast.engine.snapshot import REFERENCE_KM, Snapshot, StormCase
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.drag.effects import drag_effects, running_integral
-from thermocast_models.drag.thrust import hold_orbit
+from thermocast_models.drag.thrust import hold_by_thrust
 from thermocast_models.drivers import compute_drivers
 from thermocast_models.drivers.belief import hats
 from thermocast_models.drivers.storm_forecasts import Scenario
@@ -98,7 +98,7 @@ class StormRatios:
         share, survives = np.full((2, len(rows)), np.nan)
         if len(limited := np.flatnonzero(most_m_s2 > 0)):
             rate = (usual_m_day * ratio)[limited]
-            held = hold_orbit(orbits[limited], lead_s, rate, most_m_s2[limited], profile)
+            held = hold_by_thrust(orbits[limited], lead_s, rate, most_m_s2[limited], profile)
             share[limited], survives[limited] = held.thrust_share, held.survives
         return {
             "peak_enhancement": np.max(expected["enhancement"][:, last] * trend * ratio, axis=1),

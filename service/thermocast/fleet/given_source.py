@@ -26,8 +26,10 @@ def planned(entry: SatelliteSettings) -> GivenOrbit:
 
 
 def with_craft(entry: SatelliteSettings, craft: Craft) -> SatelliteSettings:
-    """The file's mass, area and Cd stand where the entry gives none."""
+    """The file's mass, area, Cd and thrust stand where the entry gives none."""
     found = Craft(entry.mass_kg, stated_m2_kg=entry.configured_ballistic_m2_kg).over(craft)
+    if craft.max_thrust_n and not entry.max_thrust_n:
+        entry = entry.model_copy(update={"max_thrust_n": craft.max_thrust_n})
     if found.mass_kg == entry.mass_kg and found.ballistic_m2_kg == entry.configured_ballistic_m2_kg:
         return entry
     update = {"mass_kg": found.mass_kg, "ballistic_m2_kg": found.ballistic_m2_kg, "area_m2": None}

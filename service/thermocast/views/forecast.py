@@ -7,9 +7,11 @@ import numpy as np
 
 from thermocast.engine.snapshot import ASSUMED, BSTAR, Forecasts
 from thermocast.messages import Floor, ForecastMessage, ForecastPoint, Reentry
+from thermocast.scenario import scenario_notes
 from thermocast.times import iso_time, window_times
 from thermocast.views.numbers import significant
-from thermocast.views.quality import satellite_quality, with_bstar_reason, with_reason
+from thermocast.views.quality import quality_of, with_reason
+from thermocast.views.storm_case import if_storm, supposed
 from thermocast_models.arrays import HOUR_S, FloatArray
 
 _valid_time = lru_cache(maxsize=64)(iso_time)  # the same few times, for every satellite
@@ -18,8 +20,7 @@ _valid_time = lru_cache(maxsize=64)(iso_time)  # the same few times, for every s
 def forecast_message(forecasts: Forecasts, row: int) -> ForecastMessage:
     """The points end where the satellite re-enters. One above the atmosphere has none."""
     satellite = forecasts.roster.satellites[row]
-    quality = satellite_quality(forecasts.quality, forecasts.roster, row, forecasts.time_s)
-    quality = with_bstar_reason(quality, forecasts.ballistics, row, forecasts.roster.given)
+    quality = quality_of(forecasts, row)
     points = _points(forecasts, row)
     if not points:
         quality = with_reason(quality, "ok", "it has no known orbit in the atmosphere")
@@ -27,7 +28,9 @@ def forecast_message(forecasts: Forecasts, row: int) -> ForecastMessage:
         quality = with_reason(quality, "ok", "it is expected to re-enter after the last point")
     if points and forecasts.ballistics.source[row] in (BSTAR, ASSUMED):
         quality = with_reason(quality, "ok", "the ballistic coefficient is a rough one")
-    return {
+    for note in scenario_notes(forecasts.scenario):
+        quality = with_reason(quality, "ok", note)
+    message: ForecastMessage = {
         "time": _valid_time(forecasts.time_s),
         "mode": forecasts.mode,
         "satellite": {"id": satellite.id, "name": satellite.name},
@@ -39,6 +42,11 @@ def forecast_message(forecasts: Forecasts, row: int) -> ForecastMessage:
         ),
         "quality": quality,
     }
+    if case := if_storm(forecasts, row):
+        message["if_storm"] = case
+    if forecasts.scenario:
+        message["scenario"] = supposed(forecasts.scenario)
+    return message
 
 
 def _points(forecasts: Forecasts, row: int) -> list[ForecastPoint]:

@@ -6,10 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from thermocast.engine.prediction import Prediction
 from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED
 from thermocast.files.csv_out import csv_text, safe_cell
+from thermocast.scenario import scenario_cells, scenario_notes
 from thermocast.times import iso_time, window_times
 from thermocast.views.given import standing
 from thermocast.views.quality import unconfirmed_reason
+from thermocast.views.storm_case import survival_note
 from thermocast_models.arrays import DAY_S, FloatArray
+from thermocast_models.drag.thrust import Holding
 from thermocast_models.drivers.solar_cycle import YEAR_S, SolarOutlook
 
 LIFETIME_HEADER = ("norad_id", "name", "time", "earliest", "latest", "note")
@@ -86,19 +89,37 @@ def lifetime_csv(
     more_notes: Mapping[int, Sequence[str]] | None = None,
 ) -> str:
     """`left_s` is as `time_left_s` gives it. `more_notes` go by row."""
-    table: list[Sequence[object]] = [LIFETIME_HEADER]
+    rows, labels = list(rows), scenario_cells(prediction.drivers.observations.scenario)
+    held = {row: each for row in rows if (each := thrust_holding(prediction, row))}
+    table: list[Sequence[object]] = [
+        (*LIFETIME_HEADER, *["survives"] * bool(held), *["scenario"] * len(labels))
+    ]
     ids = prediction.paths.elements.norad_id.tolist()
     for row in rows:
         left = left_s[:, row].tolist()
         notes = [*lifetime_notes(prediction, row, left), *(more_notes or {}).get(row, ())]
         times = window_times(prediction.paths.time_s, left)
-        table.append([ids[row], safe_cell(names[ids[row]]), *times, "; ".join(notes)])
+        survives = [""] * bool(held)
+        if row in held:
+            notes = [survival_note(held[row]), *notes]
+            survives = ["true" if held[row].survives[0] else "false"]
+        name = safe_cell(names[ids[row]])
+        table.append([ids[row], name, *times, "; ".join(notes), *survives, *labels])
     return csv_text(table)
+
+
+def thrust_holding(prediction: Prediction, row: int) -> Holding | None:
+    """For an object whose file gives a thrust limit."""
+    given = prediction.given.get(row)
+    if given is None or not (given.craft.max_thrust_n and given.craft.mass_kg):
+        return None
+    return prediction.holding(row, given.craft.max_thrust_n / given.craft.mass_kg)
 
 
 def lifetime_notes(prediction: Prediction, row: int, left_s: Sequence[float]) -> list[str]:
     """What to know about one object's time left, and its least and most."""
-    notes = [*_reach(left_s), *(sentence for _, sentence in object_notes(prediction, row))]
+    notes = scenario_notes(prediction.drivers.observations.scenario)
+    notes += [*_reach(left_s), *(sentence for _, sentence in object_notes(prediction, row))]
     is_rough = 0 < left_s[1] < math.inf and not prediction.falls_freely[row]
     paths = prediction.paths
     if paths.is_deep[row] and paths.elements.eccentricity[row] > _MOVED_PERIGEE_ECCENTRICITY:

@@ -1,5 +1,7 @@
 """/api/v1/: the retained messages, by the paths of their topics."""
 
+import re
+
 from aiohttp import web
 
 from thermocast import __version__
@@ -8,12 +10,16 @@ from thermocast.views.board import SERVICE_PATHS, Board
 from thermocast.views.overview import fleet_message
 from thermocast.web.cache import BoardState, NotReadyError, ResultCache
 from thermocast.web.replies import Body, error_reply, json_reply
+from thermocast.web.trajectories import Trajectories
 
 
 class Api:
     """The handlers. Those whose work grows with the fleet go through the cache."""
 
-    def __init__(self, board: Board, bodies: ResultCache[Body]) -> None:
+    def __init__(
+        self, board: Board, bodies: ResultCache[Body], trajectories: Trajectories | None = None
+    ) -> None:
+        self._trajectories = trajectories
         self._board = board
         self._bodies = bodies
 
@@ -40,6 +46,9 @@ class Api:
         return (await self._bodies.get("satellites", _satellites_body)).reply(request)
 
     async def _message(self, request: web.Request) -> web.Response:
+        forecast = re.fullmatch(r"satellites/([0-9]{1,9})/forecast", request.match_info["path"])
+        if forecast and self._trajectories and request.query.keys() & {"storm", "onset"}:
+            return await self._trajectories.supposed_forecast(request, int(forecast[1]))
         message = self._board.message(request.match_info["path"])
         if message is not None:
             return json_reply(message)

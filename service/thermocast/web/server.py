@@ -48,7 +48,7 @@ async def serve_http(
         metrics = Metrics(settings, board, health, gate, record)
         stack.callback(metrics.close)
 
-        trajectories = Trajectories(board, settings.feeds.kyoto_dst)
+        trajectories = Trajectories(board, settings.feeds.kyoto_dst, settings)
         stack.callback(trajectories.close)
 
         app = web.Application(middlewares=[_middleware(gate)])
@@ -60,7 +60,7 @@ async def serve_http(
         app.add_routes(Dashboard(settings, board, health, bodies, record).routes())
         app.add_routes(trajectories.routes())
         app.add_routes(RecordApi(record, bodies).routes())
-        app.add_routes(Api(board, bodies).routes())
+        app.add_routes(Api(board, bodies, trajectories).routes())
 
         runner = web.AppRunner(
             app, access_log=None, shutdown_timeout=_SHUTDOWN_S, auto_decompress=False

@@ -2,7 +2,7 @@
 
 import asyncio
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -10,6 +10,7 @@ import numpy as np
 from aiohttp import web
 
 from thermocast import limits
+from thermocast.config.settings import Settings
 from thermocast.engine.snapshot import Snapshot
 from thermocast.errors import InputError
 from thermocast.export import LAYOUTS, Export, make_export
@@ -17,6 +18,7 @@ from thermocast.files.csv_out import significant, time_cells
 from thermocast.files.json_text import json_as_csv
 from thermocast.files.text import decode_text
 from thermocast.files.tracks import parse_track
+from thermocast.scenario import scenario_cells
 from thermocast.times import iso_time
 from thermocast.track_density.answers import Question, estimate_at
 from thermocast.track_density.coverage import LONGEST_LEAD_H
@@ -24,11 +26,13 @@ from thermocast.track_density.global_field import write_field
 from thermocast.track_density.passes import CSV_HEADER, csv_rows
 from thermocast.views.board import Board
 from thermocast.views.quality import quality_of
+from thermocast.views.storm_case import supposed
 from thermocast.web import predictions
 from thermocast.web.cache import NotReadyError
 from thermocast.web.replies import Body, RefusalError
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.drivers.observations import Observations
+from thermocast_models.drivers.storm_forecasts import Scenario
 from thermocast_models.geometry.points import Points
 
 _MAX_WAITING = 4
@@ -38,6 +42,8 @@ _EXPORT_LIFE_S = 5 * MINUTE_S  # making one takes seconds
 _KEPT_EXPORTS = 256
 _BRACKETS_PER_ROW = 4
 _SOURCE = "the track"
+
+_Query = Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -51,11 +57,12 @@ class _Known:
 class Trajectories:
     """One request is computed at a time, on a thread of its own that gives way to the steps."""
 
-    def __init__(self, board: Board, kyoto_dst: bool) -> None:
+    def __init__(self, board: Board, kyoto_dst: bool, settings: Settings | None = None) -> None:
+        self._settings = settings
         self._board, self._kyoto_dst = board, kyoto_dst
         self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="trajectories")
         self._waiting = self._posted_bytes = 0
-        self._exports: dict[tuple[int, bool], Export] = {}
+        self._exports: dict[tuple[int, bool, Scenario | None], Export] = {}
 
     def routes(self) -> list[web.RouteDef]:
         weather = "/api/v1/satellites/{id:[0-9]{1,9}}/space-weather.{ending:txt|csv}"
@@ -82,7 +89,9 @@ class Trajectories:
                         raise _too_large(f"{limits.MAX_POSTED_TRACK_BYTES // limits.MIB} MiB")
                     if self._posted_bytes > limits.MAX_POSTED_BYTES_HELD:
                         raise RefusalError(503, "Too many tracks are arriving at once. Try again.")
-            return await self._compute(request, lambda snapshot: self._along(bytes(body), snapshot))
+            return await self._compute(
+                request, lambda snapshot: self._along(bytes(body), snapshot, request.query)
+            )
         except TimeoutError:
             raise RefusalError(408, "The track took too long to arrive.") from None
         finally:
@@ -93,7 +102,9 @@ class Trajectories:
         text = request.query.get("lead_hours", "0")
         if text not in map(str, range(LONGEST_LEAD_H + 1)):
             raise RefusalError(400, f"lead_hours must be a whole number, 0 to {LONGEST_LEAD_H}.")
-        return await self._compute(request, lambda snapshot: self._globe(int(text), snapshot))
+        return await self._compute(
+            request, lambda snapshot: self._globe(int(text), snapshot, request.query)
+        )
 
     async def _weather_file(self, request: web.Request) -> web.Response:
         norad_id, ending = int(request.match_info["id"]), request.match_info["ending"]
@@ -103,7 +114,7 @@ class Trajectories:
         headers = {"Content-Disposition": f"inline; filename=constructed-{norad_id}.{ending}"}
 
         def work(snapshot: Snapshot) -> Body:
-            export = self._export(norad_id, daily_ap, snapshot)
+            export = self._export(norad_id, daily_ap, snapshot, request.query)
             headers["Thermocast-Notes"] = " ".join(export.notes()).encode("unicode_escape").decode()
             layout, kind = ("cssi", "text/plain") if ending == "txt" else ("csv", "text/csv")
             return Body.of(LAYOUTS[layout](export).encode(), kind)
@@ -131,6 +142,12 @@ class Trajectories:
             request, lambda snapshot: predictions.lifetime(snapshot, norad_id, request.query)
         )
 
+    async def supposed_forecast(self, request: web.Request, norad_id: int) -> web.Response:
+        """A satellite's forecast, with the storm that the query supposes."""
+        return await self._compute(
+            request, lambda now: predictions.forecast(now, norad_id, request.query, self._settings)
+        )
+
     async def _compute(
         self, request: web.Request, work: Callable[[Snapshot], Body]
     ) -> web.Response:
@@ -151,10 +168,11 @@ class Trajectories:
     def _give_way(self, *_: object) -> None:
         self._board.steps.idle.wait(_LONGEST_PAUSE_S)
 
-    def _question(self, snapshot: Snapshot) -> Question:
-        return Question(snapshot.model, 0.0, self._kyoto_dst, snapshot.time_s)
+    def _question(self, snapshot: Snapshot, query: _Query, last_s: float) -> Question:
+        question = Question(snapshot.model, 0.0, self._kyoto_dst, snapshot.time_s)
+        return question.supposing(_Known(snapshot), *predictions.storm_and_onset(query), last_s)
 
-    def _along(self, body: bytes, snapshot: Snapshot) -> Body:
+    def _along(self, body: bytes, snapshot: Snapshot, query: _Query) -> Body:
         text = decode_text(body, _SOURCE, limits.MAX_POSTED_TRACK_BYTES)
         max_rows = limits.MAX_POSTED_TRACK_ROWS
         is_json = text.lstrip().startswith(("[", "{")) and not text.lstrip().startswith("[orbit]")
@@ -170,18 +188,21 @@ class Trajectories:
                 f"track runs from {iso_time(points.time_s.min())} to "
                 f"{iso_time(points.time_s.max())}. `thermocast density` reaches further back."
             )
-        question = self._question(snapshot)
+        question = self._question(snapshot, query, points.time_s.max())
         found, coverage = estimate_at(points, question, _Known(snapshot), self._give_way)
         columns = vars(points) | vars(found)
         if not is_json:
-            rows = csv_rows(columns, snapshot.mode, snapshot.quality["state"])
-            return Body.of(f"{CSV_HEADER},mode,quality\n{rows}".encode(), "text/csv")
+            labels = scenario_cells(question.scenario)
+            rows = csv_rows(columns, snapshot.mode, snapshot.quality["state"], *labels)
+            header = f"{CSV_HEADER},mode,quality" + ",scenario" * len(labels)
+            return Body.of(f"{header}\n{rows}".encode(), "text/csv")
         return Body.of_json(
             {
                 "mode": snapshot.mode,
                 "model": snapshot.model,
                 "measured_until": iso_time(snapshot.time_s),
                 "quality": snapshot.quality,
+                **({"scenario": supposed(question.scenario)} if question.scenario else {}),
                 "warnings": coverage.warnings(),
                 "time": time_cells(points.time_s),
                 **{
@@ -202,7 +223,7 @@ class Trajectories:
                 raise _too_large(f"{limits.MAX_POSTED_TRACK_ROWS:,} rows")
         return Points(*np.hstack(chunks))
 
-    def _export(self, norad_id: int, daily_ap: bool, snapshot: Snapshot) -> Export:
+    def _export(self, norad_id: int, daily_ap: bool, snapshot: Snapshot, query: _Query) -> Export:
         row = snapshot.roster.row_of.get(norad_id)
         if row is None or snapshot.roster.elements[row] is None:
             raise RefusalError(404, f"Satellite {norad_id} is not in the fleet, or has no orbit.")
@@ -211,14 +232,16 @@ class Trajectories:
             for key, export in list(self._exports.items())[-_KEPT_EXPORTS:]
             if 0 <= snapshot.time_s - export.at_s < _EXPORT_LIFE_S
         }
-        if (norad_id, daily_ap) not in self._exports:
+        question = self._question(snapshot, query, snapshot.time_s + LONGEST_LEAD_H * HOUR_S)
+        wanted = norad_id, daily_ap, question.scenario
+        if wanted not in self._exports:
             satellite = snapshot.roster.satellites[row]
             known = satellite.history_until(snapshot.time_s) or satellite.history
             if row in snapshot.roster.given:  # whose future is known too
                 known = satellite.history
             export = make_export(
                 replace(satellite, history=known),
-                self._question(snapshot),
+                question,
                 _Known(snapshot),
                 LONGEST_LEAD_H,
                 daily_ap=daily_ap,
@@ -229,16 +252,17 @@ class Trajectories:
             )
             quality = quality_of(snapshot, row)
             warnings = (*mode, *quality["reasons"], *export.warnings)
-            self._exports[norad_id, daily_ap] = replace(export, warnings=warnings)
-        return self._exports[norad_id, daily_ap]
+            self._exports[wanted] = replace(export, warnings=warnings)
+        return self._exports[wanted]
 
-    def _globe(self, lead_hours: int, snapshot: Snapshot) -> Body:
+    def _globe(self, lead_hours: int, snapshot: Snapshot, query: _Query) -> Body:
         quality = snapshot.quality
         notes = {
             "service_mode": snapshot.mode,
             "quality": "; ".join([quality["state"], *quality["reasons"]]),
         }
-        times_s, question = [snapshot.time_s + lead_hours * HOUR_S], self._question(snapshot)
+        times_s = [snapshot.time_s + lead_hours * HOUR_S]
+        question = self._question(snapshot, query, times_s[0])
         file = _Buffer()
         write_field(file, times_s, question, _Known(snapshot), notes, self._give_way)
         return Body.of(file.content, "application/x-netcdf")

@@ -46,6 +46,7 @@ class Craft:
     drag_coefficient: float | None = None
     stated_m2_kg: float | None = None
     unread: tuple[str, ...] = ()
+    max_thrust_n: float | None = None
 
     @classmethod
     def in_comments(cls, comments: Iterable[str], decimal_mark: str = ".") -> Self:
@@ -75,6 +76,7 @@ class Craft:
             self.drag_coefficient or other.drag_coefficient,
             self.stated_m2_kg or (None if self.area_m2 else other.stated_m2_kg),
             self.unread + other.unread,
+            self.max_thrust_n or other.max_thrust_n,
         )
 
     @property

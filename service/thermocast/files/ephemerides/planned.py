@@ -105,6 +105,7 @@ class _PlanFile(PlannedOrbit):
     area_m2: _Positive | None = None
     drag_coefficient: _Positive | None = None
     ballistic_m2_kg: _Positive | None = None
+    max_thrust_n: _Positive | None = None
 
 
 def looks_like_plan(head: str) -> bool:
@@ -131,5 +132,8 @@ def plan_segments(text: str, name: str) -> Iterator[Segment]:
         fault = error.errors()[0]
         cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
         raise InputError(" ".join([*map(str, fault["loc"][:1]), cause])) from None
-    craft = Craft(said.mass_kg, said.area_m2, said.drag_coefficient, said.ballistic_m2_kg)
+    if said.max_thrust_n and not (said.mass_kg and (said.area_m2 or said.ballistic_m2_kg)):
+        raise InputError("max_thrust_n needs mass_kg, and area_m2 or ballistic_m2_kg")
+    parts = said.mass_kg, said.area_m2, said.drag_coefficient, said.ballistic_m2_kg
+    craft = Craft(*parts, max_thrust_n=said.max_thrust_n)
     yield said.segment(said.name or name, craft)
