@@ -56,6 +56,13 @@ def smoothed(segments: Sequence[Segment], known_s: float) -> FittedTrajectory | 
         raise InputError(str(error)) from None
 
 
+def needs_fit(segment: Segment) -> bool:
+    """Whether a table is too noisy or too sparse to be followed as it is."""
+    assert segment.fixes is not None
+    noise_km = _noise_km(segment.fixes.time_s, segment.fixes.states)
+    return bool(segment.defect) or not noise_km <= _NOISY_KM
+
+
 def fit_summary(fit: OrbitFit) -> str:
     """How many fixes were used and rejected, and the residuals."""
     counts = np.bincount(fit.verdicts, minlength=len(Verdict))

@@ -46,8 +46,11 @@ class GivenOrbit:
     placeholder: int | None = None
 
     @classmethod
-    def of(cls, number: int, segments: Sequence[Segment]) -> Self:
-        """Raises InputError if the object is never in orbit."""
+    def of(cls, number: int, segments: Sequence[Segment], *, awaits_fit: bool = False) -> Self:
+        """Raises InputError if the object is never in orbit.
+
+        With `awaits_fit` it has no orbit yet: the service fits its fixes later.
+        """
         segments = in_order(segments)
         last = segments[-1]
         craft = reduce(Craft.over, (each.craft for each in reversed(segments)))
@@ -59,8 +62,8 @@ class GivenOrbit:
             elif not craft.drag_coefficient and not craft.stated_m2_kg:
                 notes.append(f"its file gives no Cd, so {USUAL_DRAG_COEFFICIENT} is taken")
         name = object_name(last.name, number)
-        ephemerides = () if last.plan else _in_orbit(*joined(segments))
-        if not ephemerides and not last.plan:
+        ephemerides = () if last.plan or awaits_fit else _in_orbit(*joined(segments))
+        if not (ephemerides or last.plan or awaits_fit):
             raise InputError(
                 f"{quoted(name)} is never in an orbit about the Earth; check the frame"
             )

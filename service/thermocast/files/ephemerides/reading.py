@@ -101,10 +101,16 @@ class GivenReader:
     """Reads a file or a folder as often as it is asked to, and parses only what has changed.
 
     A lone object that has no catalogue number takes `name`, and the number that goes with it.
+    `take_fixes` is given each changed object's segments. If it returns True, the caller fits them.
     """
 
-    def __init__(self, path: Path, name: str | None = None) -> None:
-        self._path, self._name = path, name
+    def __init__(
+        self,
+        path: Path,
+        name: str | None = None,
+        take_fixes: Callable[[int, Sequence[Segment]], bool] | None = None,
+    ) -> None:
+        self._path, self._name, self._take_fixes = path, name, take_fixes
         self._parsed: dict[Path, tuple[object, list[Segment] | InputError | None]] = {}
         self._element_files: set[Path] = set()  # which may hold ordinary sets too
         self._objects: dict[tuple[int, tuple[Segment, ...]], GivenOrbit] = {}
@@ -133,13 +139,18 @@ class GivenReader:
         for number, own in self._by_number(segments).items():
             key = number, _known(own, known_s)
             try:
-                objects[key] = found.objects[number] = self._objects.get(key) or GivenOrbit.of(*key)
+                objects[key] = found.objects[number] = self._objects.get(key) or self._made(*key)
             except InputError as error:
                 found.problems.add(f"{self._path}: {error}")
         self._objects = objects
         if not found.objects and not found.has_others:
             raise InputError(found.problems.summary())
         return found
+
+    def _made(self, number: int, segments: Sequence[Segment]) -> GivenOrbit:
+        if self._take_fixes and self._take_fixes(number, segments):
+            return GivenOrbit.of(number, segments, awaits_fit=True)
+        return GivenOrbit.of(number, segments)
 
     def _by_number(self, segments: Sequence[Segment]) -> dict[int, list[Segment]]:
         found = by_number(segments)
@@ -166,7 +177,10 @@ class GivenReader:
         if reader is None:
             return mark, None
         try:
-            return mark, parse_segments(reader, read_text(file, MAX_ELEMENTS_BYTES), str(file))
+            text = read_text(file, MAX_ELEMENTS_BYTES)
+            return mark, parse_segments(
+                reader, text, str(file), accept_fixes=bool(self._take_fixes)
+            )
         except InputError as error:
             return mark, InputError(str(error))  # without the traceback, which holds the text
 
