@@ -14,6 +14,7 @@ from tests.support.fleets import fleet_json
 from tests.support.orbits import EPOCH_S, element_set
 from tests.support.snapshots import nowcast_of, snapshot_of
 from tests.web.scenes import START_S, Stage, fetch, fetch_json
+from thermocast.alerts.tracker import AlertTracker
 from thermocast.config.settings import Settings
 from thermocast.engine.forecast import make_forecasts
 from thermocast.engine.snapshot import DECAYED, IN_ORBIT
@@ -310,3 +311,16 @@ def test_over_http(store, file):
     for text in (headers["Thermocast-Notes"], lifetime["notes"][0], weather):
         assert "its ephemeris is followed until" in text
     assert f'"{ID}"' in metrics
+
+
+@pytest.mark.parametrize(("ahead_s", "verb"), [(DAY_S, "will be losing"), (-60, "is losing")])
+def test_an_orbit_that_has_not_begun_is_alerted_in_the_future_tense(store, ahead_s, verb):
+    plan = PLAN | {"altitude_km": 230, "epoch": iso_time(START_S + ahead_s)}
+    entry = {"name": "Demo-1", "orbit": plan, "ballistic_m2_kg": 0.02}
+    settings = Settings(satellites=[entry])
+    roster = FleetSource(settings, store, 7 * DAY_S).fleet().at(START_S)
+    snapshot = snapshot_of(roster.satellites, START_S, max_early_s=7 * DAY_S)
+    update = AlertTracker(settings, {}).update(snapshot, make_forecasts(snapshot))
+    for words in (update.events[0]["summary"], update.alerts.headline):
+        assert verb in words
+        assert ("once its orbit begins" in words) == (ahead_s > 0)

@@ -200,3 +200,15 @@ async def test_the_saved_set_of_one_day_is_all_fresh(server):
     health = await service.poll()
     assert {(health[feed].state, health[feed].error) for feed in names} == {("ok", None)}
     assert service.history.wind_source(NOW_S) == "SOLAR1"
+
+
+@pytest.mark.parametrize("fault", [{"status": 503}, {}, {"headers": {"Age": "0"}}])
+async def test_the_running_hour_does_not_ripen_while_the_feed_is_down_or_frozen(server, fault):
+    rows = [{"time_tag": f"2026-10-15T{hour}:00:00", "dst": -hour} for hour in (16, 17)]
+    server.set("kyoto_dst", rows)
+    service = Service(server)
+    await service.poll()
+    server.set("kyoto_dst", rows, **fault)
+    health = await service.poll(after_s=1800)
+    assert service.observations.kyoto_dst_nt.value.tolist() == [-16]
+    assert health["kyoto_dst"].age_s == (57 + 30) * 60

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 from tests.feeds.service import Memory, Service, capture
 from tests.support import needs, weather
 from tests.support.may_2024 import seconds
-from tests.support.snapshots import snapshot_of
+from tests.support.snapshots import satellite, snapshot_of
 from tests.support.storm_replies import enlil_run, swpc_cancellation, swpc_watch
 from thermocast.archive.formats import parse_file
+from thermocast.engine.forecast import make_forecasts
 from thermocast.errors import InputError
 from thermocast.feeds.sources import donki, swpc_watches
 from thermocast.feeds.storms import StormHistory
@@ -98,6 +99,19 @@ async def test_an_arrival_is_announced_revised_and_cancelled(server, watcher):
     assert (await watcher.poll(900))["chance"]["G3"] < watch["chance"]["G3"] / 2
     server.set("donki_arrivals", [RUN, enlil_run(NOW_S + 1000, None)])
     assert (await watcher.poll(900))["state"] == "none"
+
+
+async def test_the_summary_names_the_satellite_that_is_short_of_thrust(server, watcher):
+    server.set("donki_arrivals", [RUN])
+    await watcher.poll()
+    entry = {"epoch_s": NOW_S - HOUR_S, "ballistic_m2_kg": 0.01, "mass_kg": 100}
+    fleet = [satellite(1, 300, **entry), satellite(2, 400, max_thrust_n=2e-4, **entry)]
+    snapshot = snapshot_of(fleet, NOW_S, replace(CALM, storms=watcher.storms.forecasts))
+    forecasts = make_forecasts(snapshot)
+    share = forecasts.if_storm.thrust_share[1]
+    summary = storm_watch_message(snapshot, forecasts)["summary"]
+    assert "If it comes, SAT 2 loses" in summary
+    assert f"needs {share:.0%} of its thrust" in summary
 
 
 async def test_only_the_cancellation_of_the_standing_watch_ends_it(server, watcher):

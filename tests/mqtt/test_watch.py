@@ -156,6 +156,27 @@ def test_a_satellite_without_a_density_says_why_and_a_cleared_one_goes():
     assert shown.endswith("decayed")
 
 
+def test_a_storm_watch_is_shown_when_it_changes_and_not_at_each_step():
+    def shown(g3, state="watch"):
+        message = {
+            "time": "2024-05-09T06:00:00Z",
+            "state": state,
+            "storm": "G3",
+            "under_way": False,
+            "onset": None,
+            "new_storm_chance": {"G3": g3},
+            "summary": f"{g3:.0%} chance",
+            "quality": {"state": "ok", "reasons": []},
+        }
+        digest.add("storm-watch", json.dumps(message).encode())
+        return lines(digest)
+
+    digest = Digest()
+    assert shown(0.3) == ["2024-05-09 06:00Z  STORM WATCH 30% chance"]
+    assert shown(0.31) == []
+    assert "storm watch unknown" in shown(0.01, "unknown")[0]
+
+
 _JSON = st.recursive(
     st.none() | st.integers(-9, 9) | st.text(max_size=3), lambda inner: st.lists(inner, max_size=2)
 )

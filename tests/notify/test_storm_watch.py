@@ -1,6 +1,7 @@
 """A storm watch goes to the phone when it begins, grows or ends."""
 
 import json
+import re
 import time
 
 import pytest
@@ -11,6 +12,11 @@ from tests.support.storm_replies import enlil_run
 from thermocast.config.settings import NotifySettings
 from thermocast.notify.storm_watch import watch_notice
 from thermocast_models.arrays import HOUR_S
+
+WORDS = (
+    r"\d\d% chance of a strong storm from \w+day \S+ UTC, give or take \d\d h\. "
+    r"If it comes, Demo-1 loses \d+\.\d km in place of \d+\.\d, and needs \d+% of its thrust\."
+)
 
 
 def watch(storm, g3, state=None, under_way=False):
@@ -93,7 +99,8 @@ def test_the_live_service_tells_of_a_watch_once_across_restarts(tmp_path, feeds)
     with Receiver() as phone:
         config = (
             '[[satellites]]\nname = "Demo-1"\nmass_kg = 100\nballistic_m2_kg = 0.01\n'
-            "max_thrust_n = 0.002\norbit = {altitude_km = 330, inclination_deg = 53, raan_deg = 0}\n"
+            "max_thrust_n = 0.002\n"
+            "orbit = {altitude_km = 330, inclination_deg = 53, raan_deg = 0}\n"
             f'[[notify]]\nname = "phone"\nurl = "{phone.url}"\nsecret = "a-secret"\n'
         )
 
@@ -107,6 +114,7 @@ def test_the_live_service_tells_of_a_watch_once_across_restarts(tmp_path, feeds)
         with started() as service:
             (begun,) = told(1)
             assert (begun["type"], begun["storm_watch"]["state"]) == ("storm_watch", "watch")
+            assert re.fullmatch(WORDS, begun["lines"][0])
             metrics = service.get("/metrics")[1].decode()
             assert 'thermocast_storm_watch_state{mode="live",state="watch"} 1.0' in metrics
             assert service.message("status")["feeds"]["donki_arrivals"]["state"] == "ok"

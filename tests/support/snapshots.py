@@ -27,7 +27,7 @@ def satellite(norad_id=1, perigee_km=420, apogee_km=None, *, epoch_s=CALM_S, bst
 
 
 def snapshot_of(satellites, time_s, observations=STORM, *, estimates=None, **options):
-    roster = Fleet(satellites).at(time_s)
+    roster = Fleet(satellites, options.pop("max_early_s", 0.0)).at(time_s)
     known = observations.known_at(time_s)
     estimates = estimates or BallisticEstimates("blend", {})
     defaults = {"mode": "live", "model": "blend", "model_detail": True, "corrections": {}}

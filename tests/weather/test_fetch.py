@@ -8,6 +8,7 @@ from tests.archive.test_download import MAY, Hapi
 from tests.support.feed_server import FeedServer
 from tests.support.needs import shared
 from tests.support.process import Thermocast
+from tests.support.storm_replies import enlil_run
 from thermocast.archive import Archive
 from thermocast.config.settings import Settings
 from thermocast.times import iso_time
@@ -50,6 +51,18 @@ def test_an_old_period_is_saved_as_omni_and_its_gaps_are_told(tmp_path):
         fetch = ran(tmp_path, "fetch", *map(iso_time, MAY), "--out", "a", feeds=server)
     assert Archive(tmp_path / "a").observations(*MAY).sym_h_nt[0].value.min() == -518
     assert "Kp but no solar wind" in fetch.stderr
+
+
+def test_storm_forecasts_are_saved_by_month_and_a_failure_is_told(tmp_path):
+    run = enlil_run(MAY[0] - DAY_S, MAY[0] + DAY_S)
+    with FeedServer() as server:
+        Hapi(server)
+        period = [*map(iso_time, MAY), "--out", "a"]
+        assert ran(tmp_path, "fetch", *period, feeds=server).stderr.count("donki_arrivals") == 1
+        server.set("donki_arrivals", lambda asked: [run] * (asked.query["endDate"] == "2024-05-31"))
+        assert "donki_arrivals" not in ran(tmp_path, "fetch", *period, feeds=server).stderr
+    (arrival,) = Archive(tmp_path / "a").observations(*MAY).storms.arrivals
+    assert (arrival.arrival_s, arrival.kp_high) == (MAY[0] + DAY_S, 8)
 
 
 def test_a_replay_of_last_night_has_the_wind_and_one_on_kp_alone_says_so(tmp_path, feeds):

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from thermocast.alerts.text import labelled
-from thermocast.engine.snapshot import Forecasts, Snapshot
+from thermocast.engine.snapshot import ASSUMED, BSTAR, Forecasts, Snapshot
 from thermocast.messages import Quality, StormSource, StormWatchMessage
 from thermocast.times import iso_time
 from thermocast.views.quality import with_reason
@@ -16,6 +16,7 @@ from thermocast_models.drivers.storm_watch import Prediction, StormWatch, is_hea
 
 _SOURCE_NAMES = {"arrivals": "DONKI's predicted arrivals", "watches": "SWPC's storm watches"}
 _LISTED_SOURCES = 10
+_NOTABLE_THRUST_SHARE = 0.5
 
 
 def watch_of(snapshot: Snapshot) -> StormWatch:
@@ -91,7 +92,28 @@ def _day_and_hour(time_s: float) -> str:
 
 
 def _consequence(watch: StormWatch, forecasts: Forecasts | None) -> str:
-    return ""
+    """For one satellite: one that is short of thrust, or else the one that loses most height."""
+    case = forecasts.if_storm if forecasts else None
+    if forecasts is None or case is None or case.scenario.storm != watch.storm_class:
+        return ""
+    extra_m = case.altitude_loss_m - case.expected_altitude_loss_m
+    if not len(rows := np.flatnonzero(np.isfinite(extra_m))):
+        return ""
+    shortfall = np.where(case.thrust_share >= _NOTABLE_THRUST_SHARE, case.thrust_share, 0.0)
+    row = rows[np.lexsort((extra_m[rows], shortfall[rows]))[-1]]
+    loss_m, usual_m = case.altitude_loss_m[row], case.expected_altitude_loss_m[row]
+    loss = f"{loss_m:.0f} m in place of {usual_m:.0f}"
+    if loss_m >= 1000:
+        loss = f"{loss_m / 1000:.1f} km in place of {usual_m / 1000:.1f}"
+    text = f" If it comes, {forecasts.roster.satellites[row].name} loses {loss}"
+    if (share := case.thrust_share[row]) >= 0:
+        text += f", and needs {share:.0%} of its thrust"
+    text += "."
+    if case.survives[row] == 0:
+        text += " Even at full thrust it does not survive."
+    if forecasts.ballistics.source[row] in (BSTAR, ASSUMED):
+        text += " This rests on a rough ballistic coefficient."
+    return text + f" It is the most affected of {len(rows):,} satellites." * (len(rows) > 1)
 
 
 def _quality(snapshot: Snapshot, watch: StormWatch) -> Quality:
