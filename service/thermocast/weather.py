@@ -16,7 +16,12 @@ from typing import Any
 
 from thermocast.archive import Archive, NotCoveredError
 from thermocast.archive.assemble import join
-from thermocast.archive.download import cached_archive, download_indices, download_period
+from thermocast.archive.download import (
+    cached_archive,
+    download_indices,
+    download_period,
+    download_storm_forecasts,
+)
 from thermocast.archive.folder import kept_archive
 from thermocast.config.settings import Settings
 from thermocast.errors import InputError
@@ -150,6 +155,8 @@ class Weather:
         what = "OMNI, F10.7 and Kp" if with_wind else "F10.7 and Kp"
         self._say(f"Downloading what is missing of {what} into {self._cache}")
         arguments = self._settings.feeds, start_s, end_s, self._cache, self._now_s
+        if with_wind:
+            self.download_storms(start_s, end_s)
         # If OMNI fails, the indices alone still give a density.
         for download in (download_period, download_indices)[0 if with_wind else 1 :]:
             try:
@@ -157,6 +164,14 @@ class Weather:
                 return
             except InputError as error:
                 self._fail(str(error))
+
+    def download_storms(self, start_s: float, end_s: float) -> None:
+        """Into the cache. A failure is told, and stops nothing."""
+        try:
+            feeds, now_s = self._settings.feeds, self._now_s()
+            _run(download_storm_forecasts(feeds, start_s, end_s, self._cache, now_s))
+        except InputError as error:
+            self._fail(str(error))
 
     def _fail(self, cause: str) -> None:
         if cause not in self._failures:

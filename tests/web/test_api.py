@@ -18,7 +18,7 @@ def served():
 def test_every_path_on_the_board_gives_its_message(served):
     board, url = served
     paths = [path for path in board if path != "status"]
-    assert len(paths) == 5 + 3 * 5
+    assert len(paths) == 6 + 3 * 5
     for path in paths:
         assert fetch_json(f"{url}/api/v1/{path}") == json.loads(board[path])
     assert fetch_json(f"{url}/api/v1/status")["state"] == "online"

@@ -26,7 +26,8 @@ from tests.web.scenes import (
 from thermocast.config.settings import SatelliteSettings
 from thermocast.feeds.poller import FeedHealth
 from thermocast.web.metrics.exposition import Exposition
-from thermocast_models.drivers.observations import Observations
+from thermocast_models.drivers.observations import Issued, Observations, Series
+from thermocast_models.drivers.storm_forecasts import PredictedArrival, StormForecasts
 
 
 class Scrape:
@@ -104,7 +105,25 @@ def test_the_manual_lists_exactly_the_metrics_that_exist(url):
     listed.remove("thermocast_correction_elements_age_seconds")
     # And these only with enough cases: see tests/web/test_record.py.
     listed -= {name for name in listed if re.search("_record_(miss|interval)", name)}
-    assert listed == scrape(url).names
+    of_a_watch = {name for name in listed if re.search("storm_(chance|onset)", name)}
+    assert listed - of_a_watch == scrape(url).names - of_a_watch
+
+
+def test_a_watch_has_its_chances_and_onset_and_an_unknown_one_has_none():
+    stage, now_s = Stage([]), START_S + QUIET_H * 3600
+    arrival = PredictedArrival(now_s - 60, "CME", now_s + 86400, 6, 8)
+    calm = replace(storm(), kp_forecast=Series(), issued_kp=Issued())
+    with stage.served() as url:
+        stage.step(QUIET_H, observations=replace(calm, storms=StormForecasts((arrival,))))
+        watch = scrape(url)
+        stage.step(QUIET_H + 0.1, observations=replace(calm, storms=StormForecasts()))
+        unknown = scrape(url)
+    assert_promtool_is_content(watch.text)
+    assert 0.2 < watch.value("new_storm_chance_ratio", **{"class": "G3"}) < 0.6
+    onset_s = watch.value("storm_onset_timestamp_seconds", bound="expected")
+    assert onset_s == pytest.approx(arrival.arrival_s, abs=7200)
+    assert unknown.value("storm_watch_state", state="unknown") == 1
+    assert "thermocast_storm_chance_ratio" in watch.names - unknown.names
 
 
 def test_every_series_bears_the_mode(url):

@@ -56,14 +56,17 @@ async def download_period(
                 await omni.fetch(hapi_client.HOURLY, months, lambda: show(next(done)))
             except InputError as error:
                 log.warning("%s. The one-minute data are used without it.", error)
-        await download_storm_forecasts(settings, start_s, end_s, cache_dir, now_s())
         return await download_indices(settings, start_s, end_s, cache_dir, now_s)
 
 
 async def download_storm_forecasts(
     settings: FeedSettings, start_s: float, end_s: float, cache_dir: Path, now_s: float
 ) -> None:
-    """DONKI's runs by month, and SWPC's watches of the last 30 days. A failure is only logged."""
+    """DONKI's runs by month, and SWPC's watches of the last 30 days.
+
+    Raises InputError if either fails, after it has tried both.
+    """
+    failures: list[str] = []
     months = hapi_client.months(max(start_s - donki.LOOK_BACK_S, _DONKI_BEGINS_S), end_s)
     with _cache(settings, cache_dir) as folder:
         async with Client(settings.donki_url, settings.timeout_seconds) as client:
@@ -71,28 +74,30 @@ async def download_storm_forecasts(
                 path = folder / f"donki_{month.name}.json"
                 query = donki.period_query(month.start_s, month.end_s - 1)
                 is_cached = path.exists() and path.stat().st_mtime >= min(month.end_s, end_s)
-                if not is_cached and not await _save_reply(client, donki.FEED, query, path):
-                    break
+                if not is_cached and not failures:
+                    failures += await _save_reply(client, donki.FEED, query, path)
         path = folder / f"{_WATCHES}{iso_time(now_s)[:10]}.json"
         is_cached = path.exists() and path.stat().st_mtime >= end_s
         if end_s > now_s - swpc_watches.REACH_S and not is_cached:
             async with Client(settings.swpc_url, settings.timeout_seconds) as client:
-                await _save_reply(client, swpc_watches.FEED, None, path)
+                failures += await _save_reply(client, swpc_watches.FEED, None, path)
+    if failures:
+        raise InputError(f"the storm watch lacks a source: {'; '.join(failures)}")
 
 
 async def _save_reply(
     client: Client, feed: Feed[StormForecasts], query: dict[str, str] | None, path: Path
-) -> bool:
+) -> list[str]:
+    """Returns the failure, if there is one."""
     try:
         reply = await client.get(feed.path, query)
         if reply.status != 200:
             raise ValueError(reply.refusal())
-        if len(await asyncio.to_thread(feed.parse, reply.body)):
-            await asyncio.to_thread(write_whole, path, reply.body)
+        await asyncio.to_thread(feed.parse, reply.body)
+        await asyncio.to_thread(write_whole, path, reply.body)
     except (FetchError, ValueError) as error:
-        log.warning("cannot download %s, so the storm watch lacks it: %s", feed.name, error)
-        return False
-    return True
+        return [f"cannot download {feed.name}: {error}"]
+    return []
 
 
 async def download_indices(

@@ -18,7 +18,8 @@ def recognises(head: str) -> bool:
         raise InputError(
             "is DONKI's list of CMEs, which is edited with hindsight; give its WSAEnlilSimulations"
         )
-    return is_list and (_DONKI_KEY in head or _SWPC_KEY in head)
+    is_empty = "".join(head.split()) == "[]"  # a month with no run
+    return is_empty or (is_list and (_DONKI_KEY in head or _SWPC_KEY in head))
 
 
 def parse(text: str, source: str) -> Observations:

@@ -1,6 +1,5 @@
 """`thermocast fetch`: download an archive."""
 
-import asyncio
 import shutil
 import time
 from collections.abc import Iterator, Mapping
@@ -10,7 +9,7 @@ import click
 import numpy as np
 
 from thermocast.archive import Archive
-from thermocast.archive.download import cached_files, download_storm_forecasts
+from thermocast.archive.download import cached_files
 from thermocast.commands.options import config_option, period_s
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
@@ -45,7 +44,7 @@ def fetch(start: str, end: str, out: Path, config: Path | None) -> None:
     end_s = min(end_s, weather.present_s)
     weather.observations(start_s, end_s)
     cache = settings.state_dir / "archive"
-    asyncio.run(download_storm_forecasts(settings.feeds, start_s, end_s, cache, weather.present_s))
+    weather.download_storms(start_s, end_s)
     try:
         out.mkdir(parents=True, exist_ok=True)
         for path in cached_files(settings.feeds, start_s, end_s, cache):

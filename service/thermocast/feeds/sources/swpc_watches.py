@@ -24,7 +24,7 @@ def parse(body: bytes) -> StormForecasts:
         return StormForecasts()
     rows = table.records(document, "issue_datetime", "message")
     messages = [(table.tag_s(row.get("issue_datetime")), str(row.get("message"))) for row in rows]
-    codes = [(at_s, code[1], text) for at_s, text in messages if (code := _CODE.search(text))]
+    codes = [(at_s, found[1], text) for at_s, text in messages if (found := _CODE.search(text))]
     if any(math.isnan(at_s) for at_s, code, _ in codes if code.startswith("WATA")):
         raise ValueError("a watch has no readable issue_datetime")
     if not (codes := sorted(each for each in codes if not math.isnan(each[0]))):
