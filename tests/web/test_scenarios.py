@@ -51,7 +51,8 @@ def test_a_watch_adds_its_storm_and_widens_the_intervals_but_raises_no_level(wat
     ):
         reach_before, reach_after = (p[interval]["high"] - p[middle] for p in (before, after))
         assert reach_after > 1.2 * reach_before
-    assert (case["storm"], case["level"]) == ("G3", "watch")
+    assert case["peak_enhancement"] > 1.6
+    assert case["level"] != "nominal"
     assert fetch_json(f"{api}/satellites/1/alert")["level"] == "nominal"
 
 

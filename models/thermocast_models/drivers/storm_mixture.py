@@ -106,7 +106,7 @@ def _of_watch(drivers: Drivers, known_s: FloatArray, lead_s: float) -> FloatArra
     strongest, total = np.zeros((2, len(known_s), len(CLASSES)))
     by_age = np.zeros((*total.shape, len(AGES_S)))
     for prediction, rows, awaited in standing:
-        count = awaited[:, np.newaxis] * prediction.count(odds)
+        count = awaited[:, np.newaxis] * prediction.expected_count(odds)
         now_s = known_s[rows, np.newaxis]
         before = prediction.onset_before(np.maximum(now_s + lead_s - _AGE_EDGES_S, now_s))
         by_age[rows] -= count[..., np.newaxis] * np.diff(before)[:, np.newaxis]

@@ -105,7 +105,7 @@ class Prediction(NamedTuple):
     def assumed_kp(self) -> float:
         return _KP_WHEN_NOT_GIVEN if self.kp is None else self.kp
 
-    def count(self, odds: Odds) -> FloatArray:
+    def expected_count(self, odds: Odds) -> FloatArray:
         return odds.predicted_count(self.assumed_kp, self.by_swpc)
 
     def share_in_horizon(self, time_s: FloatArray) -> FloatArray:
@@ -162,7 +162,7 @@ def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> St
     predicted, still_to_begin = np.zeros((2, len(CLASSES)))
     listed, watched = [], []
     for prediction, _, waiting in standing(drivers, now_s):
-        count = prediction.count(odds) * prediction.share_in_horizon(now_s)
+        count = prediction.expected_count(odds) * prediction.share_in_horizon(now_s)
         predicted = np.maximum(predicted, count)
         still_to_begin = np.maximum(still_to_begin, count * waiting)
         if waiting[0] > 0.5 and prediction.onset_s > time_s - DAY_S:
@@ -185,20 +185,24 @@ def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> St
         onset=_onset(watched, time_s, odds) if watched else None,
         under_way=bool(kp >= CLASS_KP[0]),
         heard=heard,
-        predictions=tuple(sorted(listed, key=lambda each: -each.count(odds)[2])),
+        predictions=tuple(sorted(listed, key=lambda each: -each.expected_count(odds)[2])),
     )
 
 
 def _class_to_plan_for(watched: list[Prediction], odds: Odds) -> str:
     """The worst class with a fair chance. It does not fall as the predicted time passes."""
-    count = np.max([each.count(odds) for each in watched], axis=0) + odds.background_count()
+    count = (
+        np.max([each.expected_count(odds) for each in watched], axis=0) + odds.background_count()
+    )
     return CLASSES[max(int(np.sum(-np.expm1(-count) >= _HEADLINE_CHANCE)) - 1, 0)]
 
 
 def _onset(watched: list[Prediction], time_s: float, odds: Odds) -> Onset:
     """Given that the storm has not yet begun. Each prediction weighs as its count of G3."""
     times_s = time_s + np.arange(0, 2 * HORIZON_S, HOUR_S / 4)
-    before = np.sum([each.count(odds)[2] * each.onset_before(times_s) for each in watched], axis=0)
+    before = np.sum(
+        [each.expected_count(odds)[2] * each.onset_before(times_s) for each in watched], axis=0
+    )
     share = (before - before[0]) / (before[-1] - before[0])
     return Onset(*(np.interp([0.5, 0.05, 0.95], share, times_s) // 60 * 60).tolist())
 

@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 from thermocast.commands.heights import check_one_object, curve_options, write_curve
-from thermocast.commands.options import PositiveNumber
+from thermocast.commands.options import PositiveNumber, scenario_options
 from thermocast.commands.orbits import orbit_options, predicted
 from thermocast.commands.output import warn, write_out
 from thermocast.engine.prediction import LEADS_S, time_left_s
@@ -19,6 +19,7 @@ from thermocast_models.orbits.propagation import REENTRY_KM
 
 @click.command()
 @orbit_options
+@scenario_options
 @click.option(
     "--floor-km",
     type=PositiveNumber(),
@@ -34,6 +35,9 @@ def lifetime(
     ORBITS is a file or a folder of TLE, OMM, ephemerides or planned orbits. An ephemeris is
     followed to its end first. The CSV has norad_id, name, time, earliest, latest and note. Earliest
     and latest bound 90%. A time that is over 30 years away is left empty.
+
+    A planned orbit with max_thrust_n also gets the column survives: whether full thrust holds it
+    through the next days, and through the storm that --storm supposes.
     """
     if floor_km is not None and floor_km < REENTRY_KM:
         raise InputError(f"--floor-km must be {REENTRY_KM:g} or more, where an orbit ends")

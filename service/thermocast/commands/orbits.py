@@ -31,6 +31,7 @@ from thermocast.errors import InputError
 from thermocast.files.orbits import EARLIEST_S, KnownOrbits, read_orbits
 from thermocast.limits import MAX_LISTED_PROBLEMS
 from thermocast.progress import progress_bar
+from thermocast.scenario import scenario_notes, suppose
 from thermocast.views.correction import COMMAND_ADVICE, correction_summary
 from thermocast.views.prediction import DECAYED, weather_notes
 from thermocast.weather import Weather
@@ -104,6 +105,8 @@ def predicted(
     calibrators: Path | None,
     config: Path | None,
     model: str,
+    storm: str | None = None,
+    onset_s: float | None = None,
 ) -> Predicted:
     """Warns of each object that is left out. Raises InputError if all of them are."""
     if ballistic_m2_kg and not PLAUSIBLE_M2_KG[0] <= ballistic_m2_kg <= PLAUSIBLE_M2_KG[1]:
@@ -119,6 +122,7 @@ def predicted(
     weather = Weather(archives, settings)
     source = Calibrated(weather, calibrators, use_kyoto=settings.feeds.kyoto_dst)
     observations = source.observations(first_needed_s(recent_sets(known.sets), at_s), at_s)
+    observations = suppose(observations, at_s, storm, onset_s, span_s)
     given = dict.fromkeys(known.names, ballistic_m2_kg) if ballistic_m2_kg else {}
     with progress_bar("Predicting", 1) as show:
         prediction = predict(
@@ -138,7 +142,8 @@ def predicted(
     if gone.all():
         raise _nothing_left(refused, known.names)
     warn(f"left out {line}" for line in _listed(refused, known.names))
-    remarks = [*weather_notes(prediction), *source.warnings(prediction.model)]
+    remarks = scenario_notes(observations.scenario, at_s + span_s)
+    remarks += [*weather_notes(prediction), *source.warnings(prediction.model)]
     warn(remarks)
     level = observations.level
     notes = [correction_summary(model, level, at_s)]

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from thermocast.commands.options import PositiveNumber
+from thermocast.commands.options import PositiveNumber, scenario_options
 from thermocast.commands.orbits import orbit_options, predicted
 from thermocast.commands.output import note, warn, write_out
 from thermocast.engine.prediction import LONGEST_SPAN_S
@@ -22,6 +22,7 @@ from thermocast_models.geometry.frames import FRAMES, FrameName
 
 @click.command()
 @orbit_options
+@scenario_options
 @click.option(
     "--hours",
     type=PositiveNumber(),

@@ -16,6 +16,7 @@ from thermocast.engine.prediction import LONGEST_SPAN_S, Prediction
 from thermocast.errors import InputError
 from thermocast.files.csv_out import number_rows, significant, time_cells
 from thermocast.files.elements.fields import OWN_NUMBERS
+from thermocast.scenario import scenario_cells
 from thermocast.times import iso_time
 from thermocast.views import screening
 from thermocast.views.path_states import PathStates, interpolation_error_km
@@ -113,11 +114,13 @@ class Ephemerides:
         self._findings: dict[int, list[tuple[str, str]]] = defaultdict(list)
         # Every object has the same times, which mostly fit in one part.
         self._path_states = lru_cache(1)(self._make_path_states)
+        self._scenario = prediction.drivers.observations.scenario
         self._time_bytes = lru_cache(1)(self._make_time_bytes)
 
     def head(self) -> str:
         """What a file begins with, before its first object."""
-        return _CSV_HEADER if self._wanted.format == "csv" else ""
+        header = _CSV_HEADER.replace("\n", ",scenario\n") if self._scenario else _CSV_HEADER
+        return header if self._wanted.format == "csv" else ""
 
     def objects(self, rows: Sequence[int]) -> Iterator[Iterable[str]]:
         """Each row's text, in parts of a few MB, so that a long ephemeris needs little memory."""
@@ -302,13 +305,14 @@ class Ephemerides:
     def _csv(self, row: int, states: FloatArray) -> Iterator[str]:
         """With no step of Python for each line, since a catalogue has 70 million."""
         start = b"%d,%%b" % self._ids[row]
+        end = ",".join(["", *scenario_cells(self._scenario)]).encode() + b"\n"
         for part in _parts(len(states)):
             variance = self._paths.uncertainty(np.array([row]), self._time_s[part])[0, 0]
             table = np.column_stack([states[part], np.sqrt(variance).round(3)])
             listed = orjson.dumps(table, None, orjson.OPT_SERIALIZE_NUMPY)
-            lines = listed[:-2].replace(b"[", b"").replace(b"]", b"\n" + start)
+            lines = listed[:-2].replace(b"[", b"").replace(b"]", end + start)
             times = self._time_bytes(part.start, part.start + _STEPS_AT_ONCE)[: len(table)]
-            yield (b"".join([start, b",", lines, b"\n"]) % times).decode()
+            yield (b"".join([start, b",", lines, end]) % times).decode()
 
     def _oem(self, row: int, states: FloatArray) -> Iterator[str]:
         first, last = (self._ccsds_times(slice(n, n + 1))[0] for n in (0, len(states) - 1))
@@ -415,7 +419,9 @@ class Ephemerides:
             f"2 {number} {one.inclination_deg:8.4f} {node} {round(one.eccentricity * 1e7):07d} "
             f"{perigee} {anomaly} {one.mean_motion_rev_day:11.8f}    0",
         )
-        return f"{self._name(row)}\n" + "".join(f"{fix_checksum(line)}\n" for line in lines)
+        # A TLE has no comments, so its title line says what is supposed.
+        title = f"SUPPOSED {self._scenario.storm.upper()} " if self._scenario else ""
+        return f"{title}{self._name(row)}\n" + "".join(f"{fix_checksum(line)}\n" for line in lines)
 
 
 def _parts(steps: int) -> list[slice]:
