@@ -85,4 +85,4 @@ def scenario_notes(scenario: Scenario | None, end_s: float | None = None) -> lis
         f"({scenario.storm}) is supposed from {iso_time(scenario.onset_s)}"
     ).replace("a extreme", "an extreme")
     ends_early = end_s is not None and end_s < scenario.onset_s + 15 * HOUR_S
-    return [note + ". The output ends before that storm's peak" * ends_early]
+    return [f"{note}, and peaks after the forecast ends" if ends_early else note]

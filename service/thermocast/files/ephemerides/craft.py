@@ -75,7 +75,7 @@ class Craft:
             self.area_m2 or other.area_m2,
             self.drag_coefficient or other.drag_coefficient,
             self.stated_m2_kg or (None if self.area_m2 else other.stated_m2_kg),
-            self.unread + other.unread,
+            (*self.unread, *other.unread),
             self.max_thrust_n or other.max_thrust_n,
         )
 
