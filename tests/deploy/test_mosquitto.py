@@ -40,13 +40,15 @@ def test_each_user_may_publish_only_what_is_its_own(stack):
     assert arrived == [(CALIBRATION, "calibrator"), *ours]
 
 
-def test_the_service_reads_only_calibrations_and_the_calibrator_nothing(stack):
+def test_the_service_reads_only_calibrations_and_fixes_and_the_calibrator_nothing(stack):
+    fixes = CALIBRATION.replace("calibration", "fixes")
     with stack.subscribe(user="thermocast") as service, stack.subscribe(user="calibrator") as other:
         service.publish(PUBLISHED[0], "an alert")
         other.publish(CALIBRATION, "a measurement")
-        service.wait_for(CALIBRATION)
+        other.publish(fixes, "a fix")
+        service.wait_for(fixes)
         other.catch_up()
-    assert [each.topic for each in service.messages] == [CALIBRATION]
+    assert [each.topic for each in service.messages] == [CALIBRATION, fixes]
     assert other.messages == []
 
 

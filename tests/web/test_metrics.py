@@ -105,6 +105,8 @@ def test_the_manual_lists_exactly_the_metrics_that_exist(url):
     listed.remove("thermocast_correction_elements_age_seconds")
     # And these only with enough cases: see tests/web/test_record.py.
     listed -= {name for name in listed if re.search("_record_(miss|interval)", name)}
+    # And these only with fixes: see tests/daemon/test_fixes.py.
+    listed -= {name for name in listed if re.search("satellite_(fit|last_fix)_", name)}
     of_a_watch = {name for name in listed if re.search("storm_(chance|onset)", name)}
     assert listed - of_a_watch == scrape(url).names - of_a_watch
 

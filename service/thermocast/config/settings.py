@@ -295,6 +295,12 @@ class CalibrationSettings(Section):
     memory_hours: Number = Field(default=96.0, gt=0)
 
 
+class FixSettings(Section):
+    """Receivers' fixes. Those in a satellite's `file` need no setting."""
+
+    mqtt: bool = False
+
+
 class ShardSettings(Section):
     """This instance takes the satellites whose number, modulo `count`, is `index`."""
 
@@ -381,6 +387,7 @@ class Settings(Section):
     output: OutputSettings = OutputSettings()
     alerts: AlertSettings = AlertSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+    fixes: FixSettings = FixSettings()
     shard: ShardSettings = ShardSettings()
     satellites: tuple[SatelliteSettings, ...] = Field(
         default=(SatelliteSettings(norad_id=25544),), max_length=MAX_SATELLITE_ENTRIES

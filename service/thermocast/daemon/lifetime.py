@@ -27,6 +27,12 @@ def _share_one_heap() -> None:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
+def release_free_memory() -> None:
+    """glibc keeps freed memory for itself while anything in use lies above it in the heap."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
     """SIGTERM and SIGINT cancel `main`, so that its `async with` blocks close in order."""
 

@@ -9,6 +9,7 @@ from thermocast.config.settings import CalibrationSettings
 from thermocast.errors import InputError
 from thermocast.files.calibration import parse_calibration_message, read_calibration
 from thermocast.files.watched import WatchedFile
+from thermocast.limits import MAX_STORED_MEASUREMENTS
 from thermocast.store import Store
 from thermocast_models.assimilation.calibration import Measurement
 
@@ -37,14 +38,19 @@ class MeasurementSource:
                 self._read(self._file)
             except InputError as error:
                 self._note("file", [f"{error}; the last good measurements stay in use"])
-        with self._lock:
-            arrived, self._unsaved = self._unsaved, []
-        if arrived:
-            self._store.save_measurements(arrived)
+        if self.save():
             self._from_mqtt, self._all = self._store.load_measurements(), None
         if self._all is None:
             self._all = (*self._from_file, *self._from_mqtt)
         return self._all
+
+    def save(self) -> bool:
+        """Stores what has come by MQTT since the last call. False if nothing has."""
+        with self._lock:
+            arrived, self._unsaved = self._unsaved, []
+        if arrived:
+            self._store.save_measurements(arrived)
+        return bool(arrived)
 
     def problems(self) -> list[str]:
         """What was wrong with the file, and with the latest message."""
@@ -59,6 +65,7 @@ class MeasurementSource:
         self._note("mqtt", problems)
         with self._lock:
             self._unsaved += measurements
+            del self._unsaved[:-MAX_STORED_MEASUREMENTS]  # as the store would
 
     def _read(self, file: WatchedFile) -> None:
         self._from_file, problems = read_calibration(file.path)

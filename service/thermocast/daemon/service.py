@@ -10,6 +10,7 @@ import structlog
 from thermocast.alerts.rules import with_storm_levels
 from thermocast.alerts.tracker import AlertTracker, AlertUpdate
 from thermocast.config.settings import Settings
+from thermocast.daemon.lifetime import release_free_memory
 from thermocast.daemon.measurement_source import MeasurementSource
 from thermocast.engine.ballistics import BallisticEstimates
 from thermocast.engine.corrections import Calibrator
@@ -32,6 +33,7 @@ log = structlog.get_logger()
 
 _ESTIMATES_KEY = "ballistic_estimates"
 _LOGGED_ALERTS = 20
+_LARGE_FLEET = 100
 
 
 class Service:
@@ -110,6 +112,8 @@ class Service:
             [satellite_path(number, "forecast") for number in snapshot.roster.row_of]
         )
         await asyncio.to_thread(self._record.keep_forecasts, snapshot, forecasts)
+        if len(snapshot.roster) >= _LARGE_FLEET:
+            await asyncio.to_thread(release_free_memory)
         return events
 
     def _forecast(self, snapshot: Snapshot) -> Forecasts:
@@ -125,7 +129,7 @@ class Service:
         await asyncio.to_thread(estimate)
 
     async def _take_over_arrivals(self) -> None:
-        """A satellite that another shard has had goes on from the level which that one told."""
+        """A satellite that another shard has had keeps the level which that one published."""
         while self._shares_a_fleet:
             fleet = await asyncio.to_thread(self.fleet.fleet)
             arrivals = {satellite.id for satellite in fleet.satellites} - self._taken_over
@@ -196,11 +200,16 @@ async def open_service(
     reporters = [store.problems, fleet.problems, measurements.problems]
     board.problems = lambda: [problem for report in reporters for problem in report()]
     on_calibration = measurements.receive if settings.calibration.mqtt else None
+    on_fixes = fleet.fixes.receive if fleet.fixes and settings.fixes.mqtt else None
     async with AsyncExitStack() as stack:
+        stack.callback(measurements.save)  # after the link has handed on its last message
+        if fleet.fixes:
+            stack.callback(fleet.fixes.save)
+            reporters.append(fleet.fixes.problems)
         notifier = await stack.enter_async_context(open_notifier(settings, mode, store))
         http_url = await stack.enter_async_context(serve_http(settings, board, RecordReader(store)))
         link = await stack.enter_async_context(
-            open_link(settings, mode, store, board, on_calibration, on_correction)
+            open_link(settings, mode, store, board, on_calibration, on_correction, on_fixes)
         )
         board.broker_stats = lambda: link.stats
         reporters += [link.problems, notifier.problems]

@@ -2,22 +2,26 @@
 
 import threading
 import time
-from collections.abc import Callable, Container
+import weakref
+from collections.abc import Callable, Container, Sequence
 
 import numpy as np
 import structlog
 
 from thermocast import limits
 from thermocast.errors import InputError
+from thermocast.files.ephemerides.fixes import needs_fit
 from thermocast.files.ephemerides.segment import Fixes, Segment
 from thermocast.files.ephemerides.state_table import parse_fixes_message
 from thermocast.store import Store
 from thermocast.store.fixes import BLOCK_S, FIXES_KEPT_S
 from thermocast.times import iso_time
-from thermocast_models.arrays import MINUTE_S, BoolArray, FloatArray
+from thermocast_models.arrays import DAY_S, MINUTE_S, BoolArray, FloatArray
 from thermocast_models.geometry.other_frames import to_teme
 
 log = structlog.get_logger()
+
+OLDEST_FIXES_S = 14 * DAY_S  # the service keeps little more space weather
 
 _MOST_AHEAD_S = 5 * MINUTE_S  # of our clock
 _PROBLEM_LASTS_S = 10 * MINUTE_S
@@ -37,6 +41,7 @@ class FixSource:
         self._lock = threading.Lock()
         self._fixes = {number: _as_fixes(rows) for number, rows in store.load_fixes().items()}
         self._unsaved: set[tuple[int, float]] = set()
+        self._needs_fit = weakref.WeakKeyDictionary[Segment, bool]()  # of the tables taken so far
         self._problems: dict[int, tuple[float, str]] = {}
         self.fleet_ids: Container[int] | None = None
         self.refused = 0
@@ -63,13 +68,24 @@ class FixSource:
         except InputError as error:
             self._refuse(norad_id, str(error))
 
-    def take_table(self, norad_id: int, segment: Segment) -> None:
-        """From one of the fleet's files. An ephemeris that reaches into the future is no fixes."""
-        if (fixes := segment.fixes) is None:
-            return
-        is_past = fixes.time_s[-1] <= self._now_s() + _MOST_AHEAD_S
-        if segment.defect or (is_past and len(fixes.time_s) >= _FEWEST_ROWS):
-            self._add(norad_id, fixes)
+    def take_tables(self, norad_id: int, segments: Sequence[Segment]) -> bool:
+        """One object's segments from the fleet's files. True if they give no orbit without a fit.
+
+        A smooth table is fitted too, unless it is old or is a prediction.
+        """
+        tables = {each: each.fixes for each in segments if each.fixes}
+        if len(tables) < len(segments):
+            return False
+        last_s, now_s = max(each.time_s[-1] for each in tables.values()), self._now_s()
+        is_recent = now_s - OLDEST_FIXES_S < last_s <= now_s + _MOST_AHEAD_S
+        is_enough = sum(len(each.time_s) for each in tables.values()) >= _FEWEST_ROWS
+        if not (is_recent and is_enough) and not any(each.defect for each in tables):
+            return False
+        for segment in sorted(tables, key=lambda each: tables[each].time_s[-1]):
+            if segment not in self._needs_fit:
+                self._needs_fit[segment] = needs_fit(segment)
+                self._add(norad_id, tables[segment])
+        return any(self._needs_fit[each] for each in tables)
 
     def save(self) -> None:
         """Writes the hours that have changed. It may wait for the disk."""

@@ -59,7 +59,7 @@ def restored(
     for each in stored:
         sets, plan = histories.get(each["number"], ()), each["plan"] and Plan(*each["plan"])
         ephemerides = tuple(one for span in each["spans"] if (one := _rebuilt(sets, *span)))
-        if ephemerides or plan:
+        if ephemerides or not each["spans"]:  # a plan has none, and nor has a table of fixes
             notes = (_REBUILT,) * any(len(one.time_s) > 1 for one in ephemerides)
             named = each["number"], each["name"], each["designator"]
             found[named[0]] = GivenOrbit(*named, Craft(*each["craft"]), ephemerides, plan, notes)

@@ -12,12 +12,15 @@ from sgp4.api import Satrec
 from thermocast.config.settings import SatelliteSettings
 from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast.fleet.element_history import unconfirmed_sets
+from thermocast.messages import QualityState
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.ephemeris import Ephemeris, places_of, states_of_each
 from thermocast_models.orbits.propagators import Propagators
 from thermocast_models.orbits.screening import Jump
 from thermocast_models.orbits.trajectory import Sgp4Trajectory, Trajectory
+
+Reasons = tuple[tuple[QualityState, str], ...]
 
 _epoch_s = attrgetter("epoch_s")
 
@@ -27,6 +30,7 @@ class Satellite:
     """One object, with its element history in order of epoch and its entry in the settings.
 
     With a `given` orbit, the history has the sets that stand for it, those of the future too.
+    `fix_reasons` are what its GNSS fixes add to its quality.
     """
 
     id: int
@@ -35,6 +39,7 @@ class Satellite:
     entry: SatelliteSettings
     constructed: bool = False
     given: GivenOrbit | None = None
+    fix_reasons: Reasons = ()
 
     @property
     def trajectory(self) -> Trajectory:

@@ -1,7 +1,8 @@
 """Puts the fleet together from the configuration, its files and CelesTrak's replies."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import structlog
 
@@ -11,19 +12,23 @@ from thermocast.feeds.sources.elements import SUPPLEMENTAL
 from thermocast.files.elements import parse_elements, read_elements
 from thermocast.files.elements.fields import OWN_NUMBERS
 from thermocast.files.elements.identity import one_object_each
+from thermocast.files.ephemerides.craft import Craft
 from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast.files.ephemerides.identity import by_number
 from thermocast.files.ephemerides.reading import GivenReader
+from thermocast.files.ephemerides.segment import Segment
 from thermocast.files.ephemerides.segmented import looks_segmented, segments_of
 from thermocast.files.problems import quoted
 from thermocast.files.watched import WatchedFile
 from thermocast.fleet.element_history import Histories, by_object, with_past
+from thermocast.fleet.fixes import FixSource
 from thermocast.fleet.given_source import planned, restored, stored_form, with_craft
-from thermocast.fleet.roster import Fleet, Satellite
+from thermocast.fleet.roster import Fleet, Reasons, Satellite
 from thermocast.limits import MAX_SATELLITES
 from thermocast.store import Store
 from thermocast_models.drag.ballistic import WINDOW_S
 from thermocast_models.orbits.elements import ElementSet
+from thermocast_models.orbits.ephemeris import Ephemeris
 
 log = structlog.get_logger()
 
@@ -56,7 +61,16 @@ class FleetSource:
 
     history_s = WINDOW_S
 
-    def __init__(self, settings: Settings, store: Store, max_early_s: float = 0.0) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        max_early_s: float = 0.0,
+        fixes: FixSource | None = None,
+    ) -> None:
+        """With `fixes`, tables of fixes go there, and their orbits come back through `follow`."""
+        self.fixes = fixes
+        self._fitted: dict[int, tuple[Ephemeris | None, Reasons]] = {}
         self._settings = settings
         self._store = store
         self._max_early_s = max_early_s
@@ -69,7 +83,10 @@ class FleetSource:
             if query in wanted
         }
         self._files = {query: WatchedFile(e.file) for query, e in self._entries if e.file}
-        self._readers = {query: GivenReader(e.file, e.name) for query, e in self._entries if e.file}
+        take = self._take_fixes if fixes else None
+        self._readers = {
+            query: GivenReader(e.file, e.name, take) for query, e in self._entries if e.file
+        }
         self._given = {
             query: restored(store.get(_GIVEN_KEY + query) or (), self._histories.get(query, {}))
             for query in wanted
@@ -168,6 +185,18 @@ class FleetSource:
             self._constructed.update(histories)
             self._fleet = None
 
+    def follow(self, norad_id: int, fitted: Ephemeris | None, reasons: Reasons) -> None:
+        """Sets the orbit that a satellite's fixes give, and what to say about them."""
+        with self._lock:
+            if self._fitted.get(norad_id, (None, ())) != (fitted, reasons):
+                self._fitted[norad_id], self._fleet = (fitted, reasons), None
+
+    def _take_fixes(self, norad_id: int, segments: Sequence[Segment]) -> bool:
+        assert self.fixes is not None
+        if not self.is_ours(norad_id):  # another shard fits it
+            return all(each.fixes for each in segments)
+        return self.fixes.take_tables(norad_id, segments)
+
     def is_ours(self, norad_id: int) -> bool:
         """Whether the satellite falls to this instance."""
         return norad_id % self._settings.shard.count == self._settings.shard.index
@@ -203,6 +232,7 @@ class FleetSource:
         before = self._given[query]
         if problems:
             # An object that is missing now may be one of the damaged ones, so none leaves.
+            objects = {number: each for number, each in before.items() if not each.sets} | objects
             listed = {element_set.norad_id for element_set in sets}
             last_good = self._histories.get(query, {})
             for number in last_good.keys() - listed:
@@ -234,6 +264,8 @@ class FleetSource:
         given: dict[int, GivenOrbit] = {}
         for query, entry in self._entries:
             histories = self._histories.get(query) or {}
+            if unfitted := self._given.get(query, {}).keys() - histories.keys():
+                histories = histories | dict.fromkeys(unfitted, ())
             given |= self._given.get(query, {})
             if entry.norad_id is not None:
                 histories = {entry.norad_id: histories.get(entry.norad_id, ())}
@@ -258,13 +290,30 @@ class FleetSource:
             if self.is_ours(norad_id):
                 unnamed = f"NORAD {norad_id}"
                 names = (each.name for each in reversed(history) if each.name != unnamed)
-                name = (entry.name if alone else None) or next(names, unnamed)
                 own = given.get(norad_id)
+                name = (entry.name if alone else None) or next(names, own.name if own else unnamed)
                 settings = with_craft(entry, own.craft) if own else entry
                 is_constructed = norad_id in self._constructed
-                yield Satellite(norad_id, name, history, settings, is_constructed, own)
+                satellite = Satellite(norad_id, name, history, settings, is_constructed, own)
+                fitted = self._fitted.get(norad_id)
+                yield _following(satellite, *fitted) if fitted else satellite
+
+
+def _following(satellite: Satellite, fitted: Ephemeris | None, reasons: Reasons) -> Satellite:
+    """On its fitted orbit, unless its ephemeris goes on for longer: that may hold a burn."""
+    if fitted is None:
+        return replace(satellite, fix_reasons=reasons)
+    designator = satellite.history[-1].designator if satellite.history else ""
+    given = satellite.given or GivenOrbit(satellite.id, satellite.name, designator, Craft(), ())
+    if any(each.end_s > fitted.end_s for each in given.ephemerides):
+        return replace(satellite, fix_reasons=(("ok", "its ephemeris is used, not its fixes"),))
+    given = replace(given, ephemerides=(fitted,), plan=None)
+    history = given.among(satellite.history)
+    return replace(satellite, history=history, given=given, fix_reasons=reasons)
 
 
 def _is_shortened(fresh: GivenOrbit, last_good: GivenOrbit | None) -> bool:
     """As by a file that is only half written."""
-    return last_good is not None and fresh.sets[-1].epoch_s < last_good.sets[-1].epoch_s
+    if last_good is None or not (fresh.sets and last_good.sets):
+        return False
+    return fresh.sets[-1].epoch_s < last_good.sets[-1].epoch_s

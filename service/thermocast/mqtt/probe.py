@@ -107,7 +107,9 @@ class _Probe:
         yield await self._size()
         yield await self._real_topics()
         if self._settings.calibration.mqtt:
-            yield await self._wildcard()
+            yield await self._wildcard("calibration", "calibrations")
+        if self._settings.fixes.mqtt:
+            yield await self._wildcard("fixes", "fixes")
 
     @property
     def _qos(self) -> int:
@@ -231,12 +233,12 @@ class _Probe:
                 return held.accepted and heard == [_MARKER] and not listener.take_received()
         return False
 
-    async def _wildcard(self) -> Finding:
-        if await self._may_subscribe(self._topics.full("satellites/+/calibration")):
-            return Finding("ok", "calibrations can be subscribed to")
-        if await self._may_subscribe(self._topics.full("satellites/25544/calibration")):
+    async def _wildcard(self, leaf: str, what: str) -> Finding:
+        if await self._may_subscribe(self._topics.full(f"satellites/+/{leaf}")):
+            return Finding("ok", f"{what} can be subscribed to")
+        if await self._may_subscribe(self._topics.full(f"satellites/25544/{leaf}")):
             return Finding("note", "it allows no wildcard, so each satellite gets a subscription")
-        return Finding("FAIL", "it refuses a subscription to calibrations; see its ACL")
+        return Finding("FAIL", f"it refuses a subscription to {what}; see its ACL")
 
     async def _may_subscribe(self, topic: str) -> bool:
         with contextlib.suppress(HungUpError):

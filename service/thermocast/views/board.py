@@ -16,6 +16,7 @@ from thermocast.feeds.poller import FeedHealth
 from thermocast.messages import LEVELS, SATELLITE_LEAVES, AlertMessage, Level, Mode, StatusMessage
 from thermocast.times import iso_time
 from thermocast.views.correction import correction_message
+from thermocast.views.fixes import FixReport, fixes_message
 from thermocast.views.forecast import forecast_message
 from thermocast.views.nowcast import NowcastView
 from thermocast.views.overview import fleet_message, global_message, space_weather_message
@@ -95,6 +96,8 @@ class Board(Mapping[str, bytes]):
         self.feed_health: Callable[[], Mapping[str, FeedHealth]] = dict
         self.broker_stats: Callable[[], BrokerStats | None] = lambda: None
         self.problems: Callable[[], list[str]] = list
+        self.fix_reports: Callable[[], Mapping[int, FixReport]] = dict
+        self.refused_fixes: Callable[[], int] = int
         self.shared_level: object | None = None
         self._shown: tuple[NowcastView, Alerts] | None = None
 
@@ -179,6 +182,8 @@ class Board(Mapping[str, bytes]):
             return nowcasts.message(row)
         if leaf == "alert":
             return alerts.message(row)
+        if leaf == "fixes" and (report := self.fix_reports().get(norad_id)):  # over HTTP only
+            return fixes_message(nowcasts.snapshot, row, report)
         if leaf == "forecast" and forecasts and norad_id in forecasts.roster.row_of:
             return forecast_message(forecasts, forecasts.roster.row_of[norad_id])
         return None

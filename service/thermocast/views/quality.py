@@ -47,7 +47,9 @@ def unconfirmed_reason(jump: Jump) -> str:
 
 
 def satellite_quality(quality: Quality, roster: Roster, row: int, time_s: float) -> Quality:
-    """Lowered for elements that are constructed, unconfirmed, old or early."""
+    """Lowered for bad fixes, and for elements that are constructed, unconfirmed, old or early."""
+    for state, reason in roster.satellites[row].fix_reasons:
+        quality = with_reason(quality, state, reason)
     elements = roster.elements[row]
     if elements is None:
         return quality

@@ -34,7 +34,7 @@ class Api:
         ]
 
     async def _index(self, _: web.Request) -> web.Response:
-        leaves = (*SATELLITE_LEAVES, "record", "history")
+        leaves = (*SATELLITE_LEAVES, "record", "history", "fixes")
         per_satellite = [f"satellites/{{id}}/{leaf}" for leaf in leaves]
         paths = ["status", *SERVICE_PATHS, "record", "satellites", *per_satellite]
         return json_reply({"version": __version__, "mode": self._board.mode, "paths": paths})

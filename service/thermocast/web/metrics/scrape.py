@@ -16,7 +16,7 @@ from thermocast.web.clients import ClientGate
 from thermocast.web.health import Health
 from thermocast.web.metrics import atmosphere, satellites, service
 from thermocast.web.metrics.exposition import Exposition
-from thermocast.web.metrics.record import add_record
+from thermocast.web.metrics.record import add_fixes, add_record
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _WARM_EVERY_S = 0.5
@@ -105,6 +105,7 @@ class Metrics:
         service.add_steps(out, board.steps, settings.interval_seconds, stalled=stalled)
         service.add_feeds(out, board.feed_health())
         service.add_broker(out, board.broker_stats())
+        out.counter("refused_fixes", "Messages or files with refused fixes.", board.refused_fixes())
         service.add_clients(out, self._gate)
         return out.render()
 
@@ -118,6 +119,7 @@ class Metrics:
         satellites.add_levels(always, shown, rows)
         if self._record is not None:
             add_record(always, self._record.fleet(snapshot), snapshot.roster, rows)
+        add_fixes(always, self._board.fix_reports(), snapshot.roster, rows)
         atmosphere.add_atmosphere(current, snapshot)
         satellites.add_fleet(current, snapshot)
         satellites.add_nowcasts(current, snapshot, rows)
