@@ -28,6 +28,20 @@ class Burn(NamedTuple):
     def end_s(self) -> float:
         return self.start_s + self.duration_s
 
+    def between(self, from_s: float, until_s: float) -> "Burn | None":
+        """The part from one time until just before another, if there is one."""
+        if not self.duration_s:
+            return self if from_s <= self.start_s < until_s else None
+        start_s = max(self.start_s, from_s)
+        if (duration_s := min(self.end_s, until_s) - start_s) <= 0:
+            return None
+        part_km_s = self.delta_v_km_s * duration_s / self.duration_s
+        return self._replace(start_s=start_s, duration_s=duration_s, delta_v_km_s=part_km_s)
+
+    def times_s(self, count: int) -> FloatArray:
+        """The middles of so many equal parts."""
+        return self.start_s + self.duration_s * (np.arange(count) + 0.5) / count
+
     def in_teme(self, states: FloatArray) -> FloatArray:
         """The whole change of velocity, as it points at each of these TEME states: (..., 3)."""
         if self.axes == "teme":
@@ -74,6 +88,33 @@ class Spacecraft:
         for start_s, end_s, value in self.attitudes:
             factor[(start_s <= time_s) & (time_s < end_s)] = value
         return factor
+
+    def mean_drag_factor(self, from_s: FloatArray, until_s: FloatArray) -> FloatArray:
+        """The mean of `drag_factor` over each span."""
+        factor = np.ones(np.shape(from_s))
+        for start_s, end_s, value in self.attitudes:
+            shared_s = np.minimum(until_s, end_s) - np.maximum(from_s, start_s)
+            factor += (value - 1) * np.maximum(shared_s, 0) / np.maximum(until_s - from_s, 1e-6)
+        return factor
+
+    def between(self, from_s: float, until_s: float) -> Self:
+        """With only the parts of the plan that lie in this span, and that change anything."""
+        burns = (each.between(from_s, until_s) for each in self.burns if each.delta_v_km_s.any())
+        attitudes = (
+            Attitude(max(start_s, from_s), min(end_s, until_s), factor)
+            for start_s, end_s, factor in self.attitudes
+        )
+        return replace(
+            self,
+            burns=tuple(filter(None, burns)),
+            attitudes=tuple(a for a in attitudes if a.start_s < a.end_s and a.drag_factor != 1),
+        )
+
+    @property
+    def plan_span_s(self) -> tuple[float, float]:
+        """When the first burn or attitude starts, and when the last one ends."""
+        events: list[Burn | Attitude] = [*self.burns, *self.attitudes]
+        return min(each.start_s for each in events), max(each.end_s for each in events)
 
     def over(self, other: "Spacecraft") -> Self:
         """With the other's values where this one has none."""
