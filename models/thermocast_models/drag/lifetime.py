@@ -74,18 +74,18 @@ def fall_since_epoch(
 def descent(orbits: MeanOrbits, floor_km: FloatArray, profile: HeightProfile) -> Descent:
     """The steps of `descent_time_s`."""
     end_km = RADIUS_KM + np.minimum(np.maximum(floor_km, REENTRY_KM), orbits.mean_alt_km - 1e-6)
-    ground_km = RADIUS_KM - _POLAR_DIP_KM / 2 * np.sin(orbits.inclination_rad) ** 2
+    tilt_rad = orbits.inclination_rad
     axis_km = orbits.semi_major_km
     perigee_km = axis_km * (1 - orbits.eccentricity)
-    first_log_rate, share, alt_km = _rates(axis_km, perigee_km, ground_km, profile)
+    first_log_rate, share, alt_km = averaged_rates(axis_km, perigee_km, tilt_rad, profile)
     log_rate, steps = first_log_rate, []
     for left in SHARE_LEFT[1:]:
         next_axis_km = end_km + left * (orbits.semi_major_km - end_km)
         drop_km = axis_km - next_axis_km
         guess_km = np.minimum(perigee_km - share * drop_km, next_axis_km)
-        guessed_share = _rates(next_axis_km, guess_km, ground_km, profile)[1]
+        guessed_share = averaged_rates(next_axis_km, guess_km, tilt_rad, profile)[1]
         perigee_km = np.minimum(perigee_km - (share + guessed_share) / 2 * drop_km, next_axis_km)
-        next_log_rate, share, next_alt_km = _rates(next_axis_km, perigee_km, ground_km, profile)
+        next_log_rate, share, next_alt_km = averaged_rates(next_axis_km, perigee_km, tilt_rad, profile)
         gain = next_log_rate - log_rate + 1e-12  # the rate is exponential within a step
         time_s = 1000 * drop_km * np.exp(first_log_rate - log_rate) * -np.expm1(-gain) / gain
         lingers = np.clip(0.5 - gain / 12, 0.1, 0.5)  # most of the time goes near the step's top
@@ -126,12 +126,13 @@ class Clock:
         return np.where(time_s < self.horizon_s - 1, time_s, np.inf)
 
 
-def _rates(
-    axis_km: FloatArray, perigee_km: FloatArray, ground_km: FloatArray, profile: HeightProfile
+def averaged_rates(
+    axis_km: FloatArray, perigee_km: FloatArray, inclination_rad: FloatArray, profile: HeightProfile
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The log of the axis's decay rate up to a constant, the perigee's loss per unit of it, and
     the height at which the air is met.
     """
+    ground_km = RADIUS_KM - _POLAR_DIP_KM / 2 * np.sin(inclination_rad) ** 2
     e = 1 - np.maximum(perigee_km, RADIUS_KM) / axis_km
     squeeze, half_arc = perigee_spacing(axis_km, e)
     half_arc = np.maximum(half_arc, 1e-6)
