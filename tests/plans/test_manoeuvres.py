@@ -45,9 +45,10 @@ def flown(reference, craft):
 def test_a_burn_has_the_effect_that_numerical_propagation_gives(state, duration_s, m_s):
     craft, time_s = with_burn(duration_s, m_s), np.linspace(EPOCH_S, END_S, 400)
     free, burnt = (propagate(EPOCH_S, state, END_S, FORCES, each) for each in (Spacecraft(), craft))
-    ours, without, theirs = (e.states_at(time_s)[:, :3] for e in (flown(free.states_at, craft), free, burnt))
+    ours, without, theirs = (
+        e.states_at(time_s)[:, :3] for e in (flown(free.states_at, craft), free, burnt)
+    )
     effect_km, miss_km = (np.linalg.norm(each - theirs, axis=1) for each in (without, ours))
-    print(miss_km.max() / effect_km.max(), effect_km.max())
     assert miss_km.max() < 0.01 * effect_km.max()
     assert np.array_equal(ours[time_s < EPOCH_S + 5000], without[time_s < EPOCH_S + 5000])
 
@@ -58,7 +59,8 @@ def test_impulsive_and_long_burns_agree_with_orekit_to_one_percent():
     common |= {"state": POLAR.tolist(), "step_s_and_tolerance_m": [60.0, 1e-4]}
     crafts = [with_burn(*case[1:]) for case in CASES[:3]]
     jobs = [  # a second stands for an impulse
-        common | {"burns": [(b.start_s, b.duration_s or 1.0, b.delta_v_km_s.tolist()) for b in c.burns]}
+        common
+        | {"burns": [(b.start_s, b.duration_s or 1.0, b.delta_v_km_s.tolist()) for b in c.burns]}
         for c in (Spacecraft(), *crafts)
     ]
     script = [sys.executable, PROJECT / "tests/numerical/in_orekit.py"]
@@ -66,6 +68,7 @@ def test_impulsive_and_long_burns_agree_with_orekit_to_one_percent():
     without, *others = (np.array(each["eme2000_km"]) for each in json.loads(printed))
     free, end_s = propagate(EPOCH_S, POLAR, END_S, FORCES), np.array([END_S])
     for craft, theirs in zip(crafts, others, strict=True):
-        ours = Frame("eme2000", end_s).from_teme(flown(free.states_at, craft).states_at(end_s))[0, :3]
-        print(np.linalg.norm(ours - theirs) / np.linalg.norm(without - theirs))
+        ours = Frame("eme2000", end_s).from_teme(flown(free.states_at, craft).states_at(end_s))[
+            0, :3
+        ]
         assert np.linalg.norm(ours - theirs) < 0.01 * np.linalg.norm(without - theirs)

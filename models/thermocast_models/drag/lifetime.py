@@ -85,7 +85,9 @@ def descent(orbits: MeanOrbits, floor_km: FloatArray, profile: HeightProfile) ->
         guess_km = np.minimum(perigee_km - share * drop_km, next_axis_km)
         guessed_share = averaged_rates(next_axis_km, guess_km, tilt_rad, profile)[1]
         perigee_km = np.minimum(perigee_km - (share + guessed_share) / 2 * drop_km, next_axis_km)
-        next_log_rate, share, next_alt_km = averaged_rates(next_axis_km, perigee_km, tilt_rad, profile)
+        next_log_rate, share, next_alt_km = averaged_rates(
+            next_axis_km, perigee_km, tilt_rad, profile
+        )
         gain = next_log_rate - log_rate + 1e-12  # the rate is exponential within a step
         time_s = 1000 * drop_km * np.exp(first_log_rate - log_rate) * -np.expm1(-gain) / gain
         lingers = np.clip(0.5 - gain / 12, 0.1, 0.5)  # most of the time goes near the step's top

@@ -122,13 +122,13 @@ def fly(
 
 def step_times(spacecraft: Spacecraft, grid_s: FloatArray) -> FloatArray:
     """The grid, with the edges of burns and attitudes. An impulsive burn's time comes twice."""
-    edges = [grid_s, *([each.start_s, each.end_s] for each in spacecraft.attitudes)]
+    edges = [grid_s, *(np.array(each[:2]) for each in spacecraft.attitudes)]
     for burn in spacecraft.burns:
         steps = min(math.ceil(burn.duration_s / _BURN_STEP_S), _MOST_STEPS_IN_A_BURN)
         edges.append(np.linspace(burn.start_s, burn.end_s, steps + 1))
     impulses_s = np.unique([each.start_s for each in spacecraft.burns if not each.duration_s])
     times_s = np.sort(np.append(np.unique(np.concatenate(edges)), impulses_s))
-    return times_s[(times_s >= grid_s[0]) & (times_s <= grid_s[-1])]
+    return np.asarray(times_s[(times_s >= grid_s[0]) & (times_s <= grid_s[-1])])
 
 
 def _longest_step_s(
@@ -208,7 +208,7 @@ class ManoeuvredTrajectory(Trajectory):
         times_s = step_times(spacecraft, grid_s)
         wanted = elements_of(reference(times_s))
         scale, follows = np.array([float(reference_has_drag), 1.0]), np.array([False, True])
-        steps = []
+        steps: list[Step] = []
         for step in fly(wanted[:, [0, 0]], times_s, spacecraft, drag, scale, follows, wanted):
             if step.has_ended[1]:
                 steps.append(steps[-1]._replace(time_s=step.time_s))
@@ -217,7 +217,9 @@ class ManoeuvredTrajectory(Trajectory):
         time_s, elements, lost_km, _ = map(np.array, zip(*steps, strict=True))
         without, planned = elements.transpose(2, 1, 0)
         change = equinoctial(planned) - equinoctial(without)
-        return cls(reference, time_s, planned, change, np.diff(lost_km)[:, 0], bool(step.has_ended[1]))
+        return cls(
+            reference, time_s, planned, change, np.diff(lost_km)[:, 0], bool(step.has_ended[1])
+        )
 
     @property
     def start_s(self) -> float:
@@ -247,7 +249,9 @@ class ManoeuvredTrajectory(Trajectory):
         part = np.where(width_s > 0, (time_s - self.time_s[step]) / np.maximum(width_s, 1e-9), 1)
         part = np.clip(part, 0, 1) * (time_s >= self.start_s)
         change = self.change[:, step] + part * (self.change[:, step + 1] - self.change[:, step])
-        planned, without = np.sqrt(MU_KM3_S2 / (self.elements[0] - [[0], [1]] * self.change[0]) ** 3)
+        planned, without = np.sqrt(
+            MU_KM3_S2 / (self.elements[0] - [[0], [1]] * self.change[0]) ** 3
+        )
         change[5] -= np.diff(planned - without)[step] * width_s * part * (1 - part) / 2
         return np.asarray(change)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -29,7 +29,8 @@ from thermocast_models.orbits.spacecraft import Burn, Spacecraft, local_axes
 
 _DRAG_LOG_SIGMA = 0.25  # of the drag that a plan adds, as a forecast of some days has it
 _PARTS_OF_A_BURN = 17
-_DRAG_SCALES = np.array([1.0, 1.4, 0.7])  # for the expected, the earliest and the latest time
+# For the expected, the earliest and the latest time, and those under a low and a high Sun.
+_DRAG_SCALES = np.array([1.0, 1.4, 0.7, 0.7, 1.4])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,16 +62,27 @@ class PlannedPaths(Paths):
             ahead = plan.ahead(now_s).between(now_s, until_s)
             if not ahead.has_plan or ahead.plan_span_s[0] >= end_s[row]:
                 continue
-            drag = DragModel.of(now_s + coasting.lead_s, decay_m_day[row], _shape(coasting, row), profile)
+            drag = DragModel.of(
+                now_s + coasting.lead_s, decay_m_day[row], _shape(coasting, row), profile
+            )
             span_s, has_drag = (ahead.plan_span_s[0], until_s), _lasts(coasting, row)
             reference = _reference(coasting, row, math.inf if has_drag else span_s[0])
             flights[row] = flight = ManoeuvredTrajectory.along(
                 reference, ahead, drag, span_s, reference_has_drag=has_drag
             )
-            end_s[row] = _passes_s(flight.time_s, flight.elements[0], LOWEST_PATH_KM, flight.ends_in_reentry)
+            end_s[row] = _passes_s(
+                flight.time_s, flight.elements[0], LOWEST_PATH_KM, flight.ends_in_reentry
+            )
         same = {each.name: getattr(coasting, each.name) for each in fields(Paths)}
-        own = {"coasting": coasting, "unplanned": unplanned, "plans": plans, "flights": flights}
-        return cls(**same | own | {"end_s": end_s, "profile": profile})
+        same["end_s"] = end_s
+        return cls(
+            **same,
+            coasting=coasting,
+            unplanned=unplanned,
+            plans=plans,
+            flights=flights,
+            profile=profile,
+        )
 
     @property
     def rows_with_burns(self) -> list[int]:
@@ -88,10 +100,15 @@ class PlannedPaths(Paths):
 
         NaN once the orbit that does nothing has ended.
         """
-        without, planned = (each.states(np.array([row]), time_s)[0] for each in (self.coasting, self))
+        without, planned = (
+            each.states(np.array([row]), time_s)[0] for each in (self.coasting, self)
+        )
         up, along, across = np.einsum("tij,tj->it", local_axes(without), planned[:, :3])
         radius_km = np.linalg.norm(without[:, :3], axis=1)
-        angle, rough = np.arctan2(along, up), self.gain_km(row, time_s) / self.start.semi_major_km[row]
+        angle, rough = (
+            np.arctan2(along, up),
+            self.gain_km(row, time_s) / self.start.semi_major_km[row],
+        )
         angle += math.tau * np.round((rough - angle) / math.tau)
         higher_km = np.linalg.norm(planned[:, :3], axis=1) - radius_km
         found = np.column_stack([higher_km, angle * radius_km, across])
@@ -101,9 +118,11 @@ class PlannedPaths(Paths):
         """How far ahead the plan puts an object, without the terms that repeat each revolution."""
         if (flight := self.flights.get(row)) is None:
             return np.zeros(len(time_s))
-        # The mean longitude holds the whole of the node's change, of which cos i is along the track.
+        # The mean longitude includes the node's change, of which only cos i is along the track.
         tilt = flight.elements[2], flight.elements[3]
-        without = np.tan(tilt[0] / 2) * np.exp(1j * tilt[1]) - flight.change[3] - 1j * flight.change[4]
+        without = (
+            np.tan(tilt[0] / 2) * np.exp(1j * tilt[1]) - flight.change[3] - 1j * flight.change[4]
+        )
         node_rad = np.unwrap(np.angle(np.exp(1j * tilt[1]) * np.conj(without)))
         aside_rad = np.interp(time_s, flight.time_s, (1 - np.cos(tilt[0])) * node_rad, left=0)
         gain_km = (flight.change_at(time_s)[5] - aside_rad) * self.start.semi_major_km[row]
@@ -120,7 +139,9 @@ class PlannedPaths(Paths):
         axis_km, e, i, node, perigee, _ = flight.elements
         swing = e * np.exp(1j * (node + perigee)) - flight.change[1] - 1j * flight.change[2]
         burnt, _ = log_decay(np.array([axis_km + flight.extra_loss_km, e, i]), self.profile)
-        without, _ = log_decay(np.array([axis_km - flight.change[0], np.abs(swing), i]), self.profile)
+        without, _ = log_decay(
+            np.array([axis_km - flight.change[0], np.abs(swing), i]), self.profile
+        )
         time_s = self.time_s + self.lead_s - 1e-3  # a burn at a lead comes after it
         return np.asarray(np.exp(np.interp(time_s, flight.time_s, burnt - without, left=0)))
 
@@ -187,53 +208,67 @@ class PlannedPaths(Paths):
 
         Each case is flown to the plan's end with drag to match, and then falls in the climate.
         """
-        now_s, flight, from_s = self.time_s, self.flights.get(row), _falls_from_s(self.coasting, row)
+        now_s, flight, from_s = (
+            self.time_s,
+            self.flights.get(row),
+            _falls_from_s(self.coasting, row),
+        )
         if not ahead.has_plan or now_s + coasting_s[2] <= ahead.plan_span_s[0]:
             return coasting_s
         is_early = now_s + coasting_s <= ahead.plan_span_s[0]
-        if flight and ahead.burns:
-            ends = flight.ends_in_reentry
-            passes_s = _passes_s(flight.time_s, flight.elements[0], floor_km, ends)
+        if flight:
+            passes_s = _passes_s(
+                flight.time_s, flight.elements[0], floor_km, flight.ends_in_reentry
+            )
             if passes_s <= from_s:
                 return np.where(is_early, coasting_s, passes_s - now_s)
-        # An impulse at the very start is flown below.
-        paths = self.coasting, self if from_s > now_s and ahead.burns else self.coasting
-        start = elements_of(np.vstack([p.states(np.array([row]), np.array([from_s]))[0] for p in paths]))
+        paths = self.coasting, self if from_s > now_s else self.coasting
+        start = elements_of(
+            np.vstack([p.states(np.array([row]), np.array([from_s]))[0] for p in paths])
+        )
         until_s = min(max(ahead.plan_span_s[1], from_s), float(outlook.sun.time_s[-1]))
-        lead_s = np.append(forecast.lead_s, forecast.lead_s[-1] + 4 * DAY_S * np.arange(1, 300) ** 1.4)
-        lead_s = lead_s[: max(int(np.searchsorted(lead_s, until_s - now_s)) + 1, len(forecast.lead_s))]
+        lead_s = np.append(
+            forecast.lead_s, forecast.lead_s[-1] + 4 * DAY_S * np.arange(1, 300) ** 1.4
+        )
+        lead_s = lead_s[
+            : max(int(np.searchsorted(lead_s, until_s - now_s)) + 1, len(forecast.lead_s))
+        ]
         usual_m_day = outlook.unit_decay_m_day(self.start[np.array([row])], now_s + lead_s)[0]
         decay_m_day = usual_m_day * forecast.lasting_m2_kg[row]
         decay_m_day[: len(forecast.lead_s)] = forecast.decay_m_day[row]
         drag = DragModel.of(now_s + lead_s, decay_m_day, _shape(self, row), outlook.profile)
+        cases = len(coasting_s)
         with np.errstate(invalid="ignore", divide="ignore"):
             scales = coasting_s[0] / coasting_s
-        scales = np.where(np.isfinite(scales) & (scales > 0), scales.clip(0.5, 2), _DRAG_SCALES)
+        scales = np.where(
+            np.isfinite(scales) & (scales > 0), scales.clip(0.5, 2), _DRAG_SCALES[:cases]
+        )
 
-        # The first three orbits do nothing, and the others follow the plan.
+        # Each case has an orbit that does nothing, and one that follows the plan.
+        each = np.arange(2 * cases)
         times_s = step_times(ahead, np.unique(np.clip(now_s + lead_s, from_s, until_s)))
         steps = list(
-            fly(start.repeat(3, axis=1), times_s, ahead, drag, np.tile(scales, 2), np.arange(6) > 2)
+            fly(
+                start.repeat(cases, axis=1), times_s, ahead, drag, np.tile(scales, 2), each >= cases
+            )
         )
         time_s, elements, _, has_ended = map(np.array, zip(*steps, strict=True))
         axis_km = np.where(has_ended, RADIUS_KM, elements[:, 0])
-        passes = np.array([_passes_s(time_s, each, floor_km) for each in axis_km.T]) - now_s
-        ends = as_table(np.full(6, until_s), elements[-1]).orbits_at(np.arange(6), np.full(6, until_s))
+        passes = np.array([_passes_s(time_s, own, floor_km) for own in axis_km.T]) - now_s
+        ends = as_table(0.0 * each + until_s, elements[-1]).orbits_at(each, 0.0 * each + until_s)
         weather = forecast.decay_m_day[row] / np.maximum(usual_m_day[: len(forecast.lead_s)], 1e-30)
-        later = DecayForecast(
-            forecast.lead_s,
-            weather * outlook.unit_decay_m_day(ends, now_s + forecast.lead_s),
-            np.full(6, forecast.lasting_m2_kg[row]),
-            np.full(6, forecast.log_sigma[row]),
-        )
+        decay_m_day = weather * outlook.unit_decay_m_day(ends, now_s + forecast.lead_s)
+        later = forecast.of(0 * each + row)._replace(decay_m_day=decay_m_day)
         after_s = until_s - now_s
-        falls_s = outlook.windows_s(ends, later, np.full(6, floor_km), np.full(6, after_s))
-        idle_s, planned_s = falls_s[np.tile(np.arange(3), 2), np.arange(6)].reshape(2, 3)
+        falls_s = outlook.windows_s(ends, later, 0.0 * each + floor_km, 0.0 * each + after_s)
+        idle_s, planned_s = falls_s[each % cases, each].reshape(2, cases)
         with np.errstate(invalid="ignore", divide="ignore"):
             ratio = (coasting_s - after_s) / idle_s  # removes this model's own error
         ratio = np.where((ratio > 0.8) & (ratio < 1.25), ratio, 1.0)
-        left_s = np.where(is_early, coasting_s, np.minimum(passes[3:], after_s + ratio * planned_s))
-        return np.array([left_s[0], left_s.min(), left_s.max()])
+        left_s = np.where(
+            is_early, coasting_s, np.minimum(passes[cases:], after_s + ratio * planned_s)
+        )
+        return np.array([left_s[0], left_s[:3].min(), left_s[:3].max(), *left_s[3:]])
 
 
 def _shape(paths: Paths, row: int) -> FloatArray:
@@ -252,18 +287,23 @@ def _lasts(paths: Paths, row: int) -> bool:
 
 
 def _reference(paths: Paths, row: int, drag_until_s: float) -> StatesAt:
-    """A path that is about to end is no reference for a plan that may save it, so its drag stops."""
+    """The coasting path, with no drag after a time, so that it lasts as long as the planned."""
 
     def states_at(time_s: FloatArray) -> FloatArray:
-        states = paths.states(np.array([row]), np.append(time_s, drag_until_s if drag_until_s < math.inf else time_s[:1]))[0]
+        states = paths.states(
+            np.array([row]),
+            np.append(time_s, drag_until_s if drag_until_s < math.inf else time_s[:1]),
+        )[0]
         if (later := time_s > drag_until_s).any():
             states[:-1][later] = drag_free(elements_of(states[-1:]), drag_until_s)(time_s[later])
-        return states[:-1]
+        return np.asarray(states[:-1])
 
     return states_at
 
 
-def _passes_s(time_s: FloatArray, axis_km: FloatArray, floor_km: float, ends: bool = False) -> float:
+def _passes_s(
+    time_s: FloatArray, axis_km: FloatArray, floor_km: float, ends: bool = False
+) -> float:
     """When the mean altitude first reaches the floor, or else the end if that is a re-entry."""
     below = np.flatnonzero(axis_km - RADIUS_KM <= floor_km)
     if not len(below):

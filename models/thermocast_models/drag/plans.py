@@ -28,14 +28,15 @@ _LEAST_RISE_KM = 0.1  # from one revolution's mean axis to the next, to count as
 class FlightPlan:
     """`spacecraft` has the attitudes, and the burns that must be added to `known`.
 
-    `included` are the raising burns that an ephemeris holds already. `not_shown` are the planned
-    burns that the orbit covers and does not show.
+    `included` are the raising burns that an ephemeris holds already. Of the planned burns that the
+    orbit covers, it has the `shown` ones and lacks those `not_shown`. Others are too small to tell.
     """
 
     spacecraft: Spacecraft
     known: Trajectory
     included: tuple[Burn, ...] = ()
     not_shown: tuple[Burn, ...] = ()
+    shown: tuple[Burn, ...] = ()
 
     @classmethod
     def of(cls, spacecraft: Spacecraft, known: Trajectory, history: ElementTable) -> Self:
@@ -43,30 +44,39 @@ class FlightPlan:
         is_tracked = isinstance(known, Sgp4Trajectory)
         period_s = DAY_S / known.sets.mean_motion_rev_day.item(-1)
         margins_s = (0.0, _ELEMENTS_LAG_S) if is_tracked else (period_s, period_s)
-        covered, counted, not_shown = spacecraft.between(-math.inf, known.end_s).burns, [], []
+        covered = spacecraft.between(-math.inf, known.end_s).burns
+        counted, not_shown, shown = [], [], []
         for burn in spacecraft.burns:
             part = burn.between(-math.inf, known.end_s)
             share = _share_shown(part, covered, history, margins_s) if part else math.nan
             if share < _LEAST_SHARE_SHOWN:
                 not_shown.append(burn)
+            elif share >= _LEAST_SHARE_SHOWN:
+                shown.append(burn)
             if not is_tracked and not share >= _LEAST_SHARE_SHOWN:
                 counted.append(burn)  # a predicted ephemeris may have been made without it
             elif not share < _LEAST_SHARE_SHOWN and (rest := burn.between(known.end_s, math.inf)):
                 counted.append(rest)
         included = () if is_tracked else _raising_burns(known.sets)
-        return cls(replace(spacecraft, burns=tuple(counted)), known, included, tuple(not_shown))
+        return cls(
+            replace(spacecraft, burns=tuple(counted)), known, included, (*not_shown,), (*shown,)
+        )
 
     def ahead(self, now_s: float) -> Spacecraft:
-        """What is still to be flown. A burn that has begun and is not shown is dropped."""
-        failed = {each.start_s for each in self.missed(now_s)}
-        burns = tuple(each for each in self.spacecraft.burns if each.start_s not in failed)
-        return replace(self.spacecraft, burns=burns).between(now_s, math.inf)
+        """What is still to be flown."""
+        return self._counted(now_s).between(now_s, math.inf)
 
     def past(self, now_s: float) -> Spacecraft:
         """What should have happened since the end of the known orbit."""
-        return self.spacecraft.between(self.known.end_s, now_s)
+        return self._counted(now_s).between(self.known.end_s, now_s)
+
+    def _counted(self, now_s: float) -> Spacecraft:
+        missed = {each.start_s for each in self.missed(now_s)}
+        burns = tuple(each for each in self.spacecraft.burns if each.start_s not in missed)
+        return replace(self.spacecraft, burns=burns)
 
     def missed(self, now_s: float) -> list[Burn]:
+        """The burns that should have begun, and that the orbit does not show."""
         return [each for each in self.not_shown if each.start_s < now_s]
 
     def burns_counted_on(self, now_s: float) -> list[Burn]:
@@ -95,7 +105,9 @@ class FlightPlan:
         unit_m_day = np.sum(density.reshape(at.alt_km.shape) * at.decay_weight, axis=1)
         drag = DragModel.of(time_s, ballistic_m2_kg * unit_m_day, elements, profile)
         reference = drag_free(elements, start_s)
-        return ManoeuvredTrajectory.along(reference, past, drag, (start_s, end_s), reference_has_drag=False)
+        return ManoeuvredTrajectory.along(
+            reference, past, drag, (start_s, end_s), reference_has_drag=False
+        )
 
 
 def burn_that_ends(spacecraft: Spacecraft, state: FloatArray, epoch_s: float) -> Burn | None:
@@ -104,7 +116,9 @@ def burn_that_ends(spacecraft: Spacecraft, state: FloatArray, epoch_s: float) ->
     if not ahead.has_plan or not np.isfinite(state).all():
         return None
     reference = drag_free(elements_of(state[np.newaxis]), epoch_s)
-    flown = ManoeuvredTrajectory.along(reference, ahead, None, ahead.plan_span_s, reference_has_drag=False)
+    flown = ManoeuvredTrajectory.along(
+        reference, ahead, None, ahead.plan_span_s, reference_has_drag=False
+    )
     begun = [each for each in spacecraft.burns if each.start_s <= flown.end_s <= each.end_s]
     return begun[-1] if flown.ends_in_reentry and begun else None
 
@@ -150,6 +164,11 @@ def _raising_burns(sets: ElementTable) -> tuple[Burn, ...]:
     edges = np.flatnonzero(np.diff(rises, prepend=False, append=False)).reshape(-1, 2)
     km_s_per_km = math.sqrt(MU_KM3_S2 / sets.semi_major_km[-1] ** 3) / 2
     return tuple(
-        Burn(epoch_s[a], epoch_s[b] - epoch_s[a], "tnw", np.array([km_s_per_km * (axis_km[b] - axis_km[a]), 0, 0]))
+        Burn(
+            epoch_s[a],
+            epoch_s[b] - epoch_s[a],
+            "tnw",
+            np.array([km_s_per_km * (axis_km[b] - axis_km[a]), 0, 0]),
+        )
         for a, b in edges.tolist()
     )

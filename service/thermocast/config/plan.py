@@ -68,7 +68,9 @@ class _Burn(_Table):
     error: Number = Field(default=USUAL_BURN_ERROR, ge=0, le=1)
 
     def burn(self) -> Burn:
-        return Burn(self.time, self.duration_s, "rtn", np.array(self.delta_v_m_s) / 1000, self.error)
+        return Burn(
+            self.time, self.duration_s, "rtn", np.array(self.delta_v_m_s) / 1000, self.error
+        )
 
 
 class _Attitude(_Table):
@@ -128,7 +130,7 @@ class PlanFile(_Table):
         for number, each in enumerate(self.attitudes, 1):
             if each.area_m2 and not usual_m2:
                 raise InputError(
-                    f"attitude {number} gives area_m2, but the satellite's usual area is not known; "
+                    f"attitude {number} gives area_m2, but the usual area is not known; "
                     "give that as area_m2 at the top of the plan, or use drag_factor"
                 )
             factor = each.drag_factor or (each.area_m2 or 1) / (usual_m2 or 1)
