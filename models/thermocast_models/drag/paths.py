@@ -36,7 +36,7 @@ _THEORY_SIGMA_KM = (0.25, 0.5, 0.2)
 _RATE_SIGMA = ((0, 1, 16), (10.0, 2.0, 0.8))
 # No storm stays at the top of density's interval at every lead. Drawn from the mixture, the 90th
 # and 95th percentiles of a storm's drift are about these shares of the drift along that top.
-_STORM_90TH, _STORM_95TH = 0.5, 0.75
+STORM_90TH, _STORM_95TH = 0.5, 0.75
 _FIT_TIMES = 25
 _SAFE_KM = 250.0  # a perigee that stays above it needs no end worked out
 
@@ -96,6 +96,8 @@ class Paths:
         end_s = now_s + np.where(start.valid, left_s, 0.0)
         for row, each in (trajectories or {}).items():
             end_s[row] = each.end_s if each.ends_in_reentry else max(end_s[row], each.end_s)
+            if np.isfinite(end_s[row]) and each.end_s + 1 < each.reach_s < now_s + lead_s[-1] - 1:
+                end_s[row] = min(end_s[row], each.reach_s)  # its own forces bring it down sooner
         covariance, storm_km = estimate.covariance * _widening(estimate)[:, np.newaxis] ** 2, None
         if storm := density.storm:
             ends = (np.expm1(side[:, : len(lead_s)]) for side in (-storm.down, storm.up))
@@ -103,7 +105,7 @@ class Paths:
             rates = [running_integral(lead_s / DAY_S, each) for each in push]
             storm_km = np.array([running_integral(lead_s / DAY_S, each) for each in rates])
             both = np.array([storm_km[1] ** 2, storm_km[1] * rates[1], rates[1] ** 2])
-            covariance += (_STORM_90TH / SIGMAS_IN_90_PERCENT) ** 2 * both
+            covariance += (STORM_90TH / SIGMAS_IN_90_PERCENT) ** 2 * both
         return cls(
             now_s,
             lead_s,
@@ -123,7 +125,7 @@ class Paths:
         """From the drift to each end of its 90% interval. A storm widens it mostly ahead."""
         squares = np.array([(SIGMAS_IN_90_PERCENT * self.sigma_km) ** 2] * 2)
         if self.storm_km is not None:
-            squares += (_STORM_95TH * self.storm_km) ** 2 - (_STORM_90TH * self.storm_km[1]) ** 2
+            squares += (_STORM_95TH * self.storm_km) ** 2 - (STORM_90TH * self.storm_km[1]) ** 2
         return np.asarray(np.sqrt(squares))
 
     @property
@@ -152,10 +154,13 @@ class Paths:
         found = self._falling_states(rows, time_s)
         for index, row in enumerate(rows.tolist()):
             own = self.trajectories.get(row)
-            if own is None or own.end_s < self.time_s - 1:
+            if own is None:
+                continue
+            reach_s = own.end_s if time_s.max(initial=-np.inf) <= own.end_s else own.reach_s
+            if reach_s < self.time_s - 1:
                 continue
             # The difference at the end fades over one revolution, so that the path has no step.
-            end_s = np.array([own.end_s])
+            end_s = np.array([reach_s])
             step = own.states_at(end_s) - self._falling_states(np.array([row]), end_s)[0]
             part = ((time_s - end_s) * self.start.mean_motion_rad_s[row] / math.tau).clip(0, 1)
             found[index] += (1 - part**2 * (3 - 2 * part))[:, np.newaxis] * step
@@ -219,6 +224,11 @@ class Paths:
         wanted_km = self._between_leads(rows, time_s)[0]
         wanted_km -= wanted_km[:, :1] + self.rate_km_day[:, :1] * lead_s / DAY_S
         alive = time_s <= self.end_s[:, np.newaxis]
+        for row in self.trajectories:  # whose own path is not the one that the arrays describe
+            own, plain = (f(rows[[row]], time_s)[0] for f in (self.states, self._falling_states))
+            later_s = np.sum((own - plain)[:, :3] * plain[:, 3:], 1) / np.sum(plain[:, 3:] ** 2, 1)
+            speed_km_s = math.sqrt(MU_KM3_S2 / self.elements.semi_major_km[row])
+            wanted_km[row] += np.nan_to_num(later_s) * speed_km_s * alive[row]
         weight = np.where(alive, 1 / self.uncertainty(rows, time_s)[0], 0.0) + 1e-12
         shapes = np.vander(lead_s / DAY_S, 3, increasing=True)
         normal = np.einsum("ot,ti,tj->oij", weight, shapes, shapes) + 1e-9 * np.eye(3)

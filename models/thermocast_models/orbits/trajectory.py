@@ -12,7 +12,6 @@ from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.propagation import MeanOrbits, propagate_each
-from thermocast_models.orbits.spacecraft import Spacecraft
 
 DensityAt = Callable[[Points], FloatArray]
 
@@ -74,12 +73,6 @@ class Trajectory(ABC):
         None if it has none of its own. A prediction then gives it that of the forecast drag.
         """
         return None
-
-    def propagated(
-        self, until_s: float, spacecraft: Spacecraft, density_at: DensityAt
-    ) -> "Trajectory":
-        """Continued to `until_s` through this density, if it has a force model to do that with."""
-        return self
 
 
 @dataclass(frozen=True, eq=False)

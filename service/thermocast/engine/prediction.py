@@ -35,7 +35,7 @@ from thermocast_models.drag.kalman import (
     run_filter,
 )
 from thermocast_models.drag.lifetime import fall_since_epoch
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT, Paths
+from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT, STORM_90TH, Paths
 from thermocast_models.drag.thrust import Holding, hold_by_thrust
 from thermocast_models.drag.windows import (
     POINTS_PER_ORBIT,
@@ -52,6 +52,8 @@ from thermocast_models.geometry.earth import RADIUS_KM, RealArray
 from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.height_profile import HeightProfile
+from thermocast_models.orbits.numerical.parameters import Coefficient
+from thermocast_models.orbits.numerical.trajectory import DensityForecast, PropagatedTrajectory
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
 from thermocast_models.orbits.sampling import sample_orbits
 from thermocast_models.orbits.screening import Jump, unconfirmed_newest
@@ -65,6 +67,7 @@ OLDEST_ELEMENTS_S = 30 * DAY_S
 _LONGEST_LOOK_BACK_S = 20 * DAY_S  # of the service, which keeps little more weather than that
 _STEP_S = 6 * HOUR_S
 _RUN_UP_S = DAY_S  # before an object's first set, for the arc that its B* was fitted to
+_LONG_HISTORY_S = 3 * DAY_S  # which tells of Cd A / m what the fit does not
 _MOST_BURNS_IN_FREE_FALL = 2
 _SAME_ORBIT_KM = 10.0  # the past density of an orbit that differs by more is not used
 _WELL_CORRECTED = 0.7  # the narrowing of the interval that some dozens of calibrators give
@@ -374,22 +377,25 @@ def follow_trajectories(
 ) -> Prediction:
     """Puts each of these objects on its own trajectory, and lets it fall from the end of that.
 
-    The filter's Cd A / m is kept. `factor` corrects the density of each object at each lead.
+    Its states after that end are numerical. `factor` corrects the density of each object at each lead.
     """
     old, now_s, known = prediction.paths, prediction.paths.time_s, prediction.coefficients
     atmosphere = Atmosphere(prediction.model, prediction.drivers)
     configured = np.where(known.source == CONFIGURED, known.value_m2_kg, 0.0)
-    given, trajectories = dict[int, GivenOrbit](), dict[int, Trajectory]()
+    given, trajectories = dict[int, GivenOrbit](), dict[int, PropagatedTrajectory]()
     for row in np.flatnonzero(np.isin(old.elements.norad_id, list(by_number))).tolist():
         orbit = by_number[int(old.elements.norad_id[row])]
         one = orbit.ephemeris_at(now_s)
         if one is None or not (one.ends_in_reentry and one.end_s < now_s):
             given[row] = orbit
         if one is not None and row in given:
-            trajectories[row] = one.propagated(
+            stated_m2_kg = configured[row] * (1.0 if factor is None else factor[row, 0])
+            trajectories[row] = PropagatedTrajectory(
+                one,
                 now_s + old.lead_s[-1],
-                Spacecraft(stated_m2_kg=configured[row] or None),
-                _density_known_at(atmosphere, now_s),
+                Spacecraft(stated_m2_kg=stated_m2_kg or None),
+                _density_forecast(prediction, row),
+                _expected_ballistic(prediction, row, one),
             )
     if not trajectories:
         return replace(prediction, given=given) if given else prediction
@@ -407,6 +413,10 @@ def follow_trajectories(
         density.decay_m_day[own, -leads:] *= 1 if factor is None else factor[own]
         density.axis_km[own, -leads:] = axis_km
         density.depth_km[own] = depth_km(ends.orbits_at(lasting, ends.epoch_s[lasting]), profile)
+    for row, one in trajectories.items():
+        if (fit := one.fit_to_fixes) and not configured[row]:
+            _take_coefficient(estimate, row, fit.ballistic)
+    prediction = replace(prediction, estimate=estimate)
     # Any thrust ends with the trajectory, so a coefficient that includes thrust is not used.
     estimate.informed[rows] = prediction.falls_freely[rows]
     thrusting = rows[~prediction.falls_freely[rows]]
@@ -423,10 +433,43 @@ def follow_trajectories(
     return replace(prediction, density=density, estimate=estimate, paths=paths, given=given)
 
 
+def _expected_ballistic(prediction: Prediction, row: int, one: Trajectory) -> Coefficient:
+    """Before the fit: as given, or as an earlier history shows it, or else a usual one."""
+    known, first_s = prediction.coefficients, prediction.sets.epoch_s
+    first_s = first_s[prediction.sets.norad_id == prediction.paths.elements.norad_id[row]].min()
+    if known.source[row] == CONFIGURED:
+        return Coefficient(known.value_m2_kg[row], known.value_m2_kg[row])
+    if prediction.falls_freely[row] and first_s < one.end_s - _LONG_HISTORY_S:
+        value_m2_kg = prediction.estimate.lasting_m2_kg[row]
+        sigma_m2_kg = prediction.estimate.lasting_sigma_m2_kg[row]
+        return Coefficient(value_m2_kg, np.hypot(sigma_m2_kg, 0.15 * value_m2_kg))
+    return Coefficient(ASSUMED_M2_KG, ASSUMED_M2_KG)
+
+
+def _take_coefficient(estimate: FilterEstimate, row: int, fitted: Coefficient) -> None:
+    """In place of the filter's, which saw the same fixes only as mean elements."""
+    for values in (estimate.ballistic_m2_kg, estimate.lasting_m2_kg, estimate.usual_m2_kg):
+        values[row] = fitted.m2_kg
+    # The model's error over the fit's two days does not average out.
+    estimate.lasting_sigma_m2_kg[row] = np.hypot(fitted.sigma_m2_kg, 0.08 * fitted.m2_kg)
+    estimate.manoeuvres[row], estimate.sets[row] = 0, max(estimate.sets[row], 2)
+
+
+def _density_forecast(prediction: Prediction, row: int) -> DensityForecast:
+    now_s, lead_s, density = prediction.paths.time_s, prediction.paths.lead_s, prediction.density
+    density_at = _density_known_at(Atmosphere(prediction.model, prediction.drivers), now_s)
+    up = density.storm.up[row, : len(lead_s)] if density.storm else np.zeros(len(lead_s))
+    storm_sigma = STORM_90TH * np.expm1(up) / SIGMAS_IN_90_PERCENT
+    sigma = density.log_sigma[row, -len(lead_s) :]
+    return DensityForecast(density_at, now_s, lead_s, sigma, storm_sigma)
+
+
 def _density_known_at(atmosphere: Atmosphere, now_s: float) -> DensityAt:
     """The nowcast until `now_s`, and after it the forecast that is made then."""
 
     def density_at(points: Points) -> FloatArray:
+        time_s = np.maximum(points.time_s, atmosphere.drivers.start_s)
+        points = Points(time_s, points.lat_deg, points.lon_deg, points.alt_km)
         lead_s = np.ceil(np.maximum(points.time_s - now_s, 0) / HOUR_S) * HOUR_S
         found = np.empty(len(points))
         for each_s in np.unique(lead_s).tolist():

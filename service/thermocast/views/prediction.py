@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from thermocast.engine.prediction import Prediction
 from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED
 from thermocast.files.csv_out import csv_text, safe_cell
+from thermocast.files.ephemerides.fixes import ballistic_summary, fit_summary, fit_warnings
 from thermocast.scenario import scenario_cells, scenario_notes
 from thermocast.times import iso_time, window_times
 from thermocast.views.given import standing
@@ -14,6 +15,8 @@ from thermocast.views.storm_case import survival_note
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.drag.thrust import Holding
 from thermocast_models.drivers.solar_cycle import YEAR_S, SolarOutlook
+from thermocast_models.geometry.orientation import orientation_note
+from thermocast_models.orbits.numerical.trajectory import PropagatedTrajectory
 
 LIFETIME_HEADER = ("norad_id", "name", "time", "earliest", "latest", "note")
 LIFETIME_YEARS = 30
@@ -36,6 +39,10 @@ def object_notes(prediction: Prediction, row: int) -> list[tuple[str, str]]:
         notes.append(("given", f"Cd A / m is taken as given, {value:.3g} m2/kg"))
     if given := prediction.given.get(row):
         notes += [(note, note) for note in given.notes]
+        own = paths.trajectories.get(row)
+        if isinstance(own, PropagatedTrajectory) and (fit := own.fit_to_fixes):
+            notes = [("fit", fit_summary(fit)), ("fitted", ballistic_summary(fit)), *notes]
+            return notes + [(sentence, sentence) for sentence in fit_warnings(fit)]
         return [("standing", standing(given, paths.time_s)), *notes]
     if known.source[row] != CONFIGURED and found.sets[row] == 1:
         notes.append(("one set", "rests on one element set, so it is rougher than with a history"))
@@ -63,6 +70,8 @@ def path_notes(prediction: Prediction, row: int, span_s: float) -> list[tuple[st
     matters = known.value_m2_kg[row] * prediction.density.decay_m_day[row, -1] > _NOTICEABLE_M_DAY
     if matters and known.source[row] == ASSUMED and not prediction.estimate.informed[row]:
         notes.append(("assumed", _assumed(prediction, row)))
+    if row in paths.trajectories and (old := orientation_note(paths.time_s)):
+        notes.append(("orientation", old))
     if paths.end_s[row] < paths.time_s + span_s:
         end = iso_time(paths.end_s[row])
         notes.append(("ends", f"it is about to re-enter, so its ephemeris ends at {end}"))

@@ -1,6 +1,5 @@
 """Trajectories that rest on a fit: smoothed fixes, and any ephemeris continued past its end."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -34,6 +33,8 @@ from thermocast_models.orbits.spacecraft import Spacecraft
 from thermocast_models.orbits.trajectory import DensityAt, Trajectory
 
 _STATE_SIGMA = np.repeat([1e-3, 1e-6], 3)  # of a state that is given: a metre and a mm/s
+# Before its start an orbit is carried by mean elements.
+_BACKWARDS_SIGMA, _BACKWARDS_KM_DAY = np.repeat([0.3, 3e-4], 3), 10.0
 _STATED_SIGMA = 0.2  # of a given Cd A / m, with the density's lasting error
 _POINTING_RAD = 0.02  # the error of a burn's direction
 _FORECAST_MEMORY_S = 24 * HOUR_S
@@ -42,11 +43,17 @@ _USUAL = Prior()
 
 
 class DensityForecast(NamedTuple):
-    """`added_sigma` is what the forecast adds to the nowcast's error at given times, as a share."""
+    """The density as it is known at `now_s`, and its uncertainty at each of `lead_s`.
+
+    `sigma` is the share by which it may be wrong. `storm_sigma` is the further share for a storm
+    that may come, which is the same error at every lead.
+    """
 
     density_at: DensityAt
     now_s: float
-    added_sigma: Callable[[FloatArray], FloatArray] = np.zeros_like
+    lead_s: FloatArray = np.zeros(1)
+    sigma: FloatArray = np.zeros(1)
+    storm_sigma: FloatArray = np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -185,6 +192,7 @@ class PropagatedTrajectory(Trajectory):
         if is_prediction and not isinstance(self.known, FittedTrajectory):
             return None
         partials, (grid_s, at_grid) = Partials(self._flight[1]), self._uncertainty
+        early_days = np.maximum(self.start_s - time_s, 0) / DAY_S
         time_s = time_s.clip(partials.path.start_s, partials.path.end_s)
         columns = [np.interp(time_s, grid_s, each) for each in at_grid.reshape(-1, 36).T]
         first = np.column_stack(columns).reshape(-1, 6, 6)
@@ -199,6 +207,8 @@ class PropagatedTrajectory(Trajectory):
                 first[time_s >= at_s] += back @ error @ back.T
         to_rtn = partials.rtn_transitions(time_s)
         found = to_rtn @ first @ to_rtn.swapaxes(1, 2)
+        found[:, 1, 1] += (_BACKWARDS_KM_DAY * early_days) ** 2
+        found[early_days > 0] += np.diag(_BACKWARDS_SIGMA**2)
         # Far along the track the orbit has curved away from the tangent, so the errors are not
         # as closely tied as a linear model has them.
         radius_km, speed_km_s = np.linalg.norm(self.start.values[:6].reshape(2, 3), axis=1)
@@ -228,9 +238,13 @@ class PropagatedTrajectory(Trajectory):
         covariance[:FIRST_BLOCK, :FIRST_BLOCK] = 0
         covariance += carried @ start.covariance @ carried.T
         middle_s = (parameters.edges_s[1:] + parameters.edges_s[:-1]) / 2
-        added = _FORECAST_SCALE * self.air.added_sigma(middle_s) * start.values[BALLISTIC]
-        by_forecast = np.outer(added, added) * correlation(middle_s, _FORECAST_MEMORY_S)
-        covariance[np.ix_(parameters.offsets, parameters.offsets)] += by_forecast
+        air, lead_s = self.air, middle_s - self.air.now_s
+        added = _FORECAST_SCALE * np.sqrt(np.maximum(air.sigma**2 - air.sigma[0] ** 2, 0))
+        added, storm = (np.interp(lead_s, air.lead_s, each, 0) for each in (added, air.storm_sigma))
+        shares = np.outer(added, added) * correlation(middle_s, _FORECAST_MEMORY_S)
+        shares += np.outer(storm, storm)
+        offsets = np.ix_(parameters.offsets, parameters.offsets)
+        covariance[offsets] += shares * start.values[BALLISTIC] ** 2
         spread = (effects.reshape(-1, len(covariance)) @ covariance).reshape(effects.shape)
         return grid_s, spread @ effects.swapaxes(1, 2)
 
