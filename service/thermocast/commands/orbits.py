@@ -40,7 +40,7 @@ from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
-_USUAL = ("given", "standing", "one set", "fit")  # kinds that are notes, and not warnings
+_USUAL = ("given", "standing", "one set", "fit", "fitted")  # kinds that are notes, and not warnings
 _FEW = 10  # objects are named for each kind of note, but more for a manoeuvre or a refusal
 
 

@@ -377,7 +377,7 @@ def follow_trajectories(
 ) -> Prediction:
     """Puts each of these objects on its own trajectory, and lets it fall from the end of that.
 
-    Its states after that end are numerical. `factor` corrects the density of each object at each lead.
+    The states after that end are numerical. `factor` corrects each object's density at each lead.
     """
     old, now_s, known = prediction.paths, prediction.paths.time_s, prediction.coefficients
     atmosphere = Atmosphere(prediction.model, prediction.drivers)
@@ -457,14 +457,14 @@ def _take_coefficient(estimate: FilterEstimate, row: int, fitted: Coefficient) -
 
 def _density_forecast(prediction: Prediction, row: int) -> DensityForecast:
     now_s, lead_s, density = prediction.paths.time_s, prediction.paths.lead_s, prediction.density
-    density_at = _density_known_at(Atmosphere(prediction.model, prediction.drivers), now_s)
+    density_at = density_known_at(Atmosphere(prediction.model, prediction.drivers), now_s)
     up = density.storm.up[row, : len(lead_s)] if density.storm else np.zeros(len(lead_s))
     storm_sigma = STORM_90TH * np.expm1(up) / SIGMAS_IN_90_PERCENT
     sigma = density.log_sigma[row, -len(lead_s) :]
     return DensityForecast(density_at, now_s, lead_s, sigma, storm_sigma)
 
 
-def _density_known_at(atmosphere: Atmosphere, now_s: float) -> DensityAt:
+def density_known_at(atmosphere: Atmosphere, now_s: float) -> DensityAt:
     """The nowcast until `now_s`, and after it the forecast that is made then."""
 
     def density_at(points: Points) -> FloatArray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from thermocast.errors import InputError
 from thermocast.files.ephemerides.segment import Segment
+from thermocast.files.problems import quoted
 from thermocast.times import iso_time
 from thermocast_models.arrays import HOUR_S, FloatArray
 from thermocast_models.geometry.other_frames import to_teme
@@ -35,14 +36,17 @@ def smoothed(segments: Sequence[Segment], known_s: float) -> FittedTrajectory | 
     if they give no orbit.
     """
     tables = [each.fixes for each in segments if each.fixes]
+    defects = [each.defect for each in segments if each.defect]
     if len(tables) < len(segments):
+        if defects:
+            raise InputError(f"{defects[0]}; fixes cannot be mixed with an ephemeris of one object")
         return None
     with np.errstate(all="ignore"):
         states = np.vstack([to_teme(each.frame, each.time_s, each.states) for each in tables])
     time_s = np.concatenate([each.time_s for each in tables])
     rows = np.unique(np.column_stack([time_s, states[:, :3]]), axis=0, return_index=True)[1]
     time_s, states = time_s[rows], states[rows]
-    noise_km, defects = _noise_km(time_s, states), [each.defect for each in segments if each.defect]
+    noise_km = _noise_km(time_s, states)
     is_noisy = noise_km > _NOISY_KM or (np.isnan(noise_km) and time_s[-1] <= known_s)
     if not defects and not is_noisy:
         return None
@@ -53,7 +57,7 @@ def smoothed(segments: Sequence[Segment], known_s: float) -> FittedTrajectory | 
     except NoOrbitError as error:
         if not defects and np.isnan(noise_km):  # too few to fit, but each is a whole state
             return None
-        raise InputError(str(error)) from None
+        raise InputError(f"{quoted(segments[-1].name)} has no orbit: {error}") from None
 
 
 def needs_fit(segment: Segment) -> bool:

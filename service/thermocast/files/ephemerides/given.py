@@ -11,6 +11,7 @@ import numpy as np
 from thermocast.errors import InputError
 from thermocast.files.elements.fields import object_name
 from thermocast.files.ephemerides.craft import USUAL_DRAG_COEFFICIENT, Craft
+from thermocast.files.ephemerides.fixes import smoothed
 from thermocast.files.ephemerides.identity import designator_of
 from thermocast.files.ephemerides.segment import Segment
 from thermocast.files.problems import quoted
@@ -46,10 +47,18 @@ class GivenOrbit:
     placeholder: int | None = None
 
     @classmethod
-    def of(cls, number: int, segments: Sequence[Segment], *, awaits_fit: bool = False) -> Self:
+    def of(
+        cls,
+        number: int,
+        segments: Sequence[Segment],
+        *,
+        awaits_fit: bool = False,
+        known_s: float = np.inf,
+    ) -> Self:
         """Raises InputError if the object is never in orbit.
 
-        With `awaits_fit` it has no orbit yet: the service fits its fixes later.
+        With `awaits_fit` it has no orbit yet: the service fits its fixes later. Otherwise fixes
+        are smoothed, as far as `known_s`.
         """
         segments = in_order(segments)
         last = segments[-1]
@@ -62,7 +71,14 @@ class GivenOrbit:
             elif not craft.drag_coefficient and not craft.stated_m2_kg:
                 notes.append(f"its file gives no Cd, so {USUAL_DRAG_COEFFICIENT} is taken")
         name = object_name(last.name, number)
-        ephemerides = () if last.plan or awaits_fit else _in_orbit(*joined(segments))
+        ephemerides: tuple[Ephemeris, ...] = ()
+        if not (last.plan or awaits_fit):
+            fitted = smoothed(segments, known_s)
+            ephemerides = (fitted,) if fitted else _in_orbit(*joined(segments))
+            if fitted and any(
+                s.fixes and s.fixes.time_s[-1] > fitted.fit.time_s[-1] for s in segments
+            ):
+                notes.append(f"its fixes after {iso_time(known_s)} are not used")
         if not (ephemerides or last.plan or awaits_fit):
             raise InputError(
                 f"{quoted(name)} is never in an orbit about the Earth; check the frame"

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from thermocast.errors import InputError
 from thermocast.files.elements.reading import files_in
 from thermocast.files.ephemerides import (
@@ -139,7 +141,9 @@ class GivenReader:
         for number, own in self._by_number(segments).items():
             key = number, _known(own, known_s)
             try:
-                objects[key] = found.objects[number] = self._objects.get(key) or self._made(*key)
+                objects[key] = found.objects[number] = self._objects.get(key) or self._made(
+                    *key, known_s
+                )
             except InputError as error:
                 found.problems.add(f"{self._path}: {error}")
         self._objects = objects
@@ -147,10 +151,10 @@ class GivenReader:
             raise InputError(found.problems.summary())
         return found
 
-    def _made(self, number: int, segments: Sequence[Segment]) -> GivenOrbit:
+    def _made(self, number: int, segments: Sequence[Segment], known_s: float | None) -> GivenOrbit:
         if self._take_fixes and self._take_fixes(number, segments):
             return GivenOrbit.of(number, segments, awaits_fit=True)
-        return GivenOrbit.of(number, segments)
+        return GivenOrbit.of(number, segments, known_s=np.inf if known_s is None else known_s)
 
     def _by_number(self, segments: Sequence[Segment]) -> dict[int, list[Segment]]:
         found = by_number(segments)
@@ -178,9 +182,7 @@ class GivenReader:
             return mark, None
         try:
             text = read_text(file, MAX_ELEMENTS_BYTES)
-            return mark, parse_segments(
-                reader, text, str(file), accept_fixes=bool(self._take_fixes)
-            )
+            return mark, parse_segments(reader, text, str(file), accept_fixes=True)
         except InputError as error:
             return mark, InputError(str(error))  # without the traceback, which holds the text
 
