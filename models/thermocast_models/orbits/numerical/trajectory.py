@@ -118,7 +118,11 @@ class PropagatedTrajectory(Trajectory):
 
     @property
     def reach_s(self) -> float:
-        return self._flight[1].end_s
+        return self.end_s if self.ends_in_reentry else self._flight[1].end_s
+
+    @property
+    def ends_in_reentry(self) -> bool:  # type: ignore[override]
+        return self.known.ends_in_reentry
 
     @property
     def fit_to_fixes(self) -> OrbitFit | None:
