@@ -103,6 +103,16 @@ class SpaceWeatherMessage(Message):
     quality: Quality
 
 
+class StormChances(TypedDict):
+    """From 0 to 1, for each class of NOAA's scale or a worse one."""
+
+    G1: float
+    G2: float
+    G3: float
+    G4: float
+    G5: float
+
+
 class StormOnset(TypedDict):
     """When Kp first reaches 5-, if the storm comes. `earliest` and `latest` bound 90%."""
 
@@ -129,8 +139,8 @@ class StormWatchMessage(Message):
     """
 
     state: WatchState
-    chance: dict[str, float]
-    new_storm_chance: dict[str, float]
+    chance: StormChances
+    new_storm_chance: StormChances
     storm: str | None
     under_way: bool
     onset: StormOnset | None

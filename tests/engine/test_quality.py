@@ -139,3 +139,6 @@ def test_every_answer_about_a_satellite_has_the_same_quality(one):
     assert orjson.loads(predictions.lifetime(snapshot, 1, {}).content)["quality"] == quality
     headers = predictions.ephemeris(snapshot, 1, {"hours": "1"})[1]
     assert headers["Thermocast-Quality"] == "degraded"
+    forecast = forecast_message(make_forecasts(snapshot), 0)["quality"]
+    assert forecast["state"] == "degraded"
+    assert set(quality["reasons"]) <= set(forecast["reasons"])

@@ -1,7 +1,7 @@
 """When a storm watch is worth a notice: as it begins, grows or ends, and not at each revision."""
 
 import hashlib
-from typing import TypedDict
+from typing import TypedDict, cast
 
 from thermocast.config.settings import NotifySettings
 from thermocast.messages import StormWatchMessage
@@ -46,7 +46,8 @@ def watch_notice(
         return None
     lines = [watch["summary"]]
     if now:
-        chances = (f"{name} {percent(each)}" for name, each in watch["new_storm_chance"].items())
+        by_class = cast(dict[str, float], watch["new_storm_chance"])
+        chances = (f"{name} {percent(each)}" for name, each in by_class.items())
         lines.append(f"Chance of each class or worse within 72 h: {', '.join(chances)}.")
     if watch["quality"]["state"] != "ok":
         lines.append(f"Note: {'; '.join(watch['quality']['reasons'])}.")

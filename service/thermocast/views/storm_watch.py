@@ -2,12 +2,13 @@
 
 import math
 from datetime import UTC, datetime
+from typing import cast
 
 import numpy as np
 
 from thermocast.alerts.text import labelled
 from thermocast.engine.snapshot import ASSUMED, BSTAR, Forecasts, Snapshot
-from thermocast.messages import Quality, StormSource, StormWatchMessage
+from thermocast.messages import Quality, StormChances, StormSource, StormWatchMessage
 from thermocast.times import iso_time
 from thermocast.views.quality import with_reason
 from thermocast_models.arrays import HOUR_S
@@ -54,8 +55,8 @@ def percent(chance: float) -> str:
     return "under 1%" if chance < 0.005 else f"{min(chance, 0.99):.0%}"
 
 
-def _rounded(chances: dict[str, float]) -> dict[str, float]:
-    return {name: round(chance, 4) for name, chance in chances.items()}
+def _rounded(chances: dict[str, float]) -> StormChances:
+    return cast(StormChances, {name: round(chance, 4) for name, chance in chances.items()})
 
 
 def _source(prediction: Prediction) -> StormSource:
