@@ -39,6 +39,12 @@ def test_silence_counts_from_l1_and_not_from_the_arrival(minutes):
     assert "measured_wind" not in {point["basis"] for point in forecast["points"]}
 
 
+@pytest.mark.parametrize(("minutes", "state"), [(45, "degraded"), (125, "stale")])
+def test_a_dst_from_before_the_silence_does_not_vouch_for_the_present(minutes, state):
+    known = silent_since(CALM_S).known_at(CALM_S)
+    assert snapshot_of([], CALM_S + minutes * MINUTE_S, known).quality["state"] == state
+
+
 def test_a_shorter_silence_is_no_fault():
     message = space_weather_message(snapshot_of([], CALM_S + 19 * MINUTE_S, silent_since(CALM_S)))
     assert (message["quality"]["state"], message["wind_silent_minutes"]) == ("ok", None)

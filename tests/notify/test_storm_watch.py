@@ -15,7 +15,7 @@ from thermocast_models.arrays import HOUR_S
 
 WORDS = (
     r"\d\d% chance of a strong storm from \w+day \S+ UTC, give or take \d\d h\. "
-    r"If it comes, Demo-1 loses \d+\.\d km in place of \d+\.\d, and needs \d+% of its thrust\."
+    r"If it comes, Demo-1 loses [\d.]+ km in place of [\d.]+, and needs \d+% of its thrust\."
 )
 
 

@@ -18,6 +18,7 @@ State = Literal["ok", "degraded", "stale"]
 
 # Counted from the measurement and not from its arrival, an hour later: that hour is the warning.
 WIND_SILENT_AFTER_S = 20 * MINUTE_S
+_ALL_SILENT_S = 80 * MINUTE_S  # an hourly Dst that comes on time is never this old
 _NO_PLASMA_S = 2 * BRIDGED_S
 _SHORT_FLUX_DAYS = 60
 _OLD_FLUX_DAYS = 2
@@ -88,20 +89,17 @@ def conditions_at(drivers: Timeline, time_s: float) -> Conditions:
     dst_source = _dst_source(drivers, node)
     dst_nt = drivers.at("sym_h_nt", time_s) if dst_source == "modelled" else measured("sym_h_nt")
     flux_age_days = float(drivers.flux.age_days(time_s))
-    wind_reasons = (
-        _plasma_reasons(drivers, time_s, node)
-        if is_heard and has_field
-        else [_field_reason(drivers, node, silent_s, has_field)]
-    )
-    reasons = [
-        *wind_reasons,
-        *_index_reasons(dst_source, measured("kp")),
-        *_flux_reasons(drivers, time_s, flux_age_days),
-    ]
-    blind = drivers.wind.bz.overdue_s[node] > FIELD_GONE_S / 2 and dst_source in (
-        "none",
-        "modelled",
-    )
+    has_dst = dst_source not in ("none", "modelled")
+    # A Dst counts as current for hours, but one from before the silence cannot show a new storm.
+    dst_age_s = drivers.ring.merged.age_s[node]
+    all_silent = silent_s >= _ALL_SILENT_S and dst_age_s >= silent_s - BRIDGED_S and not has_field
+    blind = all_silent or (drivers.wind.bz.overdue_s[node] > FIELD_GONE_S / 2 and not has_dst)
+    if is_heard and has_field:
+        reasons = _plasma_reasons(drivers, time_s, node)
+    else:
+        reasons = [f"{_silence(silent_s)}, {_stand_in(drivers, node, has_field, blind)}"]
+    reasons += _index_reasons(dst_source if has_field or has_dst else "none", measured("kp"))
+    reasons += _flux_reasons(drivers, time_s, flux_age_days)
     stale = blind or flux_age_days > _STALE_FLUX_DAYS
     has_flux = np.isfinite(flux_age_days)
     return Conditions(
@@ -177,17 +175,21 @@ def _newest_of(series: Propagated, time_s: float) -> MeasuredWind | None:
     )
 
 
-def _field_reason(drivers: Timeline, node: int, silent_s: float, has_field: bool) -> str:
+def _silence(silent_s: float) -> str:
     if silent_s < WIND_SILENT_AFTER_S:
-        cause = "no solar wind at Earth yet, though it is heard again upstream"
-    else:
-        span = f" for {_duration(silent_s)}" if np.isfinite(silent_s) else ""
-        cause = f"no solar wind{span}: it is not being heard"
+        return "no solar wind at Earth yet: it is heard again but still on its way"
+    span = f" for {_duration(silent_s)}" if np.isfinite(silent_s) else ""
+    return f"no solar wind{span}: it is not being heard"
+
+
+def _stand_in(drivers: Timeline, node: int, has_field: bool, blind: bool) -> str:
     if has_field:
-        return f"{cause}, so a storm would come with no warning"
-    if drivers.on_grid("ring_current_present")[node] or drivers.on_grid("kp_present")[node]:
-        return f"{cause}, so the storm's strength is inferred from ground indices"
-    return f"{cause}, and with no ground index an ordinary day is assumed"
+        return "so a storm would come with no warning"
+    if not (drivers.on_grid("ring_current_present")[node] or drivers.on_grid("kp_present")[node]):
+        return "and with no ground index an ordinary day is assumed"
+    if blind:
+        return "and no new Dst comes either, so the last ground indices are carried on"
+    return "so the storm's strength is inferred from ground indices"
 
 
 def _plasma_reasons(drivers: Timeline, time_s: float, node: int) -> list[str]:

@@ -28,8 +28,7 @@ def quality_of(result: Snapshot | Forecasts, row: int) -> Quality:
     roster = result.roster
     quality = satellite_quality(result.quality, roster, row, result.time_s)
     quality = with_bstar_reason(quality, result.ballistics, row, roster.given)
-    nowcasts: Nowcasts | None = getattr(result, "nowcasts", None)
-    return _with_orbit_state(quality, nowcasts, roster, row) if nowcasts else quality
+    return _with_orbit_state(quality, result.nowcasts, roster, row) if result.nowcasts else quality
 
 
 def with_reason(quality: Quality, state: QualityState, reason: str) -> Quality:

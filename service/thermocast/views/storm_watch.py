@@ -105,7 +105,8 @@ def _consequence(watch: StormWatch, forecasts: Forecasts | None) -> str:
     loss_m, usual_m = case.altitude_loss_m[row], case.expected_altitude_loss_m[row]
     loss = f"{loss_m:.0f} m in place of {usual_m:.0f}"
     if loss_m >= 1000:
-        loss = f"{loss_m / 1000:.1f} km in place of {usual_m / 1000:.1f}"
+        digits = 1 if extra_m[row] >= 200 else 2
+        loss = f"{loss_m / 1000:.{digits}f} km in place of {usual_m / 1000:.{digits}f}"
     text = f" If it comes, {forecasts.roster.satellites[row].name} loses {loss}"
     if (share := case.thrust_share[row]) >= 0:
         text += f", and needs {share:.0%} of its thrust"
