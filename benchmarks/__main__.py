@@ -33,6 +33,7 @@ PARTS = USUAL | {
     "record": "record.upkeep",
     "endurance": "endurance.ninety_days",
     "month": "month.catalogue",
+    "fixes": "fixes.hundred_satellites",
 }
 
 

@@ -30,7 +30,8 @@ def test_the_index_leads_to_every_path(served):
     satellites = fetch_json(f"{url}/api/v1/satellites")["satellites"]
     reached = {path.format(id=each["id"]) for path in templates for each in satellites}
     records = {path for path in reached if path.endswith(("record", "history"))}
-    assert reached - records == {*board, "satellites"}
+    of_fixes = {f"satellites/{each['id']}/fixes" for each in satellites}  # which these lack
+    assert reached - records == {*board, "satellites", *of_fixes}
     assert [fetch(f"{url}/api/v1/{path}")[0] for path in records] == [200] * (1 + 2 * 5)
     assert {"id": 3, "name": HOSTILE_NAME} in satellites
 

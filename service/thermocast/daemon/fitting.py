@@ -9,7 +9,7 @@ import numpy as np
 import structlog
 
 from thermocast.engine.field import Atmosphere
-from thermocast.engine.prediction import _density_known_at as density_known_at
+from thermocast.engine.prediction import density_known_at
 from thermocast.engine.snapshot import Snapshot
 from thermocast.files.ephemerides.segment import Fixes
 from thermocast.fleet.fixes import OLDEST_FIXES_S, FixSource

@@ -12,12 +12,14 @@ import structlog
 from thermocast import __version__
 from thermocast.config.settings import Settings
 from thermocast.daemon.assimilation import Assimilation
+from thermocast.daemon.fitting import OrbitFitter
 from thermocast.daemon.polling import make_poller
 from thermocast.daemon.service import Service, open_service
 from thermocast.daemon.shared_level import SharedLevel, follows_first_shard, shared_form
 from thermocast.engine.snapshot import Inputs, Snapshot
 from thermocast.feeds.celestrak import CALIBRATORS
 from thermocast.feeds.storms import StormHistory
+from thermocast.fleet.fixes import FixSource
 from thermocast.fleet.source import FleetSource
 from thermocast.history import History
 from thermocast.mqtt.topics import Topics
@@ -62,12 +64,15 @@ _MAX_EARLY_S = 7 * DAY_S
 _ESTIMATES_PER_STEP = 200
 _PRUNE_EVERY_S = HOUR_S
 _LOOK_FOR_SETS_S = 5.0
+_LOOK_FOR_FIXES_S = 1.0
+_SAVE_FIXES_S = 5.0
+_FORECAST_REST = 4  # times its own duration, before new orbits renew a forecast
 
 
 async def run_live(settings: Settings) -> None:
     """Runs until it is cancelled."""
     with Store.open(settings.state_dir, must_save=True) as store:
-        fleet = FleetSource(settings, store, _MAX_EARLY_S)
+        fleet = FleetSource(settings, store, _MAX_EARLY_S, FixSource(store))
         shared = SharedLevel(store) if follows_first_shard(settings) else None
         on_correction = shared.receive if shared else None
         async with open_service(
@@ -121,6 +126,14 @@ class _Live:
             on_elements=self._take_elements,
         )
         service.board.feed_health = self._poller.health
+        assert service.fleet.fixes is not None
+        self._fixes = fixes = service.fleet.fixes
+        self._fitter = OrbitFitter(
+            fixes, service.fleet, service.store, service.settings.interval_seconds
+        )
+        service.board.fix_reports = self._fitter.reports
+        service.board.refused_fixes = lambda: fixes.refused
+        self._forecast_rests_until_s = 0.0
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -128,6 +141,8 @@ class _Live:
             tasks.create_task(self._keep_stepping())
             tasks.create_task(self._keep_forecasting())
             tasks.create_task(self._keep_pruning())
+            tasks.create_task(self._keep_fitting())
+            tasks.create_task(self._keep_saving_fixes())
             if self._level_source is not None:
                 tasks.create_task(self._keep_correcting(self._level_source))
 
@@ -234,7 +249,10 @@ class _Live:
             snapshot = service.board.snapshot
             try:
                 if snapshot and self._forecast_is_due(snapshot):
+                    started_s = self._loop.time()
                     await service.forecast(snapshot)
+                    took_s = self._loop.time() - started_s
+                    self._forecast_rests_until_s = started_s + _FORECAST_REST * took_s
                     self._forecast_grounds = _forecast_grounds(snapshot)
                 if snapshot:
                     await service.estimate_ballistics(snapshot, _ESTIMATES_PER_STEP)
@@ -245,12 +263,44 @@ class _Live:
     def _forecast_is_due(self, snapshot: Snapshot) -> bool:
         last, output = self._service.board.forecasts, self._service.settings.output
         period_s = forecast_period_s(output.forecast_seconds, len(snapshot.orbits))
+        # With many receivers the fleet changes at every step.
+        is_resting = bool(self._fixes.all()) and self._loop.time() < self._forecast_rests_until_s
         return (
             last is None
             or not 0 <= snapshot.time_s - last.time_s < period_s
-            or last.roster.satellites is not snapshot.roster.satellites
+            or (last.roster.satellites is not snapshot.roster.satellites and not is_resting)
             or _forecast_grounds(snapshot) != self._forecast_grounds
         )
+
+    async def _keep_fitting(self) -> None:
+        """A fit waits for the step to end, and rests afterwards so that other work can run."""
+        board, fitter = self._service.board, self._fitter
+
+        def work(snapshot: Snapshot) -> float | None:
+            board.steps.idle.wait(_LOOK_FOR_SETS_S)
+            started_s = time.thread_time()
+            return time.thread_time() - started_s if fitter.work(snapshot) else None
+
+        states: dict[int, str] = {}
+        while True:
+            used_s = None
+            try:
+                used_s = await asyncio.to_thread(work, board.snapshot) if board.snapshot else None
+            except Exception:  # the nowcasts go on from the last orbits
+                board.steps.failed += 1
+                log.exception("fitting failed")
+            before, states = states, {n: each.state for n, each in fitter.reports().items()}
+            if states != before:
+                self._news.set()
+            is_catching_up = "waiting" in states.values()
+            await asyncio.sleep(
+                _LOOK_FOR_FIXES_S if used_s is None else used_s * (not is_catching_up)
+            )
+
+    async def _keep_saving_fixes(self) -> None:
+        while True:
+            await asyncio.sleep(_SAVE_FIXES_S)
+            await asyncio.to_thread(self._fixes.save)
 
     async def _keep_pruning(self) -> None:
         while True:
