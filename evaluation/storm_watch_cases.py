@@ -24,7 +24,7 @@ SPANS = [
 ]
 SPANS_S = seconds(np.array(SPANS, "datetime64[s]"))
 FOLDS = 6
-_START = Odds(-1.5, -1.5, -1, -1, 0.5, 0.05, 5, 1.5, -0.6, 1.2)
+_START = Odds(-1.5, -1.5, -1, -1, 0.5, 0.05, 8, 1, -0.6, 1.2)
 
 
 def fold_of(time_s: FloatArray) -> IntArray:
@@ -92,7 +92,9 @@ class Cases:
 @cache
 def cases(data: Path) -> Cases:
     """Each half-day that has arrivals or SWPC's forecasts."""
-    known, time_s = observations(data), np.arange(SPANS_S[0, 0], SPANS_S[-1, 1], 12 * HOUR_S)
+    known = observations(data)
+    # Half an hour after noon and midnight, when the last Kp is known.
+    time_s = np.arange(SPANS_S[0, 0] + HOUR_S / 2, SPANS_S[-1, 1], 12 * HOUR_S)
     time_s = time_s[is_covered(time_s) | (time_s > known.issued_kp.time_s[0])]
     kp, entries = np.empty(len(time_s)), []
     for rows, drivers in by_period(known, time_s):

@@ -40,8 +40,8 @@ def test_the_watch_lapses_when_nothing_comes():
     chances = [each.chance["G3"] for each in watches]
     assert np.all(np.diff(chances) < 1e-3)
     assert chances[-1] == pytest.approx(watch_at(90).chance["G3"], abs=1e-3)
-    assert [each.state for each in watches] == ["watch"] * 8 + ["none"] * 8
-    assert all(each.time_s <= each.onset.earliest_s for each in watches[:8])
+    assert [each.state for each in watches] == ["watch"] * 7 + ["none"] * 9
+    assert all(each.time_s <= each.onset.earliest_s for each in watches[:7])
 
 
 def test_a_revision_replaces_only_its_own_event_and_method():

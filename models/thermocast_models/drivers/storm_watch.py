@@ -35,7 +35,9 @@ _PEAK_DELAY_S, _PEAK_SIGMA_S = 8 * HOUR_S, 16 * HOUR_S  # of the highest Kp, aft
 _LAPSED_S = 60 * HOUR_S  # after the predicted onset
 _EARLIEST_MATCH_S = 18 * HOUR_S  # An earlier storm is taken to be another one.
 _WATCH_DAY_ONSET_S = 6 * HOUR_S  # SWPC's watch gives only the day.
-_KP_WHEN_NOT_GIVEN = 3.0
+_KP_WHEN_NOT_GIVEN, _SWPC_G1_KP = 3.0, 5.5
+# How long a watch stands before and after the predicted onset: below G1, G1, G2, and G3 or worse.
+_WATCH_HOURS = ((0, 0), (30, 6), (54, 12), (72, 18))
 _HEADLINE_CHANCE = 1 / 6
 _CLASS_INDEX = np.arange(len(CLASSES))
 _NORMAL_Z = np.linspace(-6, 6, 1201)
@@ -56,7 +58,7 @@ class Odds(NamedTuple):
     arrival_per_class: float
     arrival_per_kp: float
     arrival_per_kp_and_class: float
-    swpc_g1_kp: float  # the Kp of the predicted arrival that is worth as much as SWPC's G1
+    swpc_g2_kp: float  # the Kp of the predicted arrival that is worth as much as SWPC's G2
     swpc_kp_per_class: float
     under_way: float
     under_way_per_kp: float
@@ -66,7 +68,8 @@ class Odds(NamedTuple):
 
     def predicted_count(self, kp: FloatArray | float, by_swpc: BoolArray | bool) -> FloatArray:
         """The expected count for each class or worse, along a last axis."""
-        swpc_kp = self.swpc_g1_kp + self.swpc_kp_per_class * (np.minimum(kp, 8) - 5)
+        worth_kp = _SWPC_G1_KP, self.swpc_g2_kp, self.swpc_g2_kp + 2 * self.swpc_kp_per_class
+        swpc_kp = np.interp(kp, (16 / 3, 17 / 3, 23 / 3), worth_kp)  # 5+, 6- and 8-
         excess_kp = np.where(by_swpc, swpc_kp, kp)[..., np.newaxis] - 6
         slope = self.arrival_per_kp + self.arrival_per_kp_and_class * _CLASS_INDEX
         count = np.exp(self.arrival + self.arrival_per_class * _CLASS_INDEX + slope * excess_kp)
@@ -117,15 +120,17 @@ class Prediction(NamedTuple):
         """The chance that its storm, if there is one, begins before each time."""
         return normal_cdf((time_s - self.onset_s) / _ONSET_SIGMA_S)
 
-    def calls_for_watch(self, time_s: FloatArray) -> BoolArray:
-        """A predicted Kp of 5 is common and seldom brings a strong storm, so its watch is shorter,
-        and SWPC's G1 raises none.
+    def calls_for_watch(self, time_s: FloatArray, awaited: FloatArray) -> BoolArray:
+        """Weak predictions are common, so their watches are shorter, and SWPC's G1 raises none.
+
+        `awaited` is as `standing` gives it.
         """
-        until_onset_s = self.onset_s - time_s
-        if self.assumed_kp >= CLASS_KP[1]:
-            return (until_onset_s <= HORIZON_S) & (until_onset_s > -24 * HOUR_S)
-        counts = self.assumed_kp >= CLASS_KP[0] and not self.by_swpc
-        return (until_onset_s <= 48 * HOUR_S) & (until_onset_s > -12 * HOUR_S) & counts
+        level = int(np.searchsorted(CLASS_KP, self.assumed_kp))
+        if self.by_swpc:
+            level = 3 if level > 1 else 0
+        before_h, after_h = _WATCH_HOURS[min(level, 3)]
+        until_h = (self.onset_s - time_s) / HOUR_S
+        return (awaited > 0.5) & (-after_h < until_h) & (until_h <= before_h)
 
 
 class Onset(NamedTuple):
@@ -161,13 +166,13 @@ def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> St
     odds, now_s = odds or shipped(), np.array([time_s])
     predicted, still_to_begin = np.zeros((2, len(CLASSES)))
     listed, watched = [], []
-    for prediction, _, waiting in standing(drivers, now_s):
+    for prediction, _, awaited in standing(drivers, now_s):
         count = prediction.expected_count(odds) * prediction.share_in_horizon(now_s)
         predicted = np.maximum(predicted, count)
-        still_to_begin = np.maximum(still_to_begin, count * waiting)
-        if waiting[0] > 0.5 and prediction.onset_s > time_s - DAY_S:
+        still_to_begin = np.maximum(still_to_begin, count * awaited)
+        if awaited[0] > 0.5 and prediction.onset_s > time_s - DAY_S:
             listed.append(prediction)
-            if prediction.calls_for_watch(now_s)[0]:
+            if prediction.calls_for_watch(now_s, awaited)[0]:
                 watched.append(prediction)
     kp = drivers.grid.interpolate(present_kp(drivers), time_s)
     heard = bool(is_heard(drivers, now_s, "arrivals") or is_heard(drivers, now_s, "watches"))

@@ -48,7 +48,7 @@ def survival_note(held: Holding) -> str:
     drag = f"drag peaks at {held.thrust_share[0]:.0%} of its thrust"
     if not held.survives[0]:
         return f"with full thrust it does not survive: {drag}, and it sinks too low to climb again"
-    if held.sinking_m[0]:
+    if held.sinking_m[0] >= 100:
         drag += f", and it sinks {held.sinking_m[0] / 1000:.1f} km before it can climb again"
     margin = ", but not if density reaches the top of its 90% interval" * (not held.survives[1])
     return f"with full thrust it survives{margin}: {drag}"
