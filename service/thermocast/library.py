@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,6 +23,7 @@ from thermocast_models.arrays import DAY_S, HOUR_S, checked_seconds, seconds
 from thermocast_models.blend.prepared import Prepared
 from thermocast_models.estimate import Estimate
 from thermocast_models.geometry.points import Points
+from thermocast_models.quantities import in_unit, in_utc
 
 _Path: TypeAlias = str | os.PathLike[str]
 _NAMES = ("times", "lat_deg", "lon_deg", "alt_km")
@@ -63,7 +65,7 @@ def density(
     `onset` suppose a storm in place of that forecast, and a warning says so.
     """
     given = [times, lat_deg, lon_deg, alt_km]
-    given, labelled = _by_name(given)
+    given, labelled = _by_name([in_utc(times), *map(_in_our_unit, _NAMES[1:], given[1:])])
     axes = _shaped([seconds(given[0]), *map(np.asarray, given[1:])], grid and labelled is None)
     points = Points(*axes)
 
@@ -156,6 +158,11 @@ def _paths(given: _Path | Sequence[_Path] | None) -> list[Path]:
     return [Path(each).expanduser() for each in listed]
 
 
+def _in_our_unit(name: str, values: Any) -> Any:
+    plain = in_unit(name, values)
+    return type(values)(plain, values.coords, values.dims) if hasattr(values, "coords") else plain
+
+
 def _by_name(given: list[Any]) -> tuple[list[Any], Any]:
     """The arguments broadcast by xarray, and one with all their labels. Without xarray's, None."""
     xarray = sys.modules.get("xarray")  # whoever passes one has imported it
@@ -191,9 +198,17 @@ def _shaped(axes: list[Any], grid: bool) -> list[Any]:
 
 
 def _refuse_ragged_track(axes: list[Any], grid: bool) -> None:
-    """A track with a column that is a row short would become a grid that fills the memory."""
+    """A track with a column that is a few rows short would become a grid that fills the memory.
+
+    Lists of about one length are columns, unless they are only a map's latitudes and longitudes.
+    """
     sizes = [axis.size for axis in axes]
-    if not grid and any(size > 1 and sizes.count(size) == 3 for size in sizes):
+    pairs = combinations((index for index, size in enumerate(sizes) if size > 1), 2)
+    alike = [(a, b) for a, b in pairs if abs(sizes[a] - sizes[b]) <= 0.1 * max(sizes[a], sizes[b])]
+    is_map = alike == [(1, 2)] and all(
+        np.allclose(np.diff(axis.astype(float), 2), 0) for axis in axes[1:3]
+    )
+    if alike and not grid and not is_map:
         listed = ", ".join(f"{name} {size}" for name, size in zip(_NAMES, sizes, strict=True))
         raise ValueError(f"a track's lengths must agree ({listed}); for a grid, pass grid=True")
 

@@ -15,6 +15,7 @@ import pytest
 from click.testing import CliRunner
 from sgp4.api import jday
 
+from evaluation.export import gmat_misses_percent
 from tests.support.needs import program, shared
 from tests.support.snapshots import satellite, snapshot_of
 from thermocast.archive import Archive
@@ -80,6 +81,15 @@ def test_along_the_real_track_the_miss_is_small_and_is_what_the_file_says(
     percent = 100 * np.sqrt(np.mean(misses**2))
     assert percent < limit_percent
     assert 0.5 < exports[daily_ap].residuals_percent[0] / percent < 1.5
+
+
+@pytest.mark.slow
+def test_by_gmats_rules_only_the_file_for_it_follows_a_storm_that_is_forecast(archive):
+    question = replace(QUESTION, now_s=parse_time("2024-05-11T00:00"))
+    orbit = satellite(7, 430, 440, epoch_s=question.now_s)
+    usual, own = gmat_misses_percent(orbit, question, archive)
+    assert np.abs(own).max() < 5
+    assert np.abs(usual).max() > 20
 
 
 def test_both_layouts_are_celestraks_and_hold_the_same(exports):

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from skyfield.api import Angle, load
 
 import thermocast
 import thermocast_models
@@ -16,6 +17,16 @@ from tests.support.needs import shared
 from thermocast.archive import read_archive
 from thermocast_models.arrays import seconds
 from thermocast_models.drivers import compute_drivers
+
+
+class Quantity(np.ndarray):
+    """An array with a unit, as astropy's is."""
+
+    def __new__(cls, values, unit):
+        made = np.asarray(values, float).view(cls)
+        made.unit = unit
+        return made
+
 
 TIMES = pd.date_range("2024-05-11T02:00", periods=3, freq="h")
 TIME_S = 1715392800.0 + 3600 * np.arange(3)
@@ -103,6 +114,15 @@ def test_xarray_is_broadcast_by_name_and_given_back(archive, observations):
     ("arguments", "words"),
     [
         ((TIMES, [0, 1, 2], [0, 1, 2], [400, 401]), "lengths must agree.*alt_km 2"),
+        ((TIME_S[0] + np.arange(50), np.arange(50), np.arange(49), 400), "must agree.*lon_deg 49"),
+        ((TIME_S[0] + np.arange(50), np.arange(49), 0, 400), "lengths must agree"),
+        ((TIMES[0], np.sin(np.arange(50)), np.arange(49), 400), "lengths must agree"),
+        ((TIMES, np.ma.masked_equal([0, 1, 2], 1), 0, 400), "lat_deg has 1 masked"),
+        ((np.ma.masked_less(TIME_S, TIME_S[1]), 0, 0, 400), "times has 1 masked"),
+        ((TIMES[0], 0, 0, xr.DataArray([4e5], attrs={"units": "m"})), "alt_km has the unit 'm'"),
+        ((TIMES[0], Quantity([1.0], "hourangle"), 0, 400), "lat_deg has the unit 'hourangle'"),
+        ((Quantity(TIME_S, "d"), 0, 0, 400), "times have the unit 'd'"),
+        ((xr.DataArray(TIMES, attrs={"time_scale": "GPS"}), 0, 0, 400), "time scale 'GPS'"),
         ((FORMS["xarray"], [0, 1, 2], 0, 400), "lat_deg must be one too"),
         ((TIMES.as_unit("ns").asi8, 0, 0, 400), "seconds since 1970"),
         ((pd.DatetimeIndex([None], tz="UTC"), 0, 0, 400), "missing"),
@@ -112,6 +132,28 @@ def test_xarray_is_broadcast_by_name_and_given_back(archive, observations):
 def test_a_mistake_is_named(archive, arguments, words):
     with pytest.raises((ValueError, thermocast.InputError), match=words):
         thermocast.density(*arguments, archive=archive)
+
+
+def test_a_unit_or_a_time_scale_that_is_known_is_converted(archive):
+    plain = thermocast.density(TIMES, 60, [10, 20, 30], 400, archive=archive).density_kg_m3
+    in_tai = load.timescale(builtin=True).tai(2024, 5, 11, [2, 3, 4], 0, 37)
+    lon = [Quantity(each, "rad") for each in np.radians([10, 20, 30])]
+    found = thermocast.density(
+        in_tai, Angle(radians=np.pi / 3), lon, Quantity(4e5, "m"), archive=archive
+    )
+    assert found.density_kg_m3 == pytest.approx(plain, rel=1e-5, abs=0)
+    lat = xr.DataArray([60], dims="lat", attrs={"units": "degrees_north"})
+    assert thermocast.density(TIMES[0], lat, 10, 400, archive=archive).density_kg_m3.dims == (
+        "lat",
+    )
+
+
+def test_a_maps_axes_of_about_one_length_are_a_grid(archive):
+    lat, lon = np.arange(-90, 91, 10), np.arange(0, 360, 20)
+    assert thermocast.density(TIMES[0], lat, lon, 400, archive=archive).density_kg_m3.shape == (
+        19,
+        18,
+    )
 
 
 def test_a_missing_driver_gives_a_warning(archive):

@@ -143,6 +143,7 @@ def test_the_field_opens_in_netcdfs_own_library_and_agrees_with_a_track(served, 
             1, abs=1e-3
         )
         assert not field.in_range.sel(hlevs=100).any()
+        assert field.hlevs.positive == "up"
     assert fetch(f"{served[1]}/api/v1/field.nc?lead_hours=73")[0] == 400
 
 

@@ -2,7 +2,7 @@
 
 Programs read a space-weather file in two ways. Most hold a day's flux until midnight, and Orekit
 interpolates it from day to day. The indices are fitted to both at once. GMAT interpolates too, but
-20 hours later, so a file for it is fitted to that reading and the held one.
+20 hours later, and a file for it is fitted to that reading alone.
 """
 
 from collections.abc import Callable
@@ -69,7 +69,7 @@ class _Reading:
         self.flux, self.mean_flux = (
             (1 - onward) * days[first] + onward * days[first + 1] for first in (day - 1, day)
         )
-        if gmat and interpolated:
+        if gmat:
             whole, onward = np.divmod(position[:, np.newaxis] - _GMAT_FLUX_LAG_DAYS, 1)
             last = whole[:, 0].astype(np.int64)
             self.flux = (1 - onward) * days[last - 1] + onward * days[last]
@@ -135,7 +135,8 @@ def solve(
     )
     first = np.log(np.concatenate([start.flux_sfu, start.mean_flux_sfu, ap]) + offset)
     first = np.clip(first, lowest + _NUDGE, highest - _NUDGE)
-    readings = [_Reading(start, revolutions.points, daily_ap, each, gmat) for each in (False, True)]
+    ways = (True,) if gmat else (False, True)
+    readings = [_Reading(start, revolutions.points, daily_ap, each, gmat) for each in ways]
     shape, pull = _penalties(days, len(ap)), _PULL_TO_START * np.eye(len(first))
 
     def columns(unknowns: FloatArray) -> list[FloatArray]:

@@ -13,13 +13,13 @@ from thermocast.commands.options import (
     at_option,
     calibrators_option,
     config_option,
+    date_order_option,
     model_option,
     scenario_options,
 )
 from thermocast.commands.output import write_out
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
-from thermocast.files.times import DateOrder
 from thermocast.files.tracks import parse_track, read_track
 from thermocast.progress import progress_bar
 from thermocast.track_density.answers import Question
@@ -48,6 +48,7 @@ def _pairs(
 @click.argument("track", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
 @at_option
 @scenario_options
+@date_order_option
 @archives_option
 @calibrators_option
 @config_option
@@ -61,11 +62,6 @@ def _pairs(
 )
 @click.option(
     "--no-kyoto", is_flag=True, help="Leave out Dst and Sym-H, which are not for commercial use."
-)
-@click.option(
-    "--date-order",
-    type=click.Choice(["dmy", "mdy"]),
-    help="How to read a date such as 01/02/2024: the day first, or the month.",
 )
 @click.option(
     "--column",
@@ -83,7 +79,6 @@ def density(
     model: str,
     lead_hours: float,
     no_kyoto: bool,
-    date_order: DateOrder | None,
     columns: Sequence[tuple[str, str]] = (),
     at_s: float | None = None,
     storm: str | None = None,
@@ -105,7 +100,7 @@ def density(
     at_given = click.get_current_context().get_parameter_source("at_s") != ParameterSource.DEFAULT
     now_s = min(at_s, weather.present_s) if at_s and (at_given or storm) else weather.present_s
     with track_run(Question(model, lead_hours * HOUR_S, use_kyoto, now_s)) as run:
-        notes = _read(run, track, date_order, columns)
+        notes = _read(run, track, columns)
         run.suppose(weather, storm, onset_s)
         with progress_bar(f"Evaluating {model}", run.rows) as show:
             coverage = run.evaluate(source, show)
@@ -116,19 +111,15 @@ def density(
         write_out(run.csv_pieces())
 
 
-def _read(
-    run: TrackRun, track: str, date_order: DateOrder | None, columns: Sequence[tuple[str, str]]
-) -> list[str]:
+def _read(run: TrackRun, track: str, columns: Sequence[tuple[str, str]]) -> list[str]:
     """Returns the warnings."""
     notes: list[str] = []
     if track == "-":
         if sys.stdin.isatty():
             click.echo("Reading the track from standard input; end it with Ctrl-D.", err=True)
         stream, name = sys.stdin.buffer, "standard input"
-        run.take(parse_track(stream, name, date_order, columns=columns, on_warning=notes.append))
+        run.take(parse_track(stream, name, columns=columns, on_warning=notes.append))
     else:
         with progress_bar("Reading the track", Path(track).stat().st_size or None) as show:
-            run.take(
-                read_track(Path(track), date_order, show, columns=columns, on_warning=notes.append)
-            )
+            run.take(read_track(Path(track), None, show, columns=columns, on_warning=notes.append))
     return notes

@@ -11,6 +11,7 @@ from thermocast.commands.options import (
     at_option,
     calibrators_option,
     config_option,
+    date_order_option,
     model_option,
     scenario_options,
 )
@@ -51,7 +52,7 @@ _LISTED = 10
     type=click.Choice(list(LAYOUTS), case_sensitive=False),
     default="cssi",
     show_default=True,
-    help="CelesTrak's text layout, or its CSV.",
+    help="CelesTrak's text layout, its CSV, or the text layout as GMAT needs it.",
 )
 @click.option(
     "--daily-ap",
@@ -60,6 +61,7 @@ _LISTED = 10
 )
 @click.option("--object", "only", type=int, metavar="NUMBER", help="Which, if ORBIT has several.")
 @scenario_options
+@date_order_option
 @archives_option
 @calibrators_option
 @config_option
@@ -80,8 +82,8 @@ def export(
 ) -> None:
     """Print a space-weather file with which NRLMSISE-00 gives our density on one orbit.
 
-    It is for Orekit, GMAT or STK, and runs from a week before --at to the end of the forecast. Its
-    indices are constructed for that orbit, and are wrong for any other use.
+    It is for Orekit, STK or, with --format gmat, GMAT. It runs from a week before --at to the end
+    of the forecast. Its indices are constructed for that orbit, and are wrong for any other use.
     """
     settings = load_settings(config)
     satellite = _one_satellite(orbit, at_s, only)
@@ -92,9 +94,12 @@ def export(
     question = question.supposing(weather, storm, onset_s, at_s + hours * HOUR_S)
     source = Calibrated(weather, calibrators, use_kyoto=question.use_kyoto)
     with progress_bar("Solving for the indices", None):
-        made = make_export(satellite, question, source, hours, daily_ap=daily_ap)
+        made = make_export(
+            satellite, question, source, hours, daily_ap=daily_ap, gmat=layout == "gmat"
+        )
     given = satellite.given
-    of_orbit = (standing(given, at_s), *given.notes) if given else ()
+    made = replace(made, remarks=(standing(given, at_s),) if given else ())
+    of_orbit = given.notes if given else ()
     jumps = {} if given else unconfirmed_sets([satellite.history])
     of_orbit += tuple(map(unconfirmed_reason, jumps.values()))
     made = replace(made, warnings=(*of_orbit, *made.warnings, *source.warnings(question.model)))

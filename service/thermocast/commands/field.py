@@ -11,6 +11,7 @@ from thermocast.commands.options import (
     at_option,
     calibrators_option,
     config_option,
+    date_order_option,
     model_option,
     scenario_options,
 )
@@ -41,6 +42,7 @@ _MOST_TIMES = 150  # each takes 3.7 MB
 )
 @click.option("--step-minutes", type=click.IntRange(min=1), default=180, show_default=True)
 @scenario_options
+@date_order_option
 @archives_option
 @calibrators_option
 @config_option

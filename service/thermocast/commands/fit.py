@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from thermocast.commands.options import archive_option
+from thermocast.commands.options import archive_option, date_order_option
 from thermocast.errors import InputError
 from thermocast.progress import progress_bar
 from thermocast.validation.report import score_table
@@ -30,6 +30,7 @@ _NEEDED = {
 
 @click.command()
 @click.argument("storms", nargs=-1, required=True, type=_EXISTING)
+@date_order_option
 @archive_option
 @click.option(
     "--decay",

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from thermocast.errors import InputError
-from thermocast.files.times import parse_time
+from thermocast.files.times import DateOrder, parse_time, stated_date_order
 from thermocast.scenario import storm_class
 from thermocast.times import iso_time
 from thermocast_models.catalog import ALL_NAMES
@@ -57,6 +57,22 @@ model_option = click.option(
 )
 stay_option = click.option(
     "--stay", is_flag=True, help="Keep the dashboard and the broker up at the end, until stopped."
+)
+
+
+def _state_date_order(
+    context: click.Context, _option: click.Parameter, order: DateOrder | None
+) -> None:
+    context.with_resource(stated_date_order(order))
+
+
+date_order_option = click.option(
+    "--date-order",
+    type=click.Choice(["dmy", "mdy"]),
+    callback=_state_date_order,
+    expose_value=False,
+    is_eager=True,  # so that it holds for --at too
+    help="How to read a date such as 01/02/2024: the day first, or the month.",
 )
 
 

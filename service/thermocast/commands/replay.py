@@ -14,6 +14,7 @@ from thermocast.commands.options import (
     archives_option,
     calibrators_option,
     config_option,
+    date_order_option,
     period_s,
     stay_option,
 )
@@ -40,6 +41,7 @@ _BEFORE_CALIBRATORS = "the calibrators do not reach this time, so the level is n
 @click.argument("start")
 @click.argument("end")
 @config_option
+@date_order_option
 @archives_option
 @calibrators_option
 @click.option(

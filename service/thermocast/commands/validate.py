@@ -10,7 +10,7 @@ import click
 
 from thermocast.archive import Archive
 from thermocast.calibrators import Calibrated
-from thermocast.commands.options import archive_option, calibrators_option
+from thermocast.commands.options import archive_option, calibrators_option, date_order_option
 from thermocast.errors import InputError
 from thermocast.files.measured import read_measured
 from thermocast.progress import progress_bar
@@ -24,6 +24,7 @@ from thermocast_models.catalog import ALL_NAMES, MODEL_NAMES
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
+@date_order_option
 @archive_option
 @calibrators_option
 @click.option(

@@ -41,18 +41,22 @@ class Export:
     residuals_percent: tuple[float, float]
     warnings: tuple[str, ...]
     scenario: Scenario | None = None
+    gmat: bool = False
+    remarks: tuple[str, ...] = ()
 
     def notes(self) -> list[str]:
         """What its user must know, a sentence a line."""
         mode = "on daily Ap" if self.daily_ap else "in storm-time mode (3-hourly ap, switch 9 = -1)"
         held, interpolated = self.residuals_percent
+        others = f", or {interpolated:.1f}% in a program that interpolates F10.7, as Orekit does"
+        readers = " as GMAT reads it" if self.gmat else others
         return [
             f"CONSTRUCTED indices, not measured ones. They suit one orbit only: {self.subject}.",
             f"With them NRLMSISE-00 {mode} follows the orbit means of thermocast's {self.model}.",
             f"They hold from {iso_time(self.span_s[0])} to {iso_time(self.span_s[1])}, and are a "
             f"forecast after {iso_time(self.at_s)}. The days around that are only a margin.",
-            f"Residual: {held:.1f}% RMS, or {interpolated:.1f}% in a program that interpolates "
-            "F10.7, as Orekit does.",
+            f"Residual: {held:.1f}% RMS{readers}.",
+            *(f"Note: {remark}." for remark in self.remarks),
             *(f"Warning: {warning}." for warning in self.warnings),
         ]
 
@@ -64,9 +68,14 @@ def make_export(
     hours: float,
     *,
     daily_ap: bool,
+    gmat: bool = False,
     pause: Callable[[], object] = lambda: None,
 ) -> Export:
-    """From a week before `question.now_s` until `hours` after it. Raises InputError."""
+    """From a week before `question.now_s` until `hours` after it. Raises InputError.
+
+    A file for GMAT is always on daily Ap.
+    """
+    daily_ap = daily_ap or gmat
     at_s = question.now_s
     first_s, last_s = (at_s - _PAST_S) // DAY_S * DAY_S, at_s + hours * HOUR_S
     subject = f"{satellite.name} ({satellite.id})"
@@ -83,15 +92,15 @@ def make_export(
     wanted_kg_m3 = revolutions.means(ours.density_kg_m3)
     start = real_indices(question, source, first_s, last_s)
     indices = equivalent_indices.solve(
-        start, revolutions, wanted_kg_m3, daily_ap=daily_ap, pause=pause
+        start, revolutions, wanted_kg_m3, daily_ap=daily_ap, gmat=gmat, pause=pause
     )
     held, interpolated = (
-        residual_percent(indices, revolutions, wanted_kg_m3, daily_ap, each)
+        residual_percent(indices, revolutions, wanted_kg_m3, daily_ap, each, gmat)
         for each in (False, True)
     )
     warnings = coverage.warnings("points", flagged=False, forecast=False)
     if max(held, interpolated) > _POOR_PERCENT:
-        advice = "; storm-time mode does better" if daily_ap else ""
+        advice = "; storm-time mode does better" if daily_ap and not gmat else ""
         warnings.append(f"no indices make NRLMSISE-00 follow this period closely{advice}")
     if time_s.max() < last_s - _LONGEST_WINDOW_S:
         last_s = float(time_s.max())
@@ -108,6 +117,7 @@ def make_export(
         residuals,
         (*warnings,),
         question.scenario,
+        gmat,
     )
 
 
@@ -150,9 +160,10 @@ def residual_percent(
     wanted_kg_m3: FloatArray,
     daily_ap: bool,
     interpolated: bool,
+    gmat: bool = False,
 ) -> float:
     """The RMS of ln(NRLMSISE-00 / ours) over the orbit means."""
     theirs = equivalent_indices.modelled_means_kg_m3(
-        indices, revolutions, daily_ap=daily_ap, interpolated=interpolated
+        indices, revolutions, daily_ap=daily_ap, interpolated=interpolated, gmat=gmat
     )
     return 100 * float(np.sqrt(np.mean(np.log(theirs / wanted_kg_m3) ** 2)))

@@ -14,6 +14,7 @@ from thermocast.export.fit import Export
 from thermocast.scenario import scenario_cells
 from thermocast_models.drivers.activity import kp_from_ap
 
+_MONTHS = textwrap.wrap("JanFebMarAprMayJunJulAugSepOctNovDec", 3)  # whatever the locale
 _BARTELS_START = date(1832, 2, 8)
 _FORMAT = "FORMAT(I4,I3,I3,I5,I3,8I3,I4,8I4,I4,F4.1,I2,I4,F6.1,I2,5F6.1)"
 _WIDTHS = (5, 3, *[3] * 8, 4, *[4] * 9, 4, 2, 4)
@@ -39,7 +40,10 @@ def _days(export: Export) -> Iterator[tuple[date, list[str], str, str]]:
 
 
 def as_text(export: Export) -> str:
-    """As SW-All.txt. Programs take ap from the observed section for any past day."""
+    """As SW-All.txt. Programs take ap from the observed section for any past day.
+
+    GMAT takes a predicted day's ap from the day before, so for it every day counts as observed.
+    """
     at = datetime.fromtimestamp(export.at_s, UTC)
     sections: dict[str, list[str]] = {
         "OBSERVED": [],
@@ -49,29 +53,15 @@ def as_text(export: Export) -> str:
     }
     for day, cells, flux, mean in _days(export):
         fixed = "".join(cell.rjust(width) for cell, width in zip(cells, _WIDTHS, strict=True))
-        is_past = day < at.date()
+        is_past = export.gmat or day < at.date()
         fluxes = f"{flux:>6}{_NOT_MEASURED:>2}{mean:>6}{mean:>6}{flux:>6}{mean:>6}{mean:>6}"
         sections["OBSERVED" if is_past else "DAILY_PREDICTED"].append(
             f"{day:%Y %m %d}{fixed}{fluxes}"
         )
-    months = [
-        "Jan",
-        "Feb",
-        "Mar",
-        "Apr",
-        "May",
-        "Jun",
-        "Jul",
-        "Aug",
-        "Sep",
-        "Oct",
-        "Nov",
-        "Dec",
-    ]  # whatever the locale
     lines = [
         "DATATYPE CssiSpaceWeather",
         "VERSION 1.2",
-        f"UPDATED {at:%Y} {months[at.month - 1]} {at:%d %H:%M:%S} UTC",
+        f"UPDATED {at:%Y} {_MONTHS[at.month - 1]} {at:%d %H:%M:%S} UTC",
         *(f"# {line}" for note in export.notes() for line in textwrap.wrap(_harmless(note), 126)),
         f"# {_FORMAT}",
     ]
@@ -98,4 +88,4 @@ def as_csv(export: Export) -> str:
     return "\r\n".join([_HEADER + ",SCENARIO" * len(labels), *rows, ""])
 
 
-LAYOUTS: dict[str, Callable[[Export], str]] = {"cssi": as_text, "csv": as_csv}
+LAYOUTS: dict[str, Callable[[Export], str]] = {"cssi": as_text, "csv": as_csv, "gmat": as_text}

@@ -171,7 +171,8 @@ class Ephemerides:
 
     def file_name(self, row: int) -> str:
         if self._wanted.format == "itc":
-            return screening.itc_file_name(self._number(row), self._name(row), self._paths.time_s)
+            named = self._number(row), self._name(row), self._paths.time_s
+            return screening.itc_file_name(*named, is_supposed=self._scenario is not None)
         return f"{self._ids[row]}.{SUFFIXES[self._wanted.format]}"
 
     def _number(self, row: int) -> int:

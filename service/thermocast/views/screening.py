@@ -52,10 +52,11 @@ class Screened:
         return matrices[:, *_LOWER_TRIANGLE].tolist()  # type: ignore[no-any-return]
 
 
-def itc_file_name(number: int, name: str, start_s: float) -> str:
-    """Space-Track reads the frame, the object and the start from it. Its metadata are empty."""
+def itc_file_name(number: int, name: str, start_s: float, *, is_supposed: bool) -> str:
+    """Space-Track reads from it the frame, the object, the start, and whether it will be flown."""
     common_name = re.sub(r"[^A-Za-z0-9()]+", "-", name).strip("-")[:40] or "UNNAMED"
-    return f"MEME_{number:05d}_{common_name}_{_utc(start_s):%j%H%M}_Operational__UNCLASSIFIED.txt"
+    kind = "Special_SupposedStorm" if is_supposed else "Operational_"
+    return f"MEME_{number:05d}_{common_name}_{_utc(start_s):%j%H%M}_{kind}_UNCLASSIFIED.txt"
 
 
 def itc(path: Screened, step_s: float, source: str) -> Iterator[str]:

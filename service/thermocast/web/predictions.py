@@ -20,7 +20,6 @@ from thermocast.views.prediction import (
     DECAYED,
     LIFETIME_HORIZON_S,
     lifetime_notes,
-    path_notes,
     sun_notes,
 )
 from thermocast.views.quality import quality_of
@@ -84,14 +83,14 @@ def ephemeris(
     files = Ephemerides(prediction, wanted, {norad_id: satellite.name}, designators, remarks)
     if cause := files.refusal(0):
         raise InputError(cause)
-    notes = dict.fromkeys([*remarks, *(text for _, text in path_notes(prediction, 0, span_s))])
+    content = "".join(files.pieces([0])).encode()
+    notes = dict.fromkeys([*remarks, *(text for _, text in files.notes(0))])
     headers = {
-        "Content-Disposition": f'inline; filename="{norad_id}.{SUFFIXES[kind]}"',
+        "Content-Disposition": f'inline; filename="{files.file_name(0)}"',
         "Thermocast-Mode": snapshot.mode,
         "Thermocast-Quality": quality["state"],
         "Thermocast-Notes": " ".join(" | ".join(notes).encode("ascii", "replace").decode().split()),
     }
-    content = "".join(files.pieces([0])).encode()
     return Body.of(content, "text/csv" if kind == "csv" else "text/plain"), headers
 
 

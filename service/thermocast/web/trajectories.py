@@ -62,7 +62,7 @@ class Trajectories:
         self._board, self._kyoto_dst = board, kyoto_dst
         self._worker = ThreadPoolExecutor(max_workers=1, thread_name_prefix="trajectories")
         self._waiting = self._posted_bytes = 0
-        self._exports: dict[tuple[int, bool, Scenario | None], Export] = {}
+        self._exports: dict[tuple[int, bool, bool, Scenario | None], Export] = {}
 
     def routes(self) -> list[web.RouteDef]:
         weather = "/api/v1/satellites/{id:[0-9]{1,9}}/space-weather.{ending:txt|csv}"
@@ -111,6 +111,10 @@ class Trajectories:
         daily_ap = {"true": True, "false": False}.get(request.query.get("daily_ap", "false"))
         if daily_ap is None:
             raise RefusalError(400, "daily_ap must be true or false.")
+        if request.query.get("format", "gmat") != "gmat" or (
+            "format" in request.query and ending != "txt"
+        ):
+            raise RefusalError(400, "format can only be gmat, and only for the .txt file.")
         headers = {"Content-Disposition": f"inline; filename=constructed-{norad_id}.{ending}"}
 
         def work(snapshot: Snapshot) -> Body:
@@ -233,7 +237,8 @@ class Trajectories:
             if 0 <= snapshot.time_s - export.at_s < _EXPORT_LIFE_S
         }
         question = self._question(snapshot, query, snapshot.time_s + LONGEST_LEAD_H * HOUR_S)
-        wanted = norad_id, daily_ap, question.scenario
+        gmat = "format" in query
+        wanted = norad_id, daily_ap, gmat, question.scenario
         if wanted not in self._exports:
             satellite = snapshot.roster.satellites[row]
             known = satellite.history_until(snapshot.time_s) or satellite.history
@@ -245,6 +250,7 @@ class Trajectories:
                 _Known(snapshot),
                 LONGEST_LEAD_H,
                 daily_ap=daily_ap,
+                gmat=gmat,
                 pause=self._give_way,
             )
             mode = [f"this is a {snapshot.mode}, and not today's weather"] * (
