@@ -76,7 +76,7 @@ def join(parts: Sequence[Observations], start_s: float, end_s: float) -> Observa
 
 
 def _join_wind(pieces: Sequence[Wind]) -> tuple[Wind, ...]:
-    # One time at L1 and at Earth is two different parcels of wind, so those stay apart.
+    # Samples at L1 and at Earth with one time are different plasma, so they are not merged.
     groups: dict[tuple[float, float], list[Wind]] = {}
     for piece in pieces:
         if len(piece):

@@ -1,4 +1,4 @@
-"""The columns of a delimited file, in which a cell may be missing but never nonsense."""
+"""The columns of a delimited file, in which a cell may be empty but not invalid."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ _HEADER_WITHIN_LINES = 200
 
 
 class UnusableError(InputError):
-    """A sound file that holds nothing that may be used. An archive passes over it."""
+    """A valid file that holds nothing that may be used. An archive passes over it."""
 
 
 def step_s(time_s: FloatArray, default_s: float) -> float:

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 class NotCoveredError(InputError):
-    """The archive is sound, but has nothing for the period."""
+    """The archive is valid, but has nothing for the period."""
 
 
 class Source(Protocol):

@@ -23,7 +23,7 @@ _OF_FLUX = {"time": ("day",), "f107": ("f107", "f107_sfu")}
 
 
 def day(line: str) -> str | None:
-    """A row holds two dates, in either order, so a glance cannot tell the period."""
+    """A row holds two dates, in either order, so only parsing finds the period."""
     return None
 
 

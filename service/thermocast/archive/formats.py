@@ -31,7 +31,7 @@ class Format(Protocol):
         """Whether a file that begins so is of this kind."""
 
     def day(self, line: str) -> str | None:
-        """The date of a row, as YYYY-MM-DD, if a glance shows it."""
+        """The date of a row, as YYYY-MM-DD, if it can be found without parsing."""
 
     def parse(self, text: str, source: str) -> Observations:
         """The file's content. Raises InputError."""

@@ -1,4 +1,4 @@
-"""A glance at a file: its format and roughly its period, without parsing it."""
+"""Finds a file's format and its approximate period, without parsing it."""
 
 import re
 from collections.abc import Callable
@@ -76,7 +76,7 @@ def is_description(path: Path) -> bool:
             head = open_text(stream, str(path), MAX_ARCHIVE_FILE_BYTES).read(HEAD_CHARACTERS)
     except InputError:
         return False
-    # A server's error, saved in place of data, has words too.
+    # A saved error page is text too, and must be reported.
     if head.lstrip().startswith(("<", "{", "[")) or path.suffix.lower() not in ("", ".txt"):
         return False
     words, lines = head.split(), head.splitlines()
@@ -110,7 +110,7 @@ def _scattered_lines(piece: Callable[[int], str], length: int) -> list[str]:
 def _period(kind: Format, head: str, lines: list[str]) -> tuple[float, float]:
     days = [day for day in map(kind.day, lines) if day]
     if len(days) <= len(lines) / 2:
-        return -np.inf, np.inf  # dates spelled another way, say: only parsing can tell
+        return -np.inf, np.inf  # unknown date format: only parsing finds the period
     days += islice(filter(None, map(kind.day, head.splitlines())), _FIRST_DATES)
     days_s = np.array([tag_s(min(days)), tag_s(max(days))])
     if np.isnan(days_s).any():

@@ -28,7 +28,7 @@ _SPELLINGS = {
     "dst_nt": ("dst1800", "dstvalue"),
     "kp": ("kp1800",),
 }
-_MARKS = ("speed_km_s", "sym_h_nt", "dst_nt")  # spelled so by no source of wind at L1
+_MARKS = ("speed_km_s", "sym_h_nt", "dst_nt")  # no source of wind at L1 uses these names
 _HAPI = re.compile(r'[\s#]*+\{.*?"(HAPI|parameters)"', re.DOTALL)
 _COMMENTS = re.compile(r"\s*+(?:#.*+\n)++")
 _BARE_ROW = re.compile(r"\s*+\d{4}-\d\d-\d\dT[\d:.]++Z(,[-\d. eE+]++)++\n")

@@ -12,7 +12,7 @@ from thermocast_models.drivers.observations import Observations
 _ROW = re.compile(
     rf"[ \t]*+(?:19|20)\d\d[ \t]++\d{{1,3}}[ \t]++\d\d?(?:{words.NUMBER}){{52}}", re.ASCII
 )
-# The words of omni2.text, from 0. Its F10.7 is adjusted to 1 AU, which is not what the models take.
+# The columns of omni2.text, from 0. Its F10.7 is adjusted to 1 AU, so the models cannot use it.
 _PLACES = {
     "by_gsm_nt": 15,
     "bz_gsm_nt": 16,

@@ -62,7 +62,7 @@ def read_words(
     if not lines:
         raise InputError(f"{source}: has a header, but no rows")
     rows = [line for _, line in lines]
-    # The columns are of fixed width, so in a sound file only one row needs a close look.
+    # The columns are of fixed width, so in a valid file only one row needs checking.
     _check(lines if len(set(map(len, rows))) > 1 else lines[:1], source, width, what)
     if len(rows) > 1 and _lacks_its_end(rows[-1], rows[-2]):
         raise line_error(source, lines[-1][0], "is cut off")

@@ -1,4 +1,4 @@
-"""Our orbit means, past and forecast, and the indices that follow them."""
+"""Fits the indices with which NRLMSISE-00 gives our orbit means, past and forecast."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from thermocast_models.scene import HEIGHTS_KM
 _PAST_S = 7 * DAY_S
 _STEP_S = HOUR_S
 _POINTS = 12
-_LONGEST_WINDOW_S = 2 * HOUR_S  # an eccentric orbit meets the air for a part of its period only
+_LONGEST_WINDOW_S = 2 * HOUR_S  # an eccentric orbit has drag only near perigee
 _POOR_PERCENT = 10.0
 
 
@@ -45,7 +45,7 @@ class Export:
     remarks: tuple[str, ...] = ()
 
     def notes(self) -> list[str]:
-        """What its user must know, a sentence a line."""
+        """The notes for the file's header, one sentence each."""
         mode = "on daily Ap" if self.daily_ap else "in storm-time mode (3-hourly ap, switch 9 = -1)"
         held, interpolated = self.residuals_percent
         others = f", or {interpolated:.1f}% in a program that interpolates F10.7, as Orekit does"

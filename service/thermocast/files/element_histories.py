@@ -30,7 +30,7 @@ MAX_HISTORY_BYTES = GIB
 _LONG_BYTES = 128 * KIB
 _SPELLINGS = {key: (key,) for key in (*KEYWORDS, "tle_line1")}
 _NUMBERS = REQUIRED_KEYWORDS[2:]
-# Within these a row needs no second look. Any other goes to the reader of single sets.
+# Rows within these ranges take the fast path. Others are checked one by one.
 _LOWEST = np.array([[0.1, 0, 0, 0, 0, 0, -10]]).T
 _HIGHEST = np.array([[17.5, 0.99, 180, 360, 360, 360, 10]]).T
 _USUAL = {
@@ -97,7 +97,7 @@ class ElementHistories:
 
     def _parts(self, file: Path) -> Iterator[ElementTable]:
         head = _head(file)
-        # A small file is a user's own, and gets the reader that forgives most and checks most.
+        # A small file is a user's own, and gets the slower reader, which checks more.
         if _is_table(head) and file.stat().st_size > _LONG_BYTES:
             with _opened(file) as text:
                 order = None
@@ -116,7 +116,7 @@ class ElementHistories:
             yield self._of(parsed.sets)
 
     def _at_once(self, rows: Rows) -> ElementTable | None:
-        """The quick way, for rows in which every cell is plain and usual."""
+        """The fast path, for rows in which every cell has its usual form."""
         cells = rows.cells
         if any(not usual.issuperset(cells.get(key, ())) for key, usual in _USUAL.items()):
             return None

@@ -54,7 +54,7 @@ def split_header(line: str, delimiter: str) -> list[str]:
 
 
 def row_splitter(delimiter: str, width: int, first_row: str) -> Callable[[str], list[str]]:
-    """Between spaces, a date and its clock are as many cells as make the first row fit."""
+    """With spaces as delimiters, a date and a clock are joined if the first row needs that."""
     if not delimiter.isspace() or delimiter == "\t":
         return lambda text: split_line(text, delimiter)
 
@@ -74,12 +74,12 @@ def row_splitter(delimiter: str, width: int, first_row: str) -> Callable[[str], 
 
 
 def is_rule(line: str) -> bool:
-    """Whether a line is blank, or only drawn."""
+    """Whether a line is blank, or a rule such as `-----`."""
     return _RULE.fullmatch(line) is not None
 
 
 def first_row(lines: Sequence[str]) -> str:
-    """The first line with figures in it, if only comments and a few rows of units come before."""
+    """The first line with numbers in it, if only comments and a few rows of units come before."""
     worded = (line for line in lines if line[:1] != "#" and not is_rule(line))
     for line in islice(worded, _MOST_LINES_TO_A_ROW):
         if sum(map(str.isdigit, line)) > _FEWEST_DIGITS_IN_A_ROW and "yyyy" not in line.lower():
@@ -117,7 +117,7 @@ def find_header(
             header = list(map(column_name, headings))
             found = match_headings(header, spellings).keys() | present(headings)
             absent = [key for key in required if key not in found]
-            # A title may list the columns too, but no row of figures follows it.
+            # A title may list the columns too, but no row of numbers follows it.
             if not absent and _has_rows_below(lines[number:], delimiter, headings, present):
                 return number, delimiter, header
             candidates.append((len(absent), number, delimiter, header, absent))

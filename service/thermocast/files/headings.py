@@ -22,7 +22,7 @@ def _worth(words: str, factor: float) -> dict[str, float]:
 
 
 _ANGLES = _worth("deg degs degree degrees", 1) | _worth("rad radian radians", math.degrees(1))
-#: What each unit is worth in the quantity's own.
+#: The factor from each unit to the one that we use.
 UNITS: Mapping[str, Mapping[str, float]] = {
     "lat_deg": _ANGLES,
     "lon_deg": _ANGLES,
@@ -177,7 +177,7 @@ def _quantity(words: Sequence[str]) -> Meaning | None:
         return None
     role, before, after = _QUANTITIES[words[place]], words[:place], words[place + 1 :]
     units, signs = UNITS[role], SIGNS.get(role, {})
-    if role == "lon_deg":  # which is the same about the centre
+    if role == "lon_deg":  # geocentric and geodetic longitude are equal
         before, after = ([w for w in part if "centric" not in w] for part in (before, after))
     owner = [word for word in before if word not in _IDLE and not (word in signs and word[1:])]
     if _FOREIGN.intersection(owner) or (owner and role == "density_kg_m3"):

@@ -17,7 +17,7 @@ from thermocast.files.times import DateOrder
 from thermocast_models.arrays import FloatArray
 
 _IGNORE = "ignore"
-_HEADINGS_STUDIED = 300  # beyond them only our own names count, so that no line takes long
+_HEADINGS_STUDIED = 300  # further headings must match exactly, which bounds the time
 _ZONE_IN_TITLE = re.compile(
     r"\btime[ _]?(?:zone|system|scale) {0,20}[:=] {0,20}([\w/:+-]{1,40})", re.IGNORECASE
 )
@@ -60,7 +60,7 @@ class Layout:
                 )
 
     def present(self, headings: Sequence[str]) -> set[str]:
-        """What a line would give, if it were the header."""
+        """The quantities that these headings name."""
         roles = {meaning.role for meaning, _ in self._meanings(headings)}
         return roles | {"time"} if roles & {"year", "week"} else roles
 
@@ -128,8 +128,10 @@ class Layout:
             return None
         (rank, best), *rivals = ranked
         for rival_rank, rival in rivals:
-            is_stranger = rank[:2] == rival_rank[:2] and rival.meaning.owner != best.meaning.owner
-            if rival_rank == rank or is_stranger:
+            is_other_object = (
+                rank[:2] == rival_rank[:2] and rival.meaning.owner != best.meaning.owner
+            )
+            if rival_rank == rank or is_other_object:
                 if column_name(rival.heading) == column_name(best.heading):
                     raise InputError(f"two columns are called {column_name(best.heading)}")
                 raise InputError(
@@ -179,7 +181,7 @@ def _as_given(ours: str, heading: str) -> Meaning:
 
 
 def _qualifiers(key: str, main: Column, columns: Sequence[Column]) -> dict[str, Column]:
-    """The columns that give this one's sign and unit. Raises InputError where one only may."""
+    """The columns that give this one's sign and unit. Raises InputError if that is unclear."""
     found: dict[str, Column] = {}
     for column in columns:
         role, cells = column.meaning.role, {_word(cell) for cell in column.filled()}
@@ -216,7 +218,7 @@ def _is_unnamed_sign(key: str, main: Column, column: Column, cells: set[str]) ->
         return False
     name = column_name(column.heading).rstrip("_0123456789")
     if any(cell.startswith("-") for cell in main.filled()):
-        return False  # it has signs of its own, so this is a heading of flight, say
+        return False  # the values are signed, so this may be a direction of flight
     if name in _HEMISPHERE_HEADINGS and (column.place == main.place + 1 or "hem" in name):
         return True
     is_near = column.place == main.place + 1 or column_name(main.heading) != key

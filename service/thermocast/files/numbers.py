@@ -102,7 +102,7 @@ def seems_cut(last: str, earlier: Sequence[str]) -> bool:
     if not is_number(last):
         return last != "" and not last.strip("0123456789.,+-e")
     size, sizes = abs(parse_number(last)), [abs(parse_number(cell)) for cell in earlier]
-    if all("e" in cell for cell in earlier):  # an exponent that is lost leaves it far too large
+    if all("e" in cell for cell in earlier):  # without its exponent the number is far too large
         return size > _LEAST_LOST_EXPONENT * max(sizes) > 0
     if len(earlier) > 1 and last.endswith((".", ",")) and not earlier[-1].endswith(last[-1]):
         return True
@@ -111,7 +111,7 @@ def seems_cut(last: str, earlier: Sequence[str]) -> bool:
 
 
 def refuse_if_thousands(text: str) -> None:
-    """Refuses 1,200 and 1.200, for a caller to whom both readings are possible."""
+    """Refuses 1,200 and 1.200, where both 1.2 and 1200 would be plausible."""
     if _EITHER_WAY.fullmatch(text.strip()):
         small, large = text.strip().replace(",", "."), re.sub("[.,]", "", text.strip())
         raise InputError(

@@ -60,7 +60,7 @@ class TrackChunk:
 class PositionReader:
     """Reads the batches of one file. Raises InputError at the first cell that cannot be used.
 
-    With `on_gap`, a row that lacks a cell is told to it instead, and has NaN there.
+    With `on_gap`, a row that lacks a cell is reported to it, and has NaN there.
     """
 
     def __init__(

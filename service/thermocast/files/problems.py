@@ -1,4 +1,4 @@
-"""How a fault in a file is told."""
+"""Error messages for faults in a file."""
 
 from thermocast.errors import InputError
 from thermocast.limits import MAX_LISTED_PROBLEMS
@@ -16,7 +16,7 @@ def line_error(source: str, line: int, cause: object) -> InputError:
 
 
 class Problems:
-    """The faults that cost one record each. The first are kept, and the rest are counted."""
+    """Faults that each lose one record. The first are kept, and the rest are counted."""
 
     def __init__(self) -> None:
         self.count = 0

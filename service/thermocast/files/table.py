@@ -40,7 +40,7 @@ _ALL_HAVE_DIGITS = re.compile(r"(?:[^\d\n]*+\d[^\n]*+\n)*+")
 
 @dataclass(frozen=True)
 class Rows:
-    """Some rows by column, with the line of each, and the errors of rows that have no shape."""
+    """Some rows by column, with their line numbers, and errors for rows of the wrong width."""
 
     source: str
     lines: Sequence[int]
@@ -58,7 +58,7 @@ class Rows:
 
 
 class IncompleteRowError(InputError):
-    """A row that is cut off or short of cells, which casts no doubt on the others."""
+    """A row that is cut off or lacks cells. The other rows are still usable."""
 
     def __init__(self, source: str, line: int, cause: str) -> None:
         super().__init__(*line_error(source, line, cause).args)
@@ -71,7 +71,7 @@ class Chooser(Protocol):
     advice: str
 
     def present(self, headings: Sequence[str]) -> set[str]:
-        """What a line would give, if it were the header."""
+        """The quantities that these headings name."""
 
     def choose(
         self, headings: Sequence[str], rows: Sequence[Sequence[str]], title: Sequence[str]
@@ -160,7 +160,7 @@ class Table:
         self._ends_within_a_line = True
 
     def _sample(self) -> list[list[str]]:
-        """The first rows that hold figures."""
+        """The first rows that hold numbers."""
         lines = (line for line in islice(self._first_batch, 10 * _SAMPLED_ROWS) if line[:1] != "#")
         rows = (self._split(line) for line in lines if first_row([line]))
         return list(islice((row for row in rows if len(row) > 1), _SAMPLED_ROWS))
@@ -235,7 +235,7 @@ class Table:
         return IncompleteRowError(self.source, first_line + len(batch) - 1, cause)
 
     def _regular(self, batch: list[str], first_line: int) -> Rows | None:
-        """The quick way, for a batch in which every line is a full row."""
+        """The fast path, for a batch in which every line is a full row."""
         width, joined = len(self._header), self.delimiter.join(batch)
         if self.delimiter in (" ", "  ") or "#" in joined or "Statistics" in joined:
             return None
@@ -254,7 +254,7 @@ class Table:
         else:
             return None
         cells = {key: flat[place::width] for key, place in self._places.items()}
-        # Empty rows and repeated headers have the right width too, but no digit where one is due.
+        # Empty rows and repeated headers have the right width too, but no digit in this column.
         if not self._repeated.isdisjoint(batch[:3]):
             return None
         if not _ALL_HAVE_DIGITS.fullmatch("\n".join(cells[self._first_required]) + "\n"):

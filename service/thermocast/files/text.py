@@ -1,4 +1,4 @@
-"""From a file to its lines: the one place that unpacks, decodes and counts bytes."""
+"""Unpacks and decodes a file into lines, within a limit on its size."""
 
 import codecs
 import gzip
@@ -15,14 +15,14 @@ from thermocast.errors import InputError
 from thermocast.files.problems import line_error
 from thermocast.limits import KIB, MAX_LINE_CHARACTERS, MIB
 
-#: Stands for bytes in no encoding that can be told.
+#: Replaces bytes whose encoding cannot be identified.
 UNREADABLE = "\ufffd"
 UNREADABLE_CAUSE = "is in neither UTF-8 nor Windows-1252; save the file as UTF-8"
 
 _BATCH_CHARACTERS = 256 * KIB
 _SNIFFED_BYTES = 512
 _MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins this one
+    (codecs.BOM_UTF32_LE, "utf-32"),  # first, since it starts with UTF-16's mark
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
@@ -80,8 +80,8 @@ _UNPACKING_ERRORS = (
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    # Western words have an accent here and there. A long run is another code page, and which one
-    # cannot be told.
+    # Western text has only isolated accents. A long run means another code page, which cannot be
+    # identified.
     near = error.object[max(error.start - 3, 0) : error.end + 3]
     if re.search(rb"[\x80-\xff]{4}", near):
         return UNREADABLE, error.end
@@ -178,7 +178,7 @@ def _encoding(head: bytes, source: str) -> str:
             return codecs.lookup(declared[1].decode()).name
     if head.count(0) <= len(head) / 100:
         return "utf-8"
-    # With no mark, UTF-16 shows by the zero that goes with each ASCII letter.
+    # Without a byte-order mark, UTF-16 is recognised by the zero byte of each ASCII letter.
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -225,7 +225,7 @@ class Resumed(io.StringIO):
 
 
 def whole_text(text: IO[str], source: str, max_characters: int) -> str:
-    """Of a stream that was opened with a higher limit."""
+    """Reads a stream to its end, with a lower size limit than it was opened with."""
     pieces, count = [], 0
     for piece in _pieces(text):
         check_size(count := count + len(piece), source, max_characters)

@@ -114,7 +114,7 @@ class TimeReading:
         return as_utc(time_s, zone)
 
     def _text(self, row: Mapping[str, str]) -> tuple[str, float]:
-        """As much as can be written as one time, and the seconds that other cells add."""
+        """The row's cells joined into one time text, and the seconds that other cells add."""
         added_s = sum(_part(row[key], key) * unit for key, unit in _PART_S.items() if key in row)
         if "year" in row:
             day = parse_number(row.get("day") or row["doy"])
@@ -174,18 +174,18 @@ def choose_time(columns: Sequence[Column], owner: str, zone: str = "") -> TimeRe
     given = [column for column in named if column.is_given]
     named = sorted(named, key=lambda each: (not each.is_given, each.meaning.rank))[:_MOST_TIMES]
     readings = [_zoned(each, columns, zone) for each in _readings(given or named, columns)]
-    if len(given) == 1 and _kind(given[0]) not in ("moment", "unread"):  # its other half is needed
+    if len(given) == 1 and _kind(given[0]) not in ("moment", "unread"):  # a date needs its clock
         readings = [_zoned(each, columns, zone) for each in _readings(named, columns)]
         readings = [each for each in readings if given[0] in each.columns.values()]
-    sound = [each for each in readings if _is_sound(each, owner)]
-    if not sound:
+    usable = [each for each in readings if _is_usable(each, owner)]
+    if not usable:
         if not readings:
             raise InputError("the header has no column time with a date in it")
         raise InputError(
             f"the header has no column time in UTC, and nothing says the zone of "
             f"{readings[0].named()}; add the zone to its heading, as in 'Time (UTC+2)'"
         )
-    chosen = sound[0] if len(sound) == 1 else _best(sound)
+    chosen = usable[0] if len(usable) == 1 else _best(usable)
     _refuse_what_is_left(chosen, columns)
     return chosen
 
@@ -210,10 +210,10 @@ def _is_gps_count(column: Column) -> bool:
 
 
 def _readings(named: Sequence[Column], columns: Sequence[Column]) -> Iterator[TimeReading]:
-    """Every way to a date and its time of day; or else to a date; or else to an error."""
+    """Each set of columns that gives a date and a time of day; failing that, a date alone."""
     kinds = [(_kind(column), column) for column in named]
     parts = {each.meaning.role: each for each in reversed(columns) if each.filled()}
-    for column in columns:  # the month or the minute, by where it stands
+    for column in columns:  # `mm` is the minute if it follows the hour
         if column.meaning.role == "mm":
             is_minute = "hour" in parts and column.place > parts["hour"].place
             parts.setdefault("minute" if is_minute else "month", column)
@@ -300,8 +300,8 @@ def _knows_zone(reading: TimeReading) -> bool:
     return says_zone(" ".join(cells))
 
 
-def _is_sound(reading: TimeReading, owner: str) -> bool:
-    """`Pacific time` has an owner too, so a stranger's time must say its zone."""
+def _is_usable(reading: TimeReading, owner: str) -> bool:
+    """A time with an unknown prefix, such as `Pacific time`, must state its zone."""
     is_ours = reading.meaning.owner in ("", owner) and reading.meaning.zone != "local"
     return is_ours or _knows_zone(reading)
 
@@ -316,7 +316,7 @@ def _best(readings: Sequence[TimeReading]) -> TimeReading:
         return 0 if is_called_time(reading) else 1 if reading.meaning.zone == "utc" else 2
 
     sampled = [(reading, reading.sample_s()) for reading in readings]
-    # A time that stands still beside one that runs is that of the elements, or of the report.
+    # A constant time beside a changing one is the epoch of the elements, or of the report.
     running = [(each, time_s) for each, time_s in sampled if len(set(time_s.tolist())) > 1]
     if running:
         sampled = [pair for pair in sampled if is_called_time(pair[0]) or len(set(pair[1])) > 1]
@@ -339,7 +339,7 @@ def _best(readings: Sequence[TimeReading]) -> TimeReading:
 
 
 def _refuse_what_is_left(chosen: TimeReading, columns: Sequence[Column]) -> None:
-    """Refuses a column that is not used, though the time seems to lack it."""
+    """Refuses the table if an unused column may be a part of the time."""
     time_s = chosen.sample_s()
     time_s = time_s[np.isfinite(time_s)]
     if not len(time_s):
@@ -358,9 +358,11 @@ def _refuse_what_is_left(chosen: TimeReading, columns: Sequence[Column]) -> None
             )
         counts = role in ("elapsed", "perhaps_zone", "time", *_PART_S) and is_number(filled[0])
         if stands_still and runs and counts:
-            raise InputError(f"{chosen.named()} stands still, and {name} may count from it")
+            raise InputError(f"{chosen.named()} is constant, and {name} may count from it")
         if not runs and _may_be_offset(column) and not _knows_zone(chosen):
-            raise InputError(f"{name} may be the time's offset from UTC, or may not")
+            raise InputError(
+                f"{name} may be the time's offset from UTC; call it utc_offset if it is"
+            )
 
 
 def _may_be_clock(column: Column) -> bool:

@@ -77,8 +77,8 @@ def parse_track(
     for rows in table:
         chunk = reader.read(rows)
         if on_warning and not count:
-            for doubt in _doubts(chunk, rows.cells.get("time", ":")):
-                on_warning(f"{source}: {doubt}")
+            for warning in _warnings(chunk, rows.cells.get("time", ":")):
+                on_warning(f"{source}: {warning}")
         count += len(chunk.time_s)
         yield chunk
     if count == gaps.count:
@@ -90,8 +90,8 @@ def parse_track(
             on_warning(f"{source}: {gaps.count:,} rows in all are incomplete, and have no density")
 
 
-def _doubts(chunk: TrackChunk, time_cells: Sequence[str]) -> Iterator[str]:
-    """What may be meant as it stands, but more often is not."""
+def _warnings(chunk: TrackChunk, time_cells: Sequence[str]) -> Iterator[str]:
+    """Warnings for input that is valid, but is usually a mistake."""
     if len(chunk.time_s) < _FEWEST_ROWS_TO_JUDGE:
         return
     if not (chunk.time_s % DAY_S).any() and ":" not in time_cells[0]:

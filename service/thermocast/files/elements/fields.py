@@ -15,7 +15,7 @@ _CATALOGUE_NUMBER = re.compile(
     rf"([{_ALPHA_5_LETTERS}])(\d{{4}})|\+?0*+([1-9]\d{{0,8}})(?:[.,]0{{1,2}})?", re.ASCII
 )
 OWN_NUMBERS = range(900_000_000, 999_000_000)  # above the catalogue, and below the demo's
-_JOINERS = "\u200c\u200d"  # unseen, but part of the spelling in Persian and in emoji
+_JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in Persian and in emoji
 _RANGES = (
     ("mean_motion_rev_day", "the mean motion", 0.01, 18.0),
     ("eccentricity", "the eccentricity", 0.0, 0.9999999),
@@ -52,7 +52,7 @@ def own_number(name: str) -> int:
 
 
 def plain_name(text: str) -> str:
-    """A name on one line, of bounded length, with nothing in it that a terminal would obey."""
+    """A name on one line, of bounded length, with no control characters."""
     name = composed(text.strip()[: 4 * MAX_NAME_CHARACTERS])[:MAX_NAME_CHARACTERS]
     if not name.isprintable():
         name = "".join(part if part.isprintable() or part in _JOINERS else " " for part in name)

@@ -1,4 +1,4 @@
-"""Tells apart objects that share a number, as those do that await the catalogue."""
+"""Separates objects that share a number, as uncatalogued ones often do."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -120,7 +120,7 @@ def _epoch_s(record: Mapping[str, object], date_order: DateOrder | None) -> floa
 
 
 def _number(record: Mapping[str, object]) -> int:
-    """An object that awaits the catalogue goes by its name, as one in an ephemeris does."""
+    """An object with no catalogue number gets an id from its name."""
     if is_missing(record.get("norad_cat_id")) and record.get("mean_motion"):
         for key in ("object_name", "object_id"):
             if not is_missing(name := record.get(key)) and str(name).strip().upper() != "UNKNOWN":

@@ -90,7 +90,7 @@ def _kvn_seems_cut(record: Mapping[str, str], last: str, other_ends: set[str]) -
 
 
 def _in_unit(keyword: str, value: str, unit: str) -> str:
-    """With another unit than the standard's, the value keeps it, and so is no number."""
+    """A unit that is not the standard's stays in the text, so that the value is refused."""
     is_standard = keyword not in UNITS or column_name(unit) in ("", *UNITS[keyword])
     return value.strip() if is_standard else f"{value.strip()} [{unit.rstrip(']')}]"
 

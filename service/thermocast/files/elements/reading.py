@@ -22,7 +22,7 @@ from thermocast.limits import (
 from thermocast_models.orbits.elements import ElementSet
 
 _SNIFFED_CHARACTERS = 32 * KIB
-_SNIFFED_FOR_TLE = 1024 * KIB  # a page or a bulletin may have much to say first
+_SNIFFED_FOR_TLE = 1024 * KIB  # a web page or a bulletin may start with a long text
 _WHAT_IS_READ = (
     "Element sets are read from TLE and OMM, and other orbits from OEM, OPM, OCM, SP3, STK, SpaceX "
     "and Horizons files, tables of states or fixes, and planned orbits"
@@ -48,7 +48,7 @@ def read_elements(path: Path, skip: Container[Path] = ()) -> ParsedElements:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Those that may hold orbits."""
+    """The files of a folder that may hold orbits."""
     try:
         paths = sorted(islice(folder.iterdir(), MAX_FOLDER_FILES + 1))
     except OSError as error:

@@ -80,7 +80,7 @@ def tle_sets(text: str, source: str) -> Iterator[ElementSet | InputError]:
         yield line_error(source, first[0], "line 1 of a set has no line 2 after it")
     elif name[1]:
         strays.append(name)
-    # Among bare sets, a lone name has lost its elements. Among prose, it is more prose.
+    # In a file of sets alone, a name without a set is a fault. In a bulletin it is only text.
     if strays[:1] == [(0, "")] and all(_NAME.fullmatch(words) for _, words in strays[1:]):
         for number, words in strays[1:]:
             yield line_error(source, number, f"{quoted(words)} has no elements after it")

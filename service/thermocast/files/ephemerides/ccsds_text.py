@@ -1,4 +1,4 @@
-"""Makes a CCSDS message fit for the library, which is stricter than real files are."""
+"""Normalises a CCSDS message for the parsing library, which rejects many real files."""
 
 import re
 from xml.parsers import expat
@@ -87,7 +87,7 @@ def _created(value: str) -> str:
 
 
 def _seems_cut(lines: list[str]) -> bool:
-    """Whether the last line, which has no end, is less than the two above it."""
+    """Whether the last line, which has no line end, is shorter than the two above it."""
     rows = [line.split() for line in lines if line.strip() and "COMMENT" not in line][-3:]
     if len(rows) < 3:
         return False

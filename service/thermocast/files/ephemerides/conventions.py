@@ -22,7 +22,7 @@ _FRAMES: dict[GivenFrame, re.Pattern[str]] = {
         r"|GRC|TDR|EFG|PEF|GTOD"
     ),
 }
-# Each one's clock, and how far it is ahead of that.
+# The atomic clock of each time system, and its offset from that clock.
 _TIME_SYSTEMS = {
     "TAI": ("tai", 0.0),
     **dict.fromkeys(("TT", "TDT", "TDB", "TCG"), ("tt", 0.0)),

@@ -1,4 +1,4 @@
-"""Which segments belong to one object, and the number that it goes by."""
+"""Groups segments by object, and gives each object its id."""
 
 import re
 from collections import defaultdict

@@ -56,5 +56,5 @@ def has_lost_digits(numbers: Sequence[str]) -> bool:
 
 
 def whole_lines(text: str) -> str:
-    """Of a file that is cut off: a last line with no end may lack digits."""
+    """Drops a last line that has no line end, since it may lack digits."""
     return text[: text.rfind("\n") + 1]

@@ -250,7 +250,7 @@ def _lost_seconds(time_s: FloatArray, given: FloatArray) -> str:
 
 
 def _cartesian(rows: Rows, layout: _StateLayout, lost: Problems) -> _Numbers:
-    """A row with no time or position loses only itself. A cell that is wrong raises InputError."""
+    """A row with no time or position is left out. A cell that is wrong raises InputError."""
     for error in rows.misshapen:
         if not isinstance(error, IncompleteRowError):
             raise error
