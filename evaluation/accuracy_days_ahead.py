@@ -12,10 +12,10 @@ from evaluation.set_aside import object_is_set_aside
 from thermocast_models import catalog
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drag.losses import Intervals
-from thermocast_models.drivers import belief, by_period
+from thermocast_models.drivers import by_period, forecast_weights
 from thermocast_models.drivers.observations import Issued
-from thermocast_models.fitting.belief import fit_belief
 from thermocast_models.fitting.decay import Histories, steadiest
+from thermocast_models.fitting.forecast_weights import fit_forecast_weights
 from thermocast_models.interval import interval_factors
 from thermocast_models.scene import Scene
 
@@ -86,19 +86,19 @@ def decay_means(training, first_s, chosen, objects):
     return Means(days.norad_id, days.end_s, days.loss_m / total, points, of_point, share)
 
 
-def believing(given):
-    return patch.object(belief, "shipped", lambda: given)
+def weighing(given):
+    return patch.object(forecast_weights, "shipped", lambda: given)
 
 
 def at_face_value():
     """Believes every forecast wholly, as other programs do."""
-    earned = belief.shipped()
-    whole = belief.Belief(
-        np.ones_like(earned.kp_forecast),
-        np.zeros_like(earned.kp_recurrence),
-        np.zeros_like(earned.flux) + np.array([0, 0, 0, 1]),
+    weights = forecast_weights.shipped()
+    whole = forecast_weights.ForecastWeights(
+        np.ones_like(weights.kp_forecast),
+        np.zeros_like(weights.kp_recurrence),
+        np.zeros_like(weights.flux) + np.array([0, 0, 0, 1]),
     )
-    return believing(whole)
+    return weighing(whole)
 
 
 def errors(means, observations, model, fit):
@@ -160,13 +160,13 @@ def print_held(means, observations, fit):
 
 
 def report(inputs):
-    """In the periods that are set aside, with a fit and a belief from the others."""
+    """In the periods that are set aside, with a fit and forecast weights from the others."""
     training, fit = inputs.training, fit_to_two_thirds(inputs)
     known, scored = training.observations, partial(is_set_aside, training)
     decay = decay_means(training, known.issued_kp.time_s[0], scored, object_is_set_aside)
     swarm = swarm_means(training.orbit_means[0], scored)
-    unforetold = replace(known, issued_kp=Issued(), issued_f107_sfu=Issued())
-    with believing(fit_belief(known, lambda time_s: ~scored(time_s))):
+    without_forecasts = replace(known, issued_kp=Issued(), issued_f107_sfu=Issued())
+    with weighing(fit_forecast_weights(known, lambda time_s: ~scored(time_s))):
         print_scores("Daily decay", decay, known, fit)
-        print_scores("Swarm A", swarm, unforetold, fit)
-        print_held(swarm, unforetold, fit)
+        print_scores("Swarm A", swarm, without_forecasts, fit)
+        print_held(swarm, without_forecasts, fit)

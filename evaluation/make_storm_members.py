@@ -30,7 +30,9 @@ from thermocast_models.scene import Scene
 
 TABLE = Path(__file__).resolve().parents[1] / "models/thermocast_models/data"
 PERIOD_S = 949_363_200, 1_758_931_200  # February 2000 to September 2025
-# Only three storms with measured wind reached 9o, so those of 9- stand for G5 too.
+# Only two storms with measured wind reached 9o, so those of 9- serve for G5 too. They are scaled up
+# to 9o by the growth from G4 to them.
+G5_SCALE = 1.11
 LOWEST_KP = (*CLASS_KP[:-1], 8.5)
 
 
@@ -118,8 +120,10 @@ def members_of(storms: Storms) -> Members:
         [at_peak @ rise_per_term(alt_km, flux_sfu) for alt_km in storm_members.HEIGHTS_KM]
         for flux_sfu in storm_members.FLUXES_SFU
     ]
+    scales = np.array([1, 1, 1, 1, G5_SCALE])
+    typical_terms *= scales[:, np.newaxis, np.newaxis]
     return Members(
-        rise=rise[np.concatenate(rows)],
+        rise=np.concatenate([scale * rise[each] for scale, each in zip(scales, rows, strict=True)]),
         storm_class=np.repeat(np.arange(len(CLASSES)), list(map(len, rows))),
         typical_rise=typical_terms @ reference,
         typical_kp=typical_kp,

@@ -10,11 +10,11 @@ from thermocast.errors import InputError
 from thermocast.validation.training import _decay
 from thermocast_models import Observations
 from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.drivers.belief import Belief
+from thermocast_models.drivers.forecast_weights import ForecastWeights
 from thermocast_models.drivers.observations import Issued, Series
-from thermocast_models.fitting.belief import fit_belief
 from thermocast_models.fitting.decay import Histories, steadiest
 from thermocast_models.fitting.density_moments import density_moments
+from thermocast_models.fitting.forecast_weights import fit_forecast_weights
 from thermocast_models.fitting.training import Training
 
 START_S = NOW_S // (60 * DAY_S) * 60 * DAY_S
@@ -71,13 +71,13 @@ def test_a_forecast_is_believed_as_far_as_it_has_been_right(right):
     kp_s, day_s = START_S + 3 * HOUR_S * np.arange(8 * days), START_S + DAY_S * np.arange(days)
     came, other = np.repeat(random.integers(0, 7, (2, days)), 8, axis=1).astype(float)
     rows = 8 * np.arange(days - 4)[:, np.newaxis] + np.arange(32)
-    foretold = (came if right else other)[rows].ravel()
+    forecast = (came if right else other)[rows].ravel()
     known = Observations(
         kp=Series(3 * HOUR_S, kp_s, came),
         f107_sfu=Series(DAY_S, day_s, random.normal(150, 3, days)),
-        issued_kp=Issued(3 * HOUR_S, np.repeat(day_s[:-4], 32), kp_s[rows].ravel(), foretold),
+        issued_kp=Issued(3 * HOUR_S, np.repeat(day_s[:-4], 32), kp_s[rows].ravel(), forecast),
         issued_f107_sfu=Issued(DAY_S, day_s, day_s + DAY_S, np.full(days, 150.0)),
     )
-    earned = Belief.from_json(fit_belief(known).to_json())
-    assert earned.kp_forecast.mean() == pytest.approx(float(right), abs=0.15)
-    assert fit_belief(replace(known, issued_kp=Issued())) is None
+    weights = ForecastWeights.from_json(fit_forecast_weights(known).to_json())
+    assert weights.kp_forecast.mean() == pytest.approx(float(right), abs=0.15)
+    assert fit_forecast_weights(replace(known, issued_kp=Issued())) is None

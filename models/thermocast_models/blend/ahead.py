@@ -2,10 +2,10 @@
 
 For each lead they are regressed on the present state, which includes the wind that has passed L1
 but not yet arrived. That forecast relaxes by itself into climatology. The Kp forecast and the Kp of
-the Sun's last turn then each add what they say beyond the Kp that the state leads one to expect,
-as far as they have earned belief:
+the last solar rotation then each add their difference from the Kp that the state predicts, times a
+fitted weight:
 
-    terms = state @ ahead + share * belief * (Kp means - state @ ahead_kp) @ ahead_kp_response
+    terms = state @ ahead + share * weight * (Kp means - state @ ahead_kp) @ ahead_kp_response
 """
 
 import numpy as np
@@ -26,12 +26,12 @@ _KP_SAMPLES = (_KP_EDGES[1:] + _KP_EDGES[:-1]) / 2
 
 
 def kp_forecast_share(lead_s: float) -> float:
-    """The wind already measured rules the first hours."""
+    """From 0 to 1. The first hours depend on the measured wind alone."""
     return float(1 - fade(np.array(lead_s), 2 * HOUR_S, 14 * HOUR_S))
 
 
 def state(drivers: Drivers, nodes: IntArray, terms: FloatArray) -> FloatArray:
-    """The storm `terms` at these nodes, and beside them whatever else foretells the next hours."""
+    """The storm `terms` at these nodes, and the other predictors of the next hours."""
 
     def mean(name: str, tau_h: float) -> FloatArray:
         return drivers.keep(
@@ -100,9 +100,9 @@ def terms_ahead(
         return expected
     node_s, usual = drivers.grid.time_s[nodes], present @ ahead_kp
     known_s = node_s[:, np.newaxis] - STEP_S
-    for kp, belief in kp_outlooks(drivers, kp_sample_times_s(node_s, lead_s), known_s):
-        news = kp_features(kp, lead_s, belief) - np.tile(kp_means(belief, lead_s), 2) * usual
-        expected += share * (news @ response)
+    for kp, weight in kp_outlooks(drivers, kp_sample_times_s(node_s, lead_s), known_s):
+        excess = kp_features(kp, lead_s, weight) - np.tile(kp_means(weight, lead_s), 2) * usual
+        expected += share * (excess @ response)
     return expected
 
 

@@ -35,8 +35,8 @@ def background_terms(
         "flux_yesterday": week_sfu[0],
         "flux_3d": flux_sfu(20, 2.5),
         "flux_8d": flux_sfu(40, 8),
-        # An active region's ultraviolet outlives its radio flux, so what the Sun showed half a
-        # turn and a whole turn ago says something of today.
+        # An active region's ultraviolet outlives its radio flux, so the flux of half a
+        # rotation and of a whole rotation ago helps to predict today's.
         "flux_half_turn_ago": flux_sfu(7, lag_days=10),
         "flux_turn_ago": flux_sfu(9, lag_days=22),
         "flux_120d": flux_sfu(365, 120),

@@ -110,7 +110,7 @@ BACKGROUND = layout_of(
     (["trend"], ALL_SCALES, 0.5),
     ([*FLUX, "flux_floor_2d", "flux_floor_7d"], EVERYWHERE, 1),
     (["flux_120d*cycle"], EVERYWHERE, 10),
-    # Ordinary days ask for this one, and the great storms' large spots speak against it.
+    # This term fits ordinary days but not the large sunspots of great storms, so it is damped.
     (["flux_yesterday*cycle"], EVERYWHERE, 400),
     (["flux_3d"], ["heights*flat", "level*flat"], 1),
     (SEASONS, ["thermal*flat", "level*flat"], 1),

@@ -46,7 +46,7 @@ def scales_at(
     above_km, temperature_k = maximum(alt_km - 100.0, 0.0), maximum(temperature_k, 500.0)
     beyond_km = maximum(above_km - 700.0, 0.0)
     level_km = above_km - beyond_km + 100.0 + 100.0 * tanh(beyond_km / 100.0)
-    # Hot oxygen does not answer to the temperature of the rest, so it is left out.
+    # Hot oxygen does not respond to the temperature of the rest, so it is left out.
     mass_amu = 16.0 * (1.0 - hot_oxygen) + 12.0 * (molecular - light)
     geopotential_km = (level_km - 120.0) * 6477.0 / (6357.0 + level_km)
     count = mass_amu * (9.45 / 8.314) * (geopotential_km - 25.0) / temperature_k - 0.8

@@ -1,4 +1,4 @@
-"""The thermosphere's memory of the wind and of the ground indices.
+"""The thermosphere's delayed response to the wind and to the ground indices.
 
 The air is a store of heat, which each input Q fills and which nitric oxide empties:
 
@@ -97,7 +97,7 @@ def _coolant(mean: Mean) -> FloatArray:
 
 
 def _from_means(mean: Mean) -> dict[str, FloatArray]:
-    # The chill is bounded, and halved while a great storm goes on for days, or that would fade.
+    # The chill is bounded, and halved while a great storm goes on for days, or it would fade.
     # No such storm is in the data, so the half is a judgement.
     lasting = np.minimum(mean("driving", 3, 0), mean("driving", 48, 0))
     felt = (1 + fade(lasting, 0.8, 2.4)) / 2
@@ -109,7 +109,7 @@ def _from_means(mean: Mean) -> dict[str, FloatArray]:
         "root_pressure_1h": mean("root_pressure", 1, 0),
         "root_heat_1h": np.sqrt(np.abs(mean("heat", 1, 0))),
         "root_heat_3h": np.sqrt(np.abs(mean("heat", 3, 0))),
-        # These three only help to foretell the others.
+        # These three are only predictors for the forecast.
         "coolant": _coolant(mean),
         "root_heat_72h": np.sqrt(np.abs(mean("heat", 72, 0))),
         "root_ap_2h": mean("root_ap", 2, 0),

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray, IntArray, seconds
-from thermocast_models.drivers.grid import Remembered, latest_index, within
+from thermocast_models.drivers.grid import CachedLookup, latest_index, within
 from thermocast_models.drivers.observations import Series
 
 FLUX_MEMORY_S = 400 * DAY_S
@@ -15,8 +15,8 @@ ORDINARY_SFU = 120.0
 _KNOWN_FROM_S = 21 * HOUR_S
 _LONGEST_MEAN_DAYS = 365
 _BURST_RATIO = 1.3  # The Sun's slow flux hardly ever exceeds the day before by this much.
-_DROPOUT_RATIO = 0.5  # Nor has it ever halved in a day.
-_DAILY_RISE = 1.1  # A brisk but common rise.
+_DROPOUT_RATIO = 0.5  # It has never halved in a day.
+_DAILY_RISE = 1.1  # A fast but common rise.
 
 
 class Flux:
@@ -35,12 +35,12 @@ class Flux:
         self._observed_sfu = np.where(self._latest < 0, np.nan, daily_sfu[self._latest])
         slow_sfu = np.where(self._latest < 0, ORDINARY_SFU, _capped(daily_sfu)[self._latest])
         self._daily_sfu = np.clip(slow_sfu, 60, 320)
-        self._remembered = Remembered(partial(_locate_day, self._first_day, count))
+        self._lookup = CachedLookup(partial(_locate_day, self._first_day, count))
         self._means: dict[tuple[float, int], FloatArray] = {}
 
     def _day(self, time_s: ArrayLike) -> tuple[IntArray, FloatArray]:
         """The newest day known at each time, and the part of a day since it became so."""
-        return self._remembered(seconds(time_s))
+        return self._lookup(seconds(time_s))
 
     def next_value_s(self, time_s: FloatArray) -> FloatArray:
         """When the next day's value becomes known."""
@@ -101,7 +101,7 @@ def _locate_day(first_day: int, count: int, time_s: FloatArray) -> tuple[IntArra
 def _capped(daily_sfu: FloatArray) -> FloatArray:
     """A radio burst during the measurement says nothing of the ultraviolet. NaN stays NaN.
 
-    A burst is a leap above both the last sound day and the median of the three before. The median
+    A burst is a jump above both the last valid day and the median of the three before. The median
     alone lags a new active region, which can double the flux in a week.
     """
     days = np.flatnonzero(np.isfinite(daily_sfu))

@@ -49,11 +49,11 @@ class Grid:
 
     def locate(self, time_s: ArrayLike) -> tuple[IntArray, FloatArray]:
         """The node before each time and the way to the next, from 0 to 1. The ends are held."""
-        return self._remembered(seconds(time_s))
+        return self._lookup(seconds(time_s))
 
     @cached_property
-    def _remembered(self) -> "Remembered":
-        return Remembered(partial(_locate, self.first, self.count))
+    def _lookup(self) -> "CachedLookup":
+        return CachedLookup(partial(_locate, self.first, self.count))
 
     def interpolate(self, values: FloatArray, time_s: ArrayLike) -> FloatArray:
         before, fraction = self.locate(time_s)
@@ -67,7 +67,7 @@ def _locate(first: int, count: int, time_s: FloatArray) -> tuple[IntArray, Float
     return before, position - before
 
 
-class Remembered:
+class CachedLookup:
     """A look-up of times that keeps its answers, since every driver asks for the same times.
 
     It keeps many for a few times each, and the last for a batch.

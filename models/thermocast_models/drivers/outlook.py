@@ -3,7 +3,8 @@
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
-from thermocast_models.drivers import activity, belief, storm_members
+from thermocast_models.drivers import activity, forecast_weights, storm_members
+from thermocast_models.drivers.forecast_weights import FLUX_LEADS_DAYS, hats
 from thermocast_models.drivers.grid import fade, within
 from thermocast_models.drivers.observations import Issued, Series
 from thermocast_models.drivers.storm_forecasts import CLASSES
@@ -11,7 +12,7 @@ from thermocast_models.drivers.timeline import MEANS, Drivers
 
 _PERSISTENCE_S = 8 * HOUR_S
 _KP_SPAN_S = 3 * HOUR_S
-_TURN_S, _RECURRING_S = 27 * DAY_S, 18 * HOUR_S
+_ROTATION_S, _RECURRING_S = 27 * DAY_S, 18 * HOUR_S
 _HIGHEST_RECURRING_KP = 5.0
 _HIGHEST_MINOR_KP, _HIGHEST_CALM_KP = 16 / 3, 3.0
 
@@ -19,7 +20,7 @@ _HIGHEST_MINOR_KP, _HIGHEST_CALM_KP = 16 / 3, 3.0
 def _forecast(
     live: Series, issued: Issued, span_s: float, time_s: FloatArray, known_s: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The forecast that stood at `known_s`, and how far it covers each time, from 0 to 1."""
+    """The forecast that was current at `known_s`, and how far it covers each time, from 0 to 1."""
     time_s, known_s = np.broadcast_arrays(time_s, known_s)
     if not len(issued):
         return _interpolated(live, span_s, time_s)
@@ -46,7 +47,7 @@ def _interpolated(
 def issued_kp(
     drivers: Drivers, time_s: FloatArray, known_s: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The Kp forecast as it stood at `known_s`, and how far it covers each time, from 0 to 1.
+    """The Kp forecast that was current at `known_s`, and how far it covers each time, from 0 to 1.
 
     A scenario takes the place of any storm in it.
     """
@@ -58,14 +59,15 @@ def issued_kp(
 def recurring_kp(
     drivers: Drivers, time_s: FloatArray, known_s: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The mean Kp of the day and a half about one turn of the Sun earlier, and the share of it
-    that was measured by `known_s`. Fast streams come again and eruptions do not, so it is capped.
+    """The mean Kp of the day and a half one solar rotation earlier, and the share of it that
+    was measured by `known_s`. It is capped, since fast streams recur and eruptions do not.
     """
     kp = drivers.observations.kp
     if not len(kp):
         return np.zeros(np.shape(time_s)), np.zeros(np.shape(time_s))
     edges_s = [
-        np.minimum(time_s - _TURN_S + side * _RECURRING_S, known_s - _KP_SPAN_S) for side in (-1, 1)
+        np.minimum(time_s - _ROTATION_S + side * _RECURRING_S, known_s - _KP_SPAN_S)
+        for side in (-1, 1)
     ]
     # Sums over time, level across a gap, so that a window slides without a step.
     knots_s = np.column_stack([kp.time_s - _KP_SPAN_S, kp.time_s]).ravel()
@@ -83,12 +85,12 @@ def recurring_kp(
 def kp_outlooks(
     drivers: Drivers, time_s: FloatArray, known_s: FloatArray
 ) -> list[tuple[FloatArray, FloatArray]]:
-    """The Kp of the forecast and of the Sun's last turn, each with its fitted weight.
+    """The Kp of the forecast and of the last solar rotation, each with its fitted weight.
 
     The remaining weight goes to what usually follows the present state. The forecast is capped at
     G1, since a greater storm enters through the mixture, with its chance.
     """
-    weights, lead_s = belief.shipped(), time_s - known_s
+    weights, lead_s = forecast_weights.shipped(), time_s - known_s
     forecast, covered = issued_kp(drivers, time_s, known_s)
     forecast = np.minimum(forecast, _HIGHEST_MINOR_KP)
     recurring, seen = recurring_kp(drivers, time_s, known_s)
@@ -107,13 +109,15 @@ def forecast_kp(
     """
     known_s = np.array(drivers.end_s) if known_s is None else known_s
     kp, covered = issued_kp(drivers, time_s, known_s)
-    share = covered * belief.shipped().in_kp_forecast(time_s - known_s, kp)
+    share = covered * forecast_weights.shipped().in_kp_forecast(time_s - known_s, kp)
     return activity.ORDINARY_KP + share * (kp - activity.ORDINARY_KP), covered
 
 
-def flux_signs(drivers: Drivers, known_s: FloatArray, days: FloatArray) -> FloatArray:
-    """What foretells ln(F10.7 `days` after the last known one / that one), along a last axis: the
-    way back to the 81-day mean, the like change a turn ago, the trend, and the forecast's change.
+def flux_predictors(drivers: Drivers, known_s: FloatArray, days: FloatArray) -> FloatArray:
+    """The predictors of ln(F10.7 `days` after the last known value / that value), on a last axis.
+
+    They are the distance to the 81-day mean, the change over the same days one rotation earlier,
+    the trend, and the change in SWPC's forecast.
     """
     known, flux = drivers.observations, drivers.flux
     last_s = flux.next_value_s(known_s) - DAY_S
@@ -124,7 +128,7 @@ def flux_signs(drivers: Drivers, known_s: FloatArray, days: FloatArray) -> Float
     forecasts = known.f107_forecast_sfu, known.issued_f107_sfu, DAY_S
 
     def of_the_past() -> tuple[FloatArray, ...]:
-        # A past outlook may be a week old, and its level is then far off, though its course is not.
+        # An outlook may be a week old. Its level is then far off, so only its change is used.
         from_sfu, had = _forecast(Series(), *forecasts[1:], last_s - DAY_S / 2, known_s)
         now_sfu = sfu(0)
         from_sfu = within(np.where(had == 1, from_sfu, now_sfu), 60, 320)
@@ -134,14 +138,14 @@ def flux_signs(drivers: Drivers, known_s: FloatArray, days: FloatArray) -> Float
     to_mean, trend, turn_ago_sfu, from_sfu = drivers.keep_last(
         ("flux", np.size(known_s) > 1), key, of_the_past
     )
-    foretold_sfu, covered = _forecast(*forecasts, last_s + (days - 0.5) * DAY_S, known_s)
-    signs = (
+    forecast_sfu, covered = _forecast(*forecasts, last_s + (days - 0.5) * DAY_S, known_s)
+    predictors = (
         to_mean,
         np.log(sfu(days - 26, 3) / turn_ago_sfu),
         trend,
-        covered * np.log(within(foretold_sfu, 60, 320) / from_sfu),
+        covered * np.log(within(forecast_sfu, 60, 320) / from_sfu),
     )
-    return np.stack(np.broadcast_arrays(*signs), axis=-1)
+    return np.stack(np.broadcast_arrays(*predictors), axis=-1)
 
 
 def expected_flux_sfu(
@@ -158,11 +162,11 @@ def expected_flux_sfu(
     unknown_days = np.maximum(time_s - flux.next_value_s(known_s), 0) / DAY_S
     if not unknown_days.any():
         return mean_sfu
-    # The middle one of the unknown days in the mean stands for them all.
+    # The middle day represents all the unknown days in the mean.
     last_day = np.maximum(unknown_days, 1)
     days = last_day - np.minimum(last_day - 1, min(window_days - 1, 2 * tau_days)) / 2
-    weights = belief.hats(days, belief.FLUX_LEADS_DAYS) @ belief.shipped().flux
-    change = np.sum(weights * flux_signs(drivers, known_s, days), axis=-1)
+    weights = hats(days, FLUX_LEADS_DAYS) @ forecast_weights.shipped().flux
+    change = np.sum(weights * flux_predictors(drivers, known_s, days), axis=-1)
     coming_sfu = within(flux.mean_sfu(known_s, ramp_s=0) * np.exp(change), 60, 320)
     share = np.maximum(
         np.minimum(unknown_days / window_days, 1), -np.expm1(-unknown_days / tau_days)

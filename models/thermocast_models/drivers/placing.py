@@ -41,7 +41,7 @@ class Placed:
         return Signal(now, np.where(self.revised, 1.0, now), self.learns)
 
     def signal(self, now: FloatArray) -> Signal:
-        """The quantity, believed to be `now` until a coarse sample says otherwise."""
+        """The quantity, with the provisional value `now` until a coarse sample replaces it."""
         return Signal(now, np.where(self.revised, self.final, now), self.learns)
 
     def faded_to(self, fallback: FloatArray | float, fresh_s: float, gone_s: float) -> Signal:

@@ -17,13 +17,13 @@ _BASELINE_WINDOW_S = 5 * DAY_S
 DST_FILLS_NT = (-999.0, -999.9, -999.99)
 _LARGEST_LEAP_NT = 350.0  # From one sample to the next. The great storms fell by under 250 an hour.
 _FASTEST_FALL_NT_S = 150 / HOUR_S  # What a gap adds to that.
-_BORNE_OUT_S = HOUR_S / 2
+_CONFIRMED_S = HOUR_S / 2
 
 
 def credible(index_nt: Series) -> Series:
-    """Without fill values, and without leaps down to a depth that no known storm reached so fast.
+    """Without fill values, and without drops that are faster than in any known storm.
 
-    A leap stands once it has lasted and the values still move, which a stuck sensor's do not.
+    A drop is accepted once it has lasted and the values still vary, as a stuck sensor's do not.
     """
     time_s, value = index_nt.time_s, index_nt.value
     deep = np.flatnonzero(value < -_LARGEST_LEAP_NT)
@@ -35,7 +35,7 @@ def credible(index_nt: Series) -> Series:
         sound = row - 1 if row and kept[row - 1] else sound
         gap_s = time_s[row] - time_s[row - 1] - index_nt.span_s if row else 0.0
         lowest_nt = value[sound] - _LARGEST_LEAP_NT - _FASTEST_FALL_NT_S * gap_s
-        lasts = time_s[row] - time_s[sound + 1] >= _BORNE_OUT_S and value[row] != value[row - 1]
+        lasts = time_s[row] - time_s[sound + 1] >= _CONFIRMED_S and value[row] != value[row - 1]
         kept[row] = value[row] not in DST_FILLS_NT and (
             sound < 0 or value[row] >= lowest_nt or lasts
         )
@@ -66,9 +66,9 @@ class RingCurrent:
         self.merged = merge(grid, self.sources.values())
 
     def _without_offset(self, usgs: Placed, kyoto: Placed) -> Placed:
-        """USGS's baseline is its own. It is set by Kyoto's, or failing that by the model's."""
+        """Removes the offset of USGS's baseline from Kyoto's, or else from the model's."""
         usgs_on = usgs.presence(0, 1).now
-        # The model is trusted little, and least in storms, where it is often far off.
+        # The model has little weight, and least in storms, where it is often far off.
         model_weight = 0.02 * usgs_on / (1 + (self._modelled_nt / 30) ** 2)
         usgs_nt = Signal.prompt(usgs.held)
         weight = Signal.of(np.multiply, kyoto.presence(0, 1), Signal.prompt(usgs_on))
@@ -84,7 +84,7 @@ class RingCurrent:
         return replace(usgs, held=usgs.held - offset_nt, final=usgs.final - offset_nt)
 
     def signal_nt(self) -> Signal:
-        """The last measurement, carried on by the model's change since, and fading into it."""
+        """The last measurement, plus the model's change since then. It fades into the model."""
         merged, grid = self.merged, self._grid
         since_s = np.minimum(merged.age_s + merged.span_s / 2, 2 * GONE_S)
         then = np.maximum(grid.nodes - (since_s / STEP_S).astype(np.int64), 0)

@@ -1,8 +1,8 @@
 """Running means of a quantity whose samples may become known late.
 
-An hourly value is unknown until its hour ends. Until then a stand-in drives the means. Once the
-value is known, the means become what they would have been with it in its true place. So hourly
-and one-minute data give means with the same timing.
+An hourly value is unknown until its hour ends, so a provisional value drives the means until
+then. Once the value is known, the means become what they would have been with it in its true
+place. So hourly and one-minute data give means with the same timing.
 """
 
 from collections.abc import Callable
@@ -39,7 +39,7 @@ def decaying_sum(inflow: FloatArray, decay: float | FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Signal:
-    """At each node: the value believed `now`, the `final` one, and the node that `learns` it."""
+    """At each node: the provisional value `now`, and the `final` one, known at node `learns`."""
 
     now: FloatArray
     final: FloatArray

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thermocast_models.arrays import HOUR_S, FloatArray
-from thermocast_models.drivers.belief import hats
+from thermocast_models.drivers.forecast_weights import hats
 from thermocast_models.drivers.grid import fade
 from thermocast_models.drivers.storm_forecasts import CLASSES
 
@@ -27,7 +27,7 @@ RISES = np.arange(-0.4, 2.41, 0.05)  # the bins of `Members.histograms`
 
 
 def share_by_lead(lead_s: FloatArray | float) -> FloatArray:
-    """How much of a member's effect counts. The measured wind rules the first hours."""
+    """How much of a member's effect counts. The first hours depend on the measured wind."""
     return 1 - fade(np.asarray(lead_s), HOUR_S, 5 * HOUR_S)
 
 

@@ -87,7 +87,7 @@ def shipped() -> Odds:
     return Odds(**json.loads(text)["odds"])
 
 
-class Prediction(NamedTuple):
+class StormPrediction(NamedTuple):
     """A predicted arrival, or one day of SWPC's watch or Kp forecast, until it is replaced.
 
     `issued_s` is -inf for the live Kp forecast, which has no date. `kp` is the highest predicted.
@@ -158,7 +158,7 @@ class StormWatch:
     onset: Onset | None
     under_way: bool
     heard: bool
-    predictions: tuple[Prediction, ...]
+    predictions: tuple[StormPrediction, ...]
 
 
 def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> StormWatch:
@@ -194,7 +194,7 @@ def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> St
     )
 
 
-def _class_to_plan_for(watched: list[Prediction], odds: Odds) -> str:
+def _class_to_plan_for(watched: list[StormPrediction], odds: Odds) -> str:
     """The worst class with a fair chance. It does not fall as the predicted time passes."""
     count = (
         np.max([each.expected_count(odds) for each in watched], axis=0) + odds.background_count()
@@ -202,7 +202,7 @@ def _class_to_plan_for(watched: list[Prediction], odds: Odds) -> str:
     return CLASSES[max(int(np.sum(-np.expm1(-count) >= _HEADLINE_CHANCE)) - 1, 0)]
 
 
-def _onset(watched: list[Prediction], time_s: float, odds: Odds) -> Onset:
+def _onset(watched: list[StormPrediction], time_s: float, odds: Odds) -> Onset:
     """Given that the storm has not yet begun. Each prediction weighs as its count of G3."""
     times_s = time_s + np.arange(0, 2 * HORIZON_S, HOUR_S / 4)
     before = np.sum(
@@ -231,7 +231,7 @@ def present_kp(drivers: Drivers) -> FloatArray:
 
 def standing(
     drivers: Drivers, time_s: FloatArray
-) -> Iterator[tuple[Prediction, IntArray, FloatArray]]:
+) -> Iterator[tuple[StormPrediction, IntArray, FloatArray]]:
     """Each prediction, the indices of the times at which it stands, and how far its storm is still
     awaited at each: from 1, down to 0 once a storm of about the predicted size has been measured.
     """
@@ -244,7 +244,7 @@ def standing(
                 yield prediction, rows, _awaited(drivers, prediction, time_s[rows])
 
 
-def _awaited(drivers: Drivers, prediction: Prediction, time_s: FloatArray) -> FloatArray:
+def _awaited(drivers: Drivers, prediction: StormPrediction, time_s: FloatArray) -> FloatArray:
     match_from_s = prediction.onset_s - _EARLIEST_MATCH_S
     window = slice(*np.searchsorted(drivers.grid.time_s, [match_from_s, time_s.max() + HOUR_S]))
     kp = present_kp(drivers)[window]
@@ -256,7 +256,7 @@ def _awaited(drivers: Drivers, prediction: Prediction, time_s: FloatArray) -> Fl
     return fade(highest_kp, needed_kp - 1, needed_kp + 1)
 
 
-def _predictions(drivers: Drivers) -> list[Prediction]:
+def _predictions(drivers: Drivers) -> list[StormPrediction]:
     known, found = drivers.observations, []
     storms = known.storms.between(drivers.grid.time_s[0], math.inf)
     next_issue_s: dict[object, float] = {}
@@ -265,12 +265,14 @@ def _predictions(drivers: Drivers) -> list[Prediction]:
         span_s = arrival.issued_s, next_issue_s.get(key, math.inf)
         next_issue_s[key] = arrival.issued_s
         if (onset_s := arrival.arrival_s) is not None:
-            found.append(Prediction("arrival", *span_s, onset_s, arrival.kp_high, arrival.event_id))
+            found.append(
+                StormPrediction("arrival", *span_s, onset_s, arrival.kp_high, arrival.event_id)
+            )
     replaced_s = math.inf
     for watch in sorted(storms.watches, key=lambda each: each.issued_s)[::-1]:
         span_s, replaced_s = (watch.issued_s, replaced_s), watch.issued_s
         days = [(day_s + _WATCH_DAY_ONSET_S, 4.0 + level) for day_s, level in watch.days if level]
-        found += [Prediction("swpc_watch", *span_s, *day) for day in _new_storms(days)]
+        found += [StormPrediction("swpc_watch", *span_s, *day) for day in _new_storms(days)]
     if not len(known.issued_kp):
         since_yesterday = known.kp_forecast.between((drivers.end_s // DAY_S - 1) * DAY_S, math.inf)
         return found + _storm_days(since_yesterday, -math.inf, math.inf)
@@ -280,14 +282,15 @@ def _predictions(drivers: Drivers) -> list[Prediction]:
     return found
 
 
-def _storm_days(forecast: Series, issued_s: float, replaced_s: float) -> list[Prediction]:
+def _storm_days(forecast: Series, issued_s: float, replaced_s: float) -> list[StormPrediction]:
     """The storms in a Kp forecast."""
     stormy = forecast.value >= CLASS_KP[0]
     start_s, kp = forecast.time_s[stormy] - 3 * HOUR_S, forecast.value[stormy]
     days = (start_s // DAY_S == day for day in np.unique(start_s // DAY_S))
     peaks = [(float(start_s[day][0]), float(kp[day].max())) for day in days]
     return [
-        Prediction("swpc_kp_forecast", issued_s, replaced_s, *day) for day in _new_storms(peaks)
+        StormPrediction("swpc_kp_forecast", issued_s, replaced_s, *day)
+        for day in _new_storms(peaks)
     ]
 
 

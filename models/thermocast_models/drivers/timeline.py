@@ -22,8 +22,8 @@ from thermocast_models.drivers.wind import WindAtEarth
 _Kept = TypeVar("_Kept")
 
 LONGEST_WINDOW_S = 12 * DAY_S
-MEMORY_S = 24 * DAY_S  # That, 48 h of lags, and the time for Dst's baseline and model to settle.
-KP_MEMORY_S = 29 * DAY_S  # A turn of the Sun, for the forecast.
+MEMORY_S = 24 * DAY_S  # The longest window, 48 h of lags, and time for Dst's baseline to settle.
+KP_MEMORY_S = 29 * DAY_S  # One solar rotation, for the forecast.
 
 KP_FRESH_S = HOUR_S
 KP_GONE_S = 9 * HOUR_S
@@ -45,7 +45,7 @@ _COUPLINGS = {
 _OF_THE_WIND = ("by_gsm_nt", "bz_gsm_nt", "speed_km_s", "density_cm3", "pressure_npa", "unresolved")
 _FLUX_WINDOW_DAYS = {"f107_sfu": 1, "f107_mean_sfu": 81}
 _PERIOD_S = 360 * DAY_S
-_LEAST_WEIGHT = 0.05  # With less of a mean's weight measured, the fallbacks come into it.
+_LEAST_WEIGHT = 0.05  # If less of a mean is measured, fallback values make up the rest.
 
 
 def compute_drivers(observations: Observations, start_s: float, end_s: float) -> "Drivers":

@@ -11,8 +11,7 @@ from thermocast_models.drivers import coupling
 from thermocast_models.drivers.grid import Grid, fade
 from thermocast_models.drivers.observations import Series
 from thermocast_models.drivers.placing import BRIDGED_S, Placed, merge, place
-from thermocast_models.drivers.plasma_check import likely_speed_km_s
-from thermocast_models.drivers.propagation import ORDINARY_SPEED_KM_S, Propagated
+from thermocast_models.drivers.propagation import ORDINARY_SPEED_KM_S, Propagated, likely_speed_km_s
 from thermocast_models.drivers.signal import Signal
 
 FIELD_GONE_S = 2 * HOUR_S
@@ -47,7 +46,7 @@ class WindAtEarth:
 
     @cached_property
     def field_present(self) -> Signal:
-        """The trust in the last field sample, which fades once the next is overdue."""
+        """The weight of the last field sample, which falls to 0 once the next is overdue."""
         return self.bz.presence(BRIDGED_S, FIELD_GONE_S)
 
     @cached_property

@@ -12,10 +12,10 @@ from thermocast.validation.report import score_table
 from thermocast.validation.training import read_training
 from thermocast_models import interval
 from thermocast_models.blend import fit as blend_fit
-from thermocast_models.drivers import belief
+from thermocast_models.drivers import forecast_weights
 from thermocast_models.fitting import blend
-from thermocast_models.fitting.belief import fit_belief
 from thermocast_models.fitting.cross_validation import CrossValidation, drivers_for, refit_all
+from thermocast_models.fitting.forecast_weights import fit_forecast_weights
 from thermocast_models.fitting.intervals import IntervalFitter
 from thermocast_models.fitting.scores import Scores, mean_scores, score_track
 from thermocast_models.fitting.training import Training
@@ -23,7 +23,7 @@ from thermocast_models.fitting.typical import fit_typical
 
 _EXISTING = click.Path(exists=True, path_type=Path)
 _NEEDED = {
-    belief.FILE_NAME: "years of past forecasts of Kp and F10.7",
+    forecast_weights.FILE_NAME: "years of past forecasts of Kp and F10.7",
     "typical_by_kp.json": "Dst or hours at Kp 9",
 }
 
@@ -96,9 +96,9 @@ def _fit_and_write(training: Training, out: Path) -> CrossValidation:
         validation = CrossValidation(fitter)
         widths = IntervalFitter(validation, on_step=lambda: show(next(steps))).fit()
         refits = refit_all(fitter)
-    earned = fit_belief(training.observations)
+    weights = fit_forecast_weights(training.observations)
     texts = {
-        belief.FILE_NAME: earned.to_json() if earned else None,
+        forecast_weights.FILE_NAME: weights.to_json() if weights else None,
         interval.FILE_NAME: widths.to_json(),
         "handy.json": refits.handy.to_json(),
         "ma.json": refits.ma.to_json(),

@@ -14,7 +14,7 @@ from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.drag.effects import drag_effects, running_integral
 from thermocast_models.drag.thrust import hold_by_thrust
 from thermocast_models.drivers import compute_drivers
-from thermocast_models.drivers.belief import hats
+from thermocast_models.drivers.forecast_weights import hats
 from thermocast_models.drivers.storm_forecasts import Scenario
 from thermocast_models.estimate import Atmosphere
 from thermocast_models.orbits.propagation import Orbits

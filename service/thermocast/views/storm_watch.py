@@ -13,7 +13,7 @@ from thermocast.times import iso_time
 from thermocast.views.quality import with_reason
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.drivers.storm_forecasts import CLASS_WORDS
-from thermocast_models.drivers.storm_watch import Prediction, StormWatch, is_heard, storm_watch
+from thermocast_models.drivers.storm_watch import StormPrediction, StormWatch, is_heard, storm_watch
 
 _SOURCE_NAMES = {"arrivals": "DONKI's predicted arrivals", "watches": "SWPC's storm watches"}
 _LISTED_SOURCES = 10
@@ -59,7 +59,7 @@ def _rounded(chances: dict[str, float]) -> StormChances:
     return cast(StormChances, {name: round(chance, 4) for name, chance in chances.items()})
 
 
-def _source(prediction: Prediction) -> StormSource:
+def _source(prediction: StormPrediction) -> StormSource:
     return {
         "kind": prediction.source,
         "event_id": prediction.event_id or None,

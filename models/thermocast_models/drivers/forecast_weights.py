@@ -1,4 +1,4 @@
-"""How far SWPC's forecasts and the Sun's last turn have earned belief. `thermocast fit` fits it."""
+"""The fitted weights of SWPC's forecasts and of the last solar rotation, from `thermocast fit`."""
 
 import json
 from dataclasses import dataclass
@@ -24,9 +24,9 @@ def hats(values: FloatArray, knots: tuple[float, ...]) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
-    """`kp_forecast` is the forecast's share in what to expect, by lead and by the Kp foretold, and
-    `kp_recurrence` the share of the last turn's Kp, by lead. `flux` weighs `outlook.flux_signs`.
+class ForecastWeights:
+    """`kp_forecast` is the weight of SWPC's Kp, by lead and by the size of that Kp. `kp_recurrence`
+    is the weight of the Kp one rotation earlier, by lead. `flux` weighs `outlook.flux_predictors`.
     """
 
     kp_forecast: FloatArray
@@ -50,5 +50,7 @@ class Belief:
 
 
 @cache
-def shipped() -> Belief:
-    return Belief.from_json(files("thermocast_models").joinpath("data", FILE_NAME).read_text())
+def shipped() -> ForecastWeights:
+    return ForecastWeights.from_json(
+        files("thermocast_models").joinpath("data", FILE_NAME).read_text()
+    )
