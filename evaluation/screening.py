@@ -28,7 +28,12 @@ def report(inputs):
     print_table(
         ["Real sets", "Count", "Unconfirmed", "Of those, refuted by the next set"],
         [
-            [name, f"{own.sum():,}", f"{flagged[own].mean():.3%}", f"{wrong[own & flagged].mean():.0%}"]
+            [
+                name,
+                f"{own.sum():,}",
+                f"{flagged[own].mean():.3%}",
+                f"{wrong[own & flagged].mean():.0%}",
+            ]
             for name, own in groups.items()
         ],
     )

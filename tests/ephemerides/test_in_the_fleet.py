@@ -156,7 +156,8 @@ def test_the_catalogues_sets_take_over_only_after_the_ephemeris(store, file):
     during, after = (at(source, each + 60, 90001) for each in epochs_s)
     assert during["position"]["alt_km"] < 400 < after["position"]["alt_km"]
     assert during["drag"]["ballistic_m2_kg"] == 0.025
-    assert after["quality"]["reasons"] == []
+    (reason,) = after["quality"]["reasons"]  # the ephemeris ended far lower
+    assert "from its history in semi-major axis" in reason
 
 
 def test_a_launch_that_slips_leaves_no_orbit_behind(store, file):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from tests.feeds.service import NOW_S
 from tests.support.may_2024 import tag
 from thermocast.feeds.catalog import FEEDS
-from thermocast.feeds.changes import Version
 from thermocast.feeds.sources.celestrak_indices import KP_COLUMNS
+from thermocast.feeds.table import TableVersion
 
 TIMES = st.integers(0, 40).map(lambda n: tag(NOW_S - n * n * 50))
 ANYTHING = st.recursive(
@@ -105,7 +105,7 @@ def test_order_and_duplicates_change_nothing(feed, rows, data):
 )
 def test_the_changed_part_holds_every_new_record(old, edits, indent):
     def version(values):
-        return Version.of(json.dumps([{"n": n} for n in values], indent=indent).encode())
+        return TableVersion.of(json.dumps([{"n": n} for n in values], indent=indent).encode())
 
     new = [edits.get(index, value) for index, value in enumerate(old)]
     part = json.loads(version(new).changed_part(frozenset(version(old).hashes)))

@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import structlog
 
-from thermocast.feeds.feed import FeedHealth
+from thermocast.feeds.feed import FeedHealth, Status
 from thermocast.feeds.http import Client, FetchError, Reply
 from thermocast.feeds.ledger import UPDATE_S, Downloads, Entry, Ledger
 from thermocast.feeds.reader import FeedReader
 from thermocast.feeds.sources import elements
-from thermocast.feeds.status import Status
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.orbits.elements import ElementSet
@@ -125,7 +124,7 @@ class Celestrak:
         return replace(status, newest_s=max(epochs_s, default=None), error=error).health(now_s)
 
     def _hold_on(self, queries: list[str], now_s: float) -> str | None:
-        """What keeps these waiting. To wait for one's turn with data in hand is no fault."""
+        """Why these requests must wait. Waiting for a turn is no error if data are stored."""
         if self._ledger.is_resting(now_s):
             queries = [query for query in queries if self._entry(query).newest_s is None]
         is_wanted = any(self._is_due(query, now_s) for query in queries)
@@ -141,7 +140,7 @@ class Celestrak:
         # Lazily: which objects need a request of their own is known once the groups are in.
         yield from self._groups()
         others = [*self._readers, *self._calibrator_groups]
-        yield from filter(self._ledger.entry, others)  # so that no fleet can crowd them out
+        yield from filter(self._ledger.entry, others)  # first, or a fleet may starve them
         singles = sorted(self._uncovered(), key=lambda query: self._entry(query).attempt_s)
         first = self._ledger.budget.requests_per_update // 2
         yield from singles[:first]
@@ -211,7 +210,7 @@ class Celestrak:
         return outcome
 
     def _accept(self, query: str, entry: Entry, reply: Reply) -> str | None:
-        """Hands on the elements in a reply, or says why there are none."""
+        """Delivers the elements in a reply. Returns the error, if there are none."""
         if elements.is_not_updated(reply.body) and entry.newest_s is not None:
             return None
         if notice := elements.notice(reply.body):
@@ -268,7 +267,7 @@ class Celestrak:
             entry.wait_s = min(max(UPDATE_S, 2 * last_wait_s, outcome.retry_after_s), DAY_S)
         elif outcome.status not in (200, 304) and not elements.is_not_updated(outcome.body):
             reason = f"CelesTrak refused a request ({outcome.refusal()})"
-            log.error("CelesTrak is left alone; this needs a person's attention", reason=reason)
+            log.error("requests to CelesTrak are paused; check the reason", reason=reason)
             ledger.stop(
                 query, entry, reason, max(UPDATE_S, min(outcome.retry_after_s, DAY_S)), size
             )

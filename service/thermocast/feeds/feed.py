@@ -1,13 +1,16 @@
-"""What a feed is, and how it can be doing."""
+"""The definition of a feed, and the record of its requests and failures."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
+import structlog
+
 from thermocast.messages import FeedState
 from thermocast_models.arrays import MINUTE_S
 
 _Parsed = TypeVar("_Parsed")
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +30,7 @@ class Feed(Generic[_Parsed]):
     cadence_s: float | None  # None: the configured `poll_seconds`
     stale_after_s: float
     horizon_s: float = 0.0  # how far a new forecast reaches
-    early_s: float = 5 * MINUTE_S  # how far a stamp may pass the clock: a running interval, skew
+    early_s: float = 5 * MINUTE_S  # how far a time tag may be ahead of our clock
     standby_for: tuple[str, ...] = ()  # polled only while one of these feeds is in trouble
     has_running_interval: bool = False  # its last row may average an interval that has not ended
     mostly_repeats: bool = False  # then only the records that have changed are parsed
@@ -44,3 +47,44 @@ class FeedHealth:
     error: str | None
     requests: int
     failures: int
+
+
+@dataclass
+class Status:
+    """Counts one feed's failures, and logs when it fails or recovers.
+
+    `newest_s` is the newest usable time tag. For a forecast it is the estimated issue time.
+    """
+
+    name: str
+    stale_after_s: float
+    newest_s: float | None = None
+    error: str | None = None
+    warning: str | None = None
+    requests: int = 0
+    failures: int = 0
+    failures_in_a_row: int = 0
+
+    def succeeded(self) -> None:
+        if self.error is not None:
+            log.info("feed recovered", feed=self.name)
+        self.error = None
+        self.failures_in_a_row = 0
+
+    def failed(self, reason: str) -> None:
+        if reason != self.error:
+            log.warning("feed failing", feed=self.name, reason=reason)
+        self.error = reason
+        self.failures += 1
+        self.failures_in_a_row += 1
+
+    def health(self, now_s: float) -> FeedHealth:
+        age_s = None if self.newest_s is None else max(0.0, now_s - self.newest_s)
+        state: FeedState = "ok"
+        if self.error is not None:
+            state = "failing"
+        elif age_s is None:
+            state = "waiting"
+        elif age_s > self.stale_after_s:
+            state = "stale"
+        return FeedHealth(state, age_s, self.error or self.warning, self.requests, self.failures)

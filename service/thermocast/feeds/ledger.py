@@ -49,7 +49,7 @@ class Budget:
     bytes_per_day: float = MAX_BYTES_PER_DAY
 
     def share(self, shard: ShardSettings) -> "Budget":
-        """One shard's part of it."""
+        """One shard's part of the budget."""
         ways = min(shard.count, _SHARDS_IN_TWO_HOURS)
         part = (1 - _FIRST_SHARDS_EXTRA) / min(shard.count, _SHARDS_IN_A_DAY)
         return Budget(
@@ -101,7 +101,7 @@ class Downloads:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Whole or not at all. The archive reader passes over names that start with a dot."""
+    """Writes atomically. The archive reader ignores names that start with a dot."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as partial:
         try:
@@ -115,7 +115,7 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 class Entry(BaseModel):
-    """What became of one query. `members` are the wanted objects that its last reply held."""
+    """The outcome of one query. `members` are the wanted objects that its last reply held."""
 
     attempt_s: float
     wait_s: float
@@ -180,7 +180,7 @@ class Ledger:
         return entry is None or now_s >= entry.attempt_s + entry.wait_s
 
     def is_turn(self, query: str, now_s: float) -> bool:
-        """For what every shard wants: one of them renews it in each update."""
+        """Whether this shard downloads what all shards need. They take turns, one an update."""
         entry = self.entry(query)
         return entry is None or entry.newest_s is None or self._updates_since_turn(now_s) == 0
 
@@ -190,7 +190,7 @@ class Ledger:
         return many and self._updates_since_turn(now_s) >= _SHARDS_IN_ROTATION
 
     def hold(self, now_s: float) -> str | None:
-        """Why no request at all may go now, if that is so."""
+        """The reason why no request may be sent now, or None."""
         pause = self._state.pause
         if pause and now_s < pause.since_s + pause.length_s:
             return f"{pause.reason}; no request until {iso_time(pause.since_s + pause.length_s)}"
@@ -211,7 +211,7 @@ class Ledger:
         return None
 
     def follow_clock(self, now_s: float) -> None:
-        """After the clock is set back, waits run from now and not from a time still to come."""
+        """If the clock was set back, restarts the waits from the present time."""
         self._take_shared()
         state = self._state
         before = state.model_copy(deep=True)

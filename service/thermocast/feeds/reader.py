@@ -1,4 +1,4 @@
-"""Takes one feed from request to samples. A bad reply changes nothing but the feed's status."""
+"""Requests one feed and parses its reply. A bad reply changes nothing but the feed's status."""
 
 import asyncio
 import zlib
@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import structlog
 
-from thermocast.feeds.changes import Version
 from thermocast.feeds.channels import FLUX_CYCLE
-from thermocast.feeds.feed import Feed
+from thermocast.feeds.feed import Feed, Status
 from thermocast.feeds.http import Client, FetchError, Reply
-from thermocast.feeds.status import Status
+from thermocast.feeds.table import TableVersion
 from thermocast.samples import Samples
 
 log = structlog.get_logger()
@@ -38,7 +37,7 @@ class FeedReader:
         self._first_seen: tuple[int, float] | None = None  # the last reply's checksum, and when
 
     async def poll(self, client: Client) -> Reply | FetchError:
-        """Asks once, and hands on what is usable. Returns what came of the request."""
+        """Makes one request and delivers its samples. Returns the reply, or the error."""
         feed = self.feed
         query = feed.query(self._now_s(), self.status.newest_s) if feed.query else None
         return await self._ask(client, query, feed.second_try)
@@ -69,7 +68,7 @@ class FeedReader:
             self.status.failed(fault)
 
     async def _accept(self, reply: Reply) -> str | None:
-        """Hands on the samples in a reply, or says why there are none."""
+        """Delivers the samples in a reply. Returns the error, if there are none."""
         self._validators = {}
         try:
             newest_s, early = await asyncio.to_thread(self._deliver, reply.body)
@@ -89,7 +88,7 @@ class FeedReader:
     def _deliver(self, body: bytes) -> tuple[float, int]:
         latest_s = self._now_s() + self.feed.horizon_s + self.feed.early_s
         known, self._known_records = self._known_records, frozenset()
-        version = Version.of(body if self.feed.mostly_repeats else b"")
+        version = TableVersion.of(body if self.feed.mostly_repeats else b"")
         ended_s = self._first_seen_s(body) if self.feed.has_running_interval else latest_s
         batches, predictions, early = [], [], 0
         for batch in self._parse(body, version.changed_part(known)):

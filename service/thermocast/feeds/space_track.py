@@ -17,11 +17,10 @@ import structlog
 
 from thermocast.config.settings import ShardSettings, SpaceTrackSettings
 from thermocast.errors import InputError
-from thermocast.feeds.feed import FeedHealth
+from thermocast.feeds.feed import FeedHealth, Status
 from thermocast.feeds.http import Client, FetchError, Reply
 from thermocast.feeds.ledger import UPDATE_S, Budget, Entry, Ledger, PollMemory
 from thermocast.feeds.sources import elements
-from thermocast.feeds.status import Status
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.orbits.elements import ElementSet
 
@@ -50,7 +49,7 @@ log = structlog.get_logger()
 
 
 class WantsHistory(Protocol):
-    """Something that starts better with the past of its objects. Called from worker threads."""
+    """A consumer of element histories. Called from worker threads."""
 
     history_s: float
 
@@ -148,7 +147,7 @@ class SpaceTrack:
         entry.members = sorted(ours)
 
     async def _ask_history(self, purpose: str, wanting: WantsHistory) -> bool:
-        """Whether a batch of histories was handed on."""
+        """Returns whether a batch of histories was delivered."""
         now_s, key = self._now_s(), f"{self._history_key}/{purpose}"
         if not self._ledger.is_due(_HISTORY, now_s) or self._hold():
             return False
@@ -184,7 +183,7 @@ class SpaceTrack:
         return await self._ask(_HISTORY, path, accept)
 
     def _share(self, wanting: WantsHistory, lacking: Sequence[int]) -> list[int]:
-        """Hands on what was fetched for another purpose, and returns all that may not be asked."""
+        """Delivers the histories that are stored already. Returns the objects not to request."""
         lists = (self._memory.get(f"{self._history_key}/{each}") or () for each in self._histories)
         shared = set(lacking) & set().union(*lists)
         for numbers, packed in self._memory.get(self._replies_key) or () if shared else ():
@@ -194,7 +193,7 @@ class SpaceTrack:
         return sorted(shared)
 
     def _keep_reply(self, numbers: list[int], body: bytes, until_s: float) -> None:
-        """The fleet and the calibration objects learn at different times what they lack."""
+        """Stores a reply, since the fleet and the calibrators may need the same history later."""
         kept = [*(self._memory.get(self._replies_key) or ())][-_KEPT_REPLIES:]
         packed = base64.b64encode(zlib.compress(body)).decode()
         self._memory.put(self._replies_key, [*kept, (numbers, packed)])
@@ -206,7 +205,7 @@ class SpaceTrack:
             self._memory.put(f"{self._replies_key}/until", 0)
 
     async def _log_in(self) -> bool:
-        """Whether there is a session, and room for a request in it."""
+        """Returns whether we are logged in and the rate limit allows a request."""
         now_s = self._now_s()
         if self._hold():
             return False

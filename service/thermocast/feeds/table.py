@@ -3,8 +3,9 @@
 import json
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from thermocast.samples import Samples
 from thermocast_models.arrays import FloatArray
 
 Record = dict[str, Any]
+_NEIGHBOURS = 16  # so that all the records of one minute are read together
 
 
 def document(body: bytes) -> Any:
@@ -90,3 +92,30 @@ def not_empty(batches: Iterable[Samples]) -> list[Samples]:
     if not kept:
         raise ValueError("the reply holds no usable value")
     return kept
+
+
+@dataclass(frozen=True)
+class TableVersion:
+    """Finds the records of a JSON table that differ from the last reply's, without parsing it.
+
+    Each minute the L1 files gain a few records and repeat 3,500. Parsing only the new ones takes a
+    tenth of the time. `pieces` is empty unless the body is an array of flat objects.
+    """
+
+    pieces: list[bytes]
+    hashes: list[int]
+
+    @classmethod
+    def of(cls, body: bytes) -> Self:
+        *pieces, end = body.split(b"}", 100_000)
+        pieces = pieces if end.strip() == b"]" else []
+        return cls(pieces, list(map(hash, pieces)))
+
+    def changed_part(self, known: frozenset[int]) -> bytes | None:
+        """A shorter array with every record whose hash is not known, if there can be one."""
+        if not known or not self.pieces:
+            return None
+        changed = [index for index, one in enumerate(self.hashes) if one not in known] or [0]
+        first = max(0, changed[0] - _NEIGHBOURS)
+        part = b"}".join(self.pieces[first : changed[-1] + 1 + _NEIGHBOURS]) + b"}]"
+        return b"[" + part.lstrip(b"[, \t\r\n") if first else part

@@ -13,7 +13,7 @@ from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.drivers.observations import Issued, Observations, Series
 
-_RECENT_WIND_S = 3 * HOUR_S  # older wind has passed Earth, and its source is no longer news
+_RECENT_WIND_S = 3 * HOUR_S  # older wind has passed Earth, so its source is not reported
 _DST_OVERLAP_S = HOUR_S
 _DST4_MAY_LAG_S = 6 * HOUR_S
 _CLOCK_MAY_LAG_S = 30 * MINUTE_S
@@ -103,9 +103,9 @@ class History:
         return reasons
 
     def clock_problem(self, now_s: float) -> str | None:
-        """In words, that the clock is behind the measurements, so that the past passes for now."""
+        """A warning if the clock is behind the measurements, so old data would look current."""
         with self._lock:
-            # Not the slower indices, whose running interval is stamped hours ahead.
+            # Only one-minute data. An older store may hold a running interval, stamped hours ahead.
             timely = (s for name, s in self._stored.items() if wind.is_wind(name) or name in _USGS)
             ahead_s = max((float(one.time_s[-1]) for one in timely), default=now_s) - now_s
         if ahead_s <= _CLOCK_MAY_LAG_S:
@@ -113,7 +113,7 @@ class History:
         return f"this machine's clock is {ahead_s / HOUR_S:.1f} h behind the newest measurements"
 
     def _present_s(self, arriving: Iterable[Samples] = ()) -> float:
-        """The time of the last pruning, as far as measurements bear it out."""
+        """The time of the last pruning, or of the newest measurement if that is earlier."""
         measured = (one for one in (*self._stored.values(), *arriving) if is_measured(one.channel))
         newest_s = (np.fmax.reduce(one.time_s, initial=-np.inf) for one in measured)
         return min(self._pruned_at_s, float(max(newest_s, default=-np.inf)))
@@ -144,7 +144,7 @@ class History:
         return Samples(name, new.time_s[changed], new.value[changed])
 
     def _is_one_too_many(self, name: str) -> bool:
-        """A provider chooses the spacecraft's names, and must not fill the memory with them."""
+        """Limits the number of spacecraft, so that a bad reply cannot fill the memory."""
         own = (f"{channels.L1}/", f"{channels.POSITION}/")
         if not name.startswith(own):
             return False
@@ -200,7 +200,7 @@ class History:
         return series.between(now_s - used_for_s(name), np.inf)
 
     def _cycle(self, now_s: float) -> Issued:
-        """Dated by the newest flux in the file that it came with."""
+        """The solar cycle's prediction, dated by the newest flux in the same file."""
         monthly = self._forecast(30 * DAY_S, now_s, channels.FLUX_CYCLE)
         if not len(monthly) or (flux := self._stored.get(channels.CELESTRAK_FLUX)) is None:
             return Issued()
@@ -208,7 +208,7 @@ class History:
         return Issued(monthly.span_s, issued_s, monthly.time_s, monthly.value)
 
     def _usgs_dst(self, now_s: float) -> Series:
-        """Dst4, which is closer to Kyoto's index, carried on by the change of the prompter Dst3."""
+        """Dst4, which is closer to Kyoto's index, continued by the change in the faster Dst3."""
         dst3 = self._series(MINUTE_S, now_s, channels.USGS_DST3)
         dst4 = self._series(MINUTE_S, now_s, channels.USGS_DST4)
         if not len(dst3) or not len(dst4):

@@ -36,7 +36,7 @@ def retention_s(channel: str) -> float:
 
 
 def is_measured(channel: str) -> bool:
-    """Whether a sample proves that its time has come.
+    """Whether the channel holds measurements, whose times cannot be in the future.
 
     A clock can be wrong by weeks, so age counts from the newest such sample if that is earlier.
     """

@@ -1,4 +1,4 @@
-"""The ways out. A URL is a secret here, so no error and no log line repeats any part of one."""
+"""Webhooks, Apprise and PagerDuty. A URL is a secret, so no error or log line shows it."""
 
 import asyncio
 import base64
@@ -26,7 +26,7 @@ TIMEOUT_S = 15.0
 _LISTED_ALERTS = 100  # about 60 KB; receivers refuse bodies of megabytes
 _OPEN_INCIDENTS = 200
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
-# Look-alikes for what starts a mention, a tag or a link, whatever a service makes of the rest.
+# Characters that start a mention, a tag or a link are replaced by look-alikes.
 _INERT = (("<", "‹"), (">", "›"), ("@", "＠"), ("](", "] ("), ("://", ":∕∕"))
 
 
@@ -146,7 +146,7 @@ class _Apprise:
 
 
 class _Pager(_Apprise):
-    """Only a rise wakes anyone. Its incident is resolved when all that it named has cleared."""
+    """Only a rise opens an incident. It is resolved when all its subjects have cleared."""
 
     def __init__(self, url: str, store: Store, key: str) -> None:
         super().__init__(url)

@@ -52,12 +52,12 @@ def subject_of(alert: AlertMessage) -> str:
 
 
 def rises(alert: AlertMessage) -> bool:
-    """A new cause at the same level counts too."""
+    """Whether the level rose. A new cause at the same level counts as a rise."""
     return rank(alert["level"]) >= rank(alert["previous_level"])
 
 
 def concerns(alert: AlertMessage, least: Level) -> bool:
-    """Whoever was told of a level is also told of its end."""
+    """Whether the old or the new level is at least `least`, so the end of an alert is sent too."""
     return max(rank(alert["level"]), rank(alert["previous_level"])) >= rank(least)
 
 
@@ -106,7 +106,7 @@ def trial_notice(name: str) -> Notice:
 
 
 def _headline(alerts: Sequence[AlertMessage], raised: int) -> str:
-    """It counts only what changed, so that one satellite's fall cannot read as an all-clear."""
+    """Names only what changed, so one satellite's lower level does not read as an all-clear."""
     if len(alerts) == 1:
         satellite, level = alerts[0]["satellite"], alerts[0]["level"]
         if satellite is None:

@@ -1,4 +1,4 @@
-"""A thread for each destination, which empties its outbox. So a dead one delays nothing."""
+"""Sends notices, with one thread for each destination, so a dead one delays no other."""
 
 import asyncio
 import contextlib
@@ -31,25 +31,25 @@ _log = structlog.get_logger()
 
 
 class Notifier:
-    """No method waits, and all may be called from any thread."""
+    """No method blocks, and all may be called from any thread."""
 
-    def __init__(self, couriers: list["_Courier"]) -> None:
-        self._couriers = couriers
+    def __init__(self, senders: list["_Sender"]) -> None:
+        self._senders = senders
 
     def alerts_ready(self) -> None:
         """The store has new unsent alerts."""
-        for courier in self._couriers:
-            courier.woken.set()
+        for sender in self._senders:
+            sender.woken.set()
 
     def watch_ready(self, watch: StormWatchMessage) -> None:
         """The present storm watch. Each destination judges whether it is news."""
-        for courier in self._couriers:
-            courier.watch = watch
-            courier.woken.set()
+        for sender in self._senders:
+            sender.watch = watch
+            sender.woken.set()
 
     def problems(self) -> list[str]:
         """Each destination that is failing, and why."""
-        return [problem for courier in self._couriers if (problem := courier.problem)]
+        return [problem for sender in self._senders if (problem := sender.problem)]
 
 
 @contextlib.asynccontextmanager
@@ -59,29 +59,29 @@ async def open_notifier(settings: Settings, mode: Mode, store: Store) -> AsyncIt
     A replay sends nothing, and the demo only to the destinations that ask for drills.
     """
     wanted = [x for x in settings.notify if mode == "live" or (mode == "demo" and x.drills)]
-    if spared := [entry.name for entry in settings.notify if entry not in wanted]:
-        _log.warning(f"a {mode} sends no notification to these", destinations=spared)
+    if skipped := [entry.name for entry in settings.notify if entry not in wanted]:
+        _log.warning(f"a {mode} sends no notification to these", destinations=skipped)
     for entry in wanted:
         await asyncio.to_thread(carrier_for, entry, store)
     if dropped := await asyncio.to_thread(store.route_alerts, [entry.name for entry in wanted]):
         _log.warning("unsent alerts dropped, as their destination is gone", count=dropped)
     instance = settings.instance or (settings.shard.count > 1 and f"shard-{settings.shard.index}")
-    couriers = [_Courier(entry, store, instance or None) for entry in wanted]
-    for courier in couriers:
-        courier.start()
+    senders = [_Sender(entry, store, instance or None) for entry in wanted]
+    for sender in senders:
+        sender.start()
     try:
-        yield Notifier(couriers)
+        yield Notifier(senders)
     finally:
         # The live service sends the rest after its restart. A drill has no store to keep it in.
         deadline_s = time.monotonic() + (_STOP_S if mode == "live" else TIMEOUT_S)
-        for courier in couriers:
-            courier.stop(send_rest=mode != "live")
-        while time.monotonic() < deadline_s and any(x.is_alive() for x in couriers):  # noqa: ASYNC110
+        for sender in senders:
+            sender.stop(send_rest=mode != "live")
+        while time.monotonic() < deadline_s and any(x.is_alive() for x in senders):  # noqa: ASYNC110
             await asyncio.sleep(0.01)
 
 
-class _Courier(threading.Thread):
-    """After a message it gathers for `digest_minutes`. A rise above all told so far ends that."""
+class _Sender(threading.Thread):
+    """After a notice it collects changes for `digest_minutes`, unless a higher level comes."""
 
     def __init__(self, settings: NotifySettings, store: Store, instance: str | None) -> None:
         super().__init__(name=f"notify-{settings.name}", daemon=True)
@@ -90,8 +90,8 @@ class _Courier(threading.Thread):
         self._instance = instance
         self._outbox = Outbox(store, settings.name)
         self._changes: list[AlertMessage] = []
-        self._quiet_until_s = 0.0
-        self._told_rank = 0
+        self._digest_until_s = 0.0
+        self._sent_rank = 0
         self._retry_s = 0.0
         self._stopping = threading.Event()
         self._send_rest = False
@@ -111,11 +111,11 @@ class _Courier(threading.Thread):
             if not self._attempt():
                 self._stopping.wait(self._retry_s)
             elif not self._stopping.is_set():
-                held_s = self._quiet_until_s - time.monotonic() if self._changes else None
+                held_s = self._digest_until_s - time.monotonic() if self._changes else None
                 if self.woken.wait(held_s):
                     self._stopping.wait(GATHER_S)
         if self._send_rest:
-            self._quiet_until_s = 0.0
+            self._digest_until_s = 0.0
             self._attempt()
 
     def _attempt(self) -> bool:
@@ -160,14 +160,14 @@ class _Courier(threading.Thread):
             self._outbox.acknowledge(batch)
         if changes:
             highest = max((rank(each["level"]) for each in changes if rises(each)), default=0)
-            if time.monotonic() < self._quiet_until_s and highest <= self._told_rank:
+            if time.monotonic() < self._digest_until_s and highest <= self._sent_rank:
                 return
             notice = gather(changes, settings.level, self._instance)
             carrier_for(settings, self._store).send(notice)  # anew each time: secrets get rotated
             _log.info("notification sent", destination=settings.name, changes=len(changes))
-            self._quiet_until_s = time.monotonic() + 60 * settings.digest_minutes
+            self._digest_until_s = time.monotonic() + 60 * settings.digest_minutes
             # Stale inputs must not make the first satellite's warning wait.
             told = (x for x in notice.alerts[: len(notice.raised)] if x["satellite"])
-            self._told_rank = max((rank(alert["level"]) for alert in told), default=0)
+            self._sent_rank = max((rank(alert["level"]) for alert in told), default=0)
             changes.clear()
         self._outbox.settle(math.inf)

@@ -47,9 +47,9 @@ class BrokerStats(Protocol):
 
 @dataclass
 class StepStats:
-    """How the stepping goes. `finished_s` is by the wall clock, in every mode.
+    """Counts and times of the steps. `finished_s` is by the wall clock, in every mode.
 
-    That clock can step, so the time since then is taken from `finished_monotonic_s`.
+    That clock can jump, so the time since then is taken from `finished_monotonic_s`.
     """
 
     completed: int = 0
@@ -117,7 +117,7 @@ class Board(Mapping[str, bytes]):
         return self._shown[1] if self._shown else None
 
     def show(self, nowcasts: NowcastView, alerts: Alerts, events: list[AlertMessage]) -> None:
-        """Replaces the snapshot and its alert levels at one stroke, as other threads read them."""
+        """Replaces the snapshot and its alert levels atomically, since other threads read them."""
         self._shown = (nowcasts, alerts)
         # The gravest go in last, since the list drops what went in first.
         gravest_first = sorted(events, key=lambda event: -LEVELS.index(event["level"]))
