@@ -39,9 +39,9 @@ _OTHERS = {
     r"semi.?major|\bsma\b|\braan\b": (
         f"Keplerian elements without SGP4's B*; give a planned orbit in TOML, or {_AS_A_TABLE}"
     ),
-    rf"^ {{0,9}}\d[\w:./+-]{{0,40}}+(?:[,;\t ]{{1,30}}+(?:\d\d:[\d:.]{{2,20}}|{_NUMBER})){{6}}": (
-        "a table of numbers whose header is missing or not understood; a table of states needs "
-        "'# frame: NAME', and the header time,x,y,z,vx,vy,vz"
+    rf"^ {{0,9}}\d[\w:./+-]{{0,40}}+(?:[,;\t ]{{1,30}}+(?:\d\d:[\d:.]{{2,20}}|{_NUMBER})){{3}}": (
+        "a table of numbers whose header is missing or not understood; states need "
+        "'# frame: NAME' and the columns time,x,y,z, and a track needs time,lat,lon,alt"
     ),
 }
 

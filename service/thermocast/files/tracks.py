@@ -1,5 +1,6 @@
 """Tracks: tables of time, latitude, longitude and height, of any length, and ephemerides."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
@@ -9,7 +10,7 @@ import numpy as np
 from thermocast.errors import InputError
 from thermocast.files.ephemerides.reading import SNIFFED_CHARACTERS, parse_segments, reader_of
 from thermocast.files.ephemerides.track import track_of
-from thermocast.files.kinds import element_sets, other_kind
+from thermocast.files.kinds import element_sets, other_kind, other_message
 from thermocast.files.layout import Layout
 from thermocast.files.positions import POSITION_COLUMNS, PositionReader, TrackChunk
 from thermocast.files.problems import Problems
@@ -68,9 +69,11 @@ def parse_track(
     layout, gaps = Layout(POSITION_COLUMNS[1:], date_order, columns), Problems()
     try:
         table = Table(Resumed(head, text), source, {}, POSITION_COLUMNS, chooser=layout)
-    except InputError:
-        if kind := other_kind(head) or element_sets(head):
+    except InputError as error:
+        if kind := other_message(head) or element_sets(head):
             raise InputError(f"{source}: seems to be {kind}. {_WHAT_IS_READ}") from None
+        if re.search("is a header|has no column", str(error)) and (kind := other_kind(head)):
+            raise InputError(f"{error}. The file may be {kind}") from None
         raise
     reader = PositionReader({}, layout=layout, on_gap=gaps.add if on_warning else None)
     count = 0

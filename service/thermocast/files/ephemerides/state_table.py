@@ -27,7 +27,7 @@ from thermocast.files.header import ALIGNED, column_name, split_header
 from thermocast.files.headings import meaning_of
 from thermocast.files.json_text import json_as_csv
 from thermocast.files.layout import Layout
-from thermocast.files.numbers import is_gap, is_missing
+from thermocast.files.numbers import is_gap
 from thermocast.files.positions import POSITION_COLUMNS, PositionReader
 from thermocast.files.problems import Problems, quoted
 from thermocast.files.table import IncompleteRowError, Rows, Table
@@ -260,11 +260,11 @@ def _cartesian(rows: Rows, layout: _StateLayout, lost: Problems) -> _Numbers:
     whole, cells = [], []
     for index, row in enumerate(zip(*(rows.cells[key] for key in keys), strict=True)):
         times = [rows.cells[key][index] for key in layout.time.columns] * (index in faults)
-        if any(map(is_missing, (*row[:3], *times))):
+        if any(map(is_gap, (*row[:3], *times))):
             lost.add(f"line {rows.lines[index]}: a cell is empty")
         elif index not in faults:
             whole.append(index)
-            cells.append((*row[:3], "0", "0", "0") if any(map(is_missing, row[3:])) else row)
+            cells.append((*row[:3], "0", "0", "0") if any(map(is_gap, row[3:])) else row)
         elif all(re.fullmatch(r"\s*+-?0[.,0]*+\s*+", cell) for cell in row):
             # A receiver that has no fix has no time either.
             lost.add(f"line {rows.lines[index]}: has only zeros")
