@@ -105,10 +105,9 @@ class Poller:
         self._tried = {
             name: asyncio.Event() for name in (*self._readers, "celestrak", space_track.NAME)
         }
-        # The nowcast does not wait for the storm feeds.
-        self._tried |= {feed.name: asyncio.Event() for feed in STORM_FEEDS.values()}
-        for feed in STORM_FEEDS.values():
-            self._tried[feed.name].set()
+        for name, reader in self._readers.items():
+            if isinstance(reader, StormFeedReader):  # the first nowcast does not wait for these
+                self._tried[name].set()
 
     async def run(self) -> None:
         """Polls until it is cancelled."""
