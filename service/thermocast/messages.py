@@ -302,7 +302,7 @@ class Floor(TypedDict):
 
 
 class Reentry(TypedDict):
-    """When the orbit ends if nothing but drag acts on it; null if not within ten years.
+    """When the orbit ends under drag and any plan; null if not within ten years.
 
     `earliest` and `latest` bound 90%. `solar_cycle` says what stands for the Sun of later months.
     """
@@ -342,6 +342,20 @@ class Supposed(TypedDict):
     onset: str | None
 
 
+class PlanSummary(TypedDict):
+    """The plan that a forecast follows, and what would happen without it.
+
+    `next_burn` may be past, while no later orbit confirms it. `separation_km` is how far ahead the
+    plan puts the satellite at the last point. The later orbit does not show the `missed_burns`.
+    """
+
+    next_burn: str | None
+    missed_burns: list[str]
+    separation_km: float
+    floor_without: Reentry | None
+    reentry_without: Reentry | None
+
+
 class ForecastMessage(Message):
     """Orbit-mean density and what it does to the satellite, from now to 72 h.
 
@@ -354,6 +368,7 @@ class ForecastMessage(Message):
     points: list[ForecastPoint]
     floor: Floor | None
     reentry: Reentry | None
+    plan: NotRequired[PlanSummary]
     if_storm: NotRequired[IfStorm]
     scenario: NotRequired[Supposed]
     quality: Quality

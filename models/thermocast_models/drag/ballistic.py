@@ -25,6 +25,7 @@ from thermocast_models.orbits.height_profile import NOMINAL_PROFILE
 from thermocast_models.orbits.propagation import REENTRY_KM
 from thermocast_models.orbits.resonance import Resonance
 from thermocast_models.orbits.sampling import HIGHEST_KM, sample_orbits
+from thermocast_models.orbits.spacecraft import Spacecraft
 from thermocast_models.orbits.trajectory import DensityAt
 
 __all__ = [
@@ -73,10 +74,12 @@ def estimate_each(
     histories: Sequence[Sequence[ElementSet]],
     density_at: DensityAt,
     corrected: FloatArray | float = 0.0,
+    spacecraft: Sequence[Spacecraft] = (),
 ) -> list[BallisticEstimate | None]:
     """As `estimate_ballistic`, for many objects at once. `corrected` is as in `OrbitDensity`.
 
     Each object's times count from its own newest epoch, so its result depends on nothing later.
+    With each one's `spacecraft`, the result is that of its usual attitude.
     """
     tables = {k: table for k, each in enumerate(histories) if (table := _usable(each, k))}
     results: list[BallisticEstimate | None] = [None] * len(histories)
@@ -95,6 +98,11 @@ def estimate_each(
     met = density_at(Points(when_s[:, np.newaxis], at.lat_deg, at.lon_deg, at.alt_km))
     decay_m_day = np.zeros(wanted.shape)
     decay_m_day[wanted] = np.nan_to_num(met.reshape(at.alt_km.shape) * at.decay_weight).sum(axis=1)
+    for row, index in enumerate(tables if spacecraft else ()):
+        at_s = newest.epoch_s[row] + time_s
+        decay_m_day[row] *= spacecraft[index].mean_drag_factor(
+            at_s - _STEP_S / 2, at_s + _STEP_S / 2
+        )
     density = OrbitDensity(
         time_s,
         decay_m_day,

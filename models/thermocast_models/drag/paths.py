@@ -121,6 +121,11 @@ class Paths:
         )
 
     @property
+    def rows_with_burns(self) -> list[int]:
+        """Those whose states may not be smooth."""
+        return list(self.trajectories)
+
+    @property
     def reach_km(self) -> FloatArray:
         """From the drift to each end of its 90% interval. A storm widens it mostly ahead."""
         squares = np.array([(SIGMAS_IN_90_PERCENT * self.sigma_km) ** 2] * 2)

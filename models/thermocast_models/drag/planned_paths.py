@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -24,7 +24,7 @@ from thermocast_models.drag.windows import ClimateOutlook, DecayForecast
 from thermocast_models.geometry.earth import RADIUS_KM
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.height_profile import HeightProfile
-from thermocast_models.orbits.mean_elements import as_table, elements_of
+from thermocast_models.orbits.mean_elements import as_table, classical, elements_of, equinoctial
 from thermocast_models.orbits.spacecraft import Burn, Spacecraft, local_axes
 
 _DRAG_LOG_SIGMA = 0.25  # of the drag that a plan adds, as a forecast of some days has it
@@ -37,10 +37,12 @@ _DRAG_SCALES = np.array([1.0, 1.4, 0.7, 0.7, 1.4])
 class PlannedPaths(Paths):
     """`coasting` does nothing from now on, and `unplanned` leaves out the plans' past too.
 
+    `rough` is `coasting` with no numerical propagation, which a plan's effect does not need.
     `flights` has the rows whose plan acts before the last lead. The mappings go by row.
     """
 
     coasting: Paths
+    rough: Paths
     unplanned: Paths
     plans: Mapping[int, FlightPlan]
     flights: Mapping[int, ManoeuvredTrajectory]
@@ -57,6 +59,8 @@ class PlannedPaths(Paths):
     ) -> Self:
         """`decay_m_day` is that of `coasting.start` at each lead."""
         now_s, end_s, flights = coasting.time_s, coasting.end_s.copy(), {}
+        lasting = {row: e.known for row, e in plans.items() if e.known.end_s > now_s}
+        rough = replace(coasting, trajectories=lasting)
         for row, plan in plans.items():
             until_s = max(now_s + coasting.lead_s[-1], _falls_from_s(coasting, row))
             ahead = plan.ahead(now_s).between(now_s, until_s)
@@ -66,10 +70,15 @@ class PlannedPaths(Paths):
                 now_s + coasting.lead_s, decay_m_day[row], _shape(coasting, row), profile
             )
             span_s, has_drag = (ahead.plan_span_s[0], until_s), _lasts(coasting, row)
-            reference = _reference(coasting, row, math.inf if has_drag else span_s[0])
-            flights[row] = flight = ManoeuvredTrajectory.along(
-                reference, ahead, drag, span_s, reference_has_drag=has_drag
+            drag_until_s = math.inf if has_drag else span_s[0]
+            flight = ManoeuvredTrajectory.along(
+                _reference(rough, row, drag_until_s),
+                ahead,
+                drag,
+                span_s,
+                reference_has_drag=has_drag,
             )
+            flights[row] = replace(flight, reference=_reference(coasting, row, drag_until_s))
             end_s[row] = _passes_s(
                 flight.time_s, flight.elements[0], LOWEST_PATH_KM, flight.ends_in_reentry
             )
@@ -78,6 +87,7 @@ class PlannedPaths(Paths):
         return cls(
             **same,
             coasting=coasting,
+            rough=rough,
             unplanned=unplanned,
             plans=plans,
             flights=flights,
@@ -132,6 +142,14 @@ class PlannedPaths(Paths):
             gain_km -= ahead_km[0, 1:] - ahead_km[0, 0] - rate[0, 0] * since_s / DAY_S
         return np.asarray(gain_km)
 
+    def drag_factors(self) -> FloatArray:
+        """The attitudes' factors on drag: at each lead, and as a mean over the step before it."""
+        factors, time_s = np.ones((2, *self.ahead_km.shape)), self.time_s + self.lead_s
+        for row, plan in self.plans.items():
+            factors[0, row] = plan.spacecraft.drag_factor(time_s)
+            factors[1, row, 1:] = plan.spacecraft.mean_drag_factor(time_s[:-1], time_s[1:])
+        return factors
+
     def density_ratio(self, row: int) -> FloatArray:
         """At each lead, how much denser the air is at the height that the burns alone give."""
         if (flight := self.flights.get(row)) is None:
@@ -183,7 +201,7 @@ class PlannedPaths(Paths):
         """The covariance from each burn's error, and from any drag that the plan adds."""
         motion, added = float(self.start.mean_motion_rad_s[row]), np.zeros((len(time_s), 6, 6))
         for burn in self.plans[row].burns_counted_on(self.time_s):
-            states = self.coasting.states(np.array([row]), burn.times_s(_PARTS_OF_A_BURN))[0]
+            states = self.rough.states(np.array([row]), burn.times_s(_PARTS_OF_A_BURN))[0]
             error = burn.error * _response(burn, states, motion, time_s)
             added += error[:, :, np.newaxis] * error[:, np.newaxis]
         if flight := self.flights.get(row):
@@ -216,16 +234,19 @@ class PlannedPaths(Paths):
         if not ahead.has_plan or now_s + coasting_s[2] <= ahead.plan_span_s[0]:
             return coasting_s
         is_early = now_s + coasting_s <= ahead.plan_span_s[0]
+        if flight and len(ahead.burns) < len(self.plans[row].ahead(now_s).burns):
+            flight = None  # it has the burns in it
         if flight:
             passes_s = _passes_s(
                 flight.time_s, flight.elements[0], floor_km, flight.ends_in_reentry
             )
             if passes_s <= from_s:
                 return np.where(is_early, coasting_s, passes_s - now_s)
-        paths = self.coasting, self if from_s > now_s else self.coasting
-        start = elements_of(
-            np.vstack([p.states(np.array([row]), np.array([from_s]))[0] for p in paths])
-        )
+        start = elements_of(self.rough.states(np.array([row]), np.array([from_s]))[0]).repeat(2, 1)
+        if flight and from_s > now_s:
+            start[:, 1:] = classical(
+                equinoctial(start[:, 1:]) + flight.change_at(np.array([from_s]))
+            )
         until_s = min(max(ahead.plan_span_s[1], from_s), float(outlook.sun.time_s[-1]))
         lead_s = np.append(
             forecast.lead_s, forecast.lead_s[-1] + 4 * DAY_S * np.arange(1, 300) ** 1.4

@@ -1,6 +1,7 @@
 """A plan beside the known orbit: which of its burns still count, and the part that is past."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,8 +12,10 @@ from thermocast_models.drag.manoeuvres import DragModel, ManoeuvredTrajectory, d
 from thermocast_models.geometry.earth import MU_KM3_S2
 from thermocast_models.geometry.points import Points
 from thermocast_models.orbits.element_table import ElementTable
+from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.height_profile import HeightProfile
 from thermocast_models.orbits.mean_elements import elements_of
+from thermocast_models.orbits.numerical.trajectory import FittedTrajectory
 from thermocast_models.orbits.sampling import sample_orbits
 from thermocast_models.orbits.spacecraft import Burn, Spacecraft
 from thermocast_models.orbits.trajectory import DensityAt, Sgp4Trajectory, Trajectory
@@ -28,7 +31,7 @@ _LEAST_RISE_KM = 0.1  # from one revolution's mean axis to the next, to count as
 class FlightPlan:
     """`spacecraft` has the attitudes, and the burns that must be added to `known`.
 
-    `included` are the raising burns that an ephemeris holds already. Of the planned burns that the
+    `included` are the burns that `known` holds already. Of the planned burns that the
     orbit covers, it has the `shown` ones and lacks those `not_shown`. Others are too small to tell.
     """
 
@@ -37,34 +40,46 @@ class FlightPlan:
     included: tuple[Burn, ...] = ()
     not_shown: tuple[Burn, ...] = ()
     shown: tuple[Burn, ...] = ()
+    flown_until_s: float = -math.inf  # a fitted orbit is extended with the plan, up to this time
 
     @classmethod
     def of(cls, spacecraft: Spacecraft, known: Trajectory, history: ElementTable) -> Self:
         """`history` has the object's sets in order, those that stand for `known` included."""
-        is_tracked = isinstance(known, Sgp4Trajectory)
         period_s = DAY_S / known.sets.mean_motion_rev_day.item(-1)
-        margins_s = (0.0, _ELEMENTS_LAG_S) if is_tracked else (period_s, period_s)
+        is_fitted, is_elements = (
+            isinstance(known, FittedTrajectory),
+            isinstance(known, Sgp4Trajectory),
+        )
+        observed_s = known.fit.end_s if isinstance(known, FittedTrajectory) else known.end_s
+        margins_s = (0.0, _ELEMENTS_LAG_S) if is_elements else (period_s, period_s)
         covered = spacecraft.between(-math.inf, known.end_s).burns
-        counted, not_shown, shown = [], [], []
+        shown, not_shown, counted = [], [], []
         for burn in spacecraft.burns:
-            part = burn.between(-math.inf, known.end_s)
+            part = burn.between(-math.inf, observed_s - margins_s[1])
             share = _share_shown(part, covered, history, margins_s) if part else math.nan
             if share < _LEAST_SHARE_SHOWN:
                 not_shown.append(burn)
-            elif share >= _LEAST_SHARE_SHOWN:
+            if share >= _LEAST_SHARE_SHOWN:
                 shown.append(burn)
-            if not is_tracked and not share >= _LEAST_SHARE_SHOWN:
+            elif not (is_elements or is_fitted):
                 counted.append(burn)  # a predicted ephemeris may have been made without it
-            elif not share < _LEAST_SHARE_SHOWN and (rest := burn.between(known.end_s, math.inf)):
+                continue
+            if not share < _LEAST_SHARE_SHOWN and (rest := burn.between(known.end_s, math.inf)):
                 counted.append(rest)
-        included = () if is_tracked else _raising_burns(known.sets)
-        return cls(
-            replace(spacecraft, burns=tuple(counted)), known, included, (*not_shown,), (*shown,)
-        )
+        included = spacecraft.between(observed_s, known.end_s).burns
+        if not (is_elements or is_fitted):
+            included = _raising_burns(known.sets)
+        flown_until_s = known.end_s if is_fitted else -math.inf
+        spacecraft = replace(spacecraft, burns=tuple(counted))
+        return cls(spacecraft, known, included, (*not_shown,), (*shown,), flown_until_s)
 
     def ahead(self, now_s: float) -> Spacecraft:
         """What is still to be flown."""
-        return self._counted(now_s).between(now_s, math.inf)
+        return self._counted(now_s).between(max(now_s, self.flown_until_s), math.inf)
+
+    def included_ahead(self, now_s: float) -> list[Burn]:
+        """The burns in `known` that nothing has confirmed yet."""
+        return [each for each in self.included if each.end_s > now_s or self.flown_until_s > 0]
 
     def past(self, now_s: float) -> Spacecraft:
         """What should have happened since the end of the known orbit."""
@@ -81,8 +96,7 @@ class FlightPlan:
 
     def burns_counted_on(self, now_s: float) -> list[Burn]:
         """In order, every burn that a prediction rests on and that nothing has confirmed yet."""
-        included = [each for each in self.included if each.end_s > now_s]
-        burns = [*self.past(now_s).burns, *self.ahead(now_s).burns, *included]
+        burns = [*self.past(now_s).burns, *self.ahead(now_s).burns, *self.included_ahead(now_s)]
         return sorted(burns, key=lambda each: each.start_s)
 
     def flown_until(
@@ -108,6 +122,27 @@ class FlightPlan:
         return ManoeuvredTrajectory.along(
             reference, past, drag, (start_s, end_s), reference_has_drag=False
         )
+
+
+def flight_plan(
+    spacecraft: Spacecraft, own: Trajectory | None, history: Sequence[ElementSet]
+) -> FlightPlan | None:
+    """For an object on its `own` trajectory, or else on its sets. None if nothing is planned."""
+    if not spacecraft.has_plan and (own is None or not _raising_burns(own.sets)):
+        return None
+    return FlightPlan.of(spacecraft, own or Sgp4Trajectory(history), ElementTable.of(history))
+
+
+def sets_through_burns(last: ElementSet, spacecraft: Spacecraft) -> list[ElementSet]:
+    """A set, and those to which the burns after it lead, with its B*. For rough uses only."""
+    ahead = replace(spacecraft, attitudes=()).between(last.epoch_s, math.inf)
+    if not ahead.has_plan or not np.isfinite(last.states_at(np.array(ahead.plan_span_s))).all():
+        return [last]
+    flown = ManoeuvredTrajectory.along(
+        last.states_at, ahead, None, ahead.plan_span_s, reference_has_drag=False
+    )
+    bstar = last.bstar_per_earth_radius
+    return [last, *(replace(each, bstar_per_earth_radius=bstar) for each in flown.sets.sets())]
 
 
 def burn_that_ends(spacecraft: Spacecraft, state: FloatArray, epoch_s: float) -> Burn | None:

@@ -1,28 +1,21 @@
-"""Orbits that nobody has flown yet: one given by its heights, and a state with burns ahead."""
+"""An orbit that nobody has flown yet, given by its heights."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.geometry.earth import J2, MU_KM3_S2, RADIUS_KM, sidereal_angle_rad
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.ephemeris import Ephemeris
 from thermocast_models.orbits.mean_elements import (
-    as_sgp4_sets,
     as_table,
     carried,
-    elements_of,
-    is_in_orbit,
     states_of,
 )
-from thermocast_models.orbits.spacecraft import Burn
 
 _SUN_RAD_S = math.tau / (365.2422 * DAY_S)
-_COAST_STEP_S = 10 * MINUTE_S
-_MOST_KICKS = 100  # into which a long burn is divided
 
 
 @dataclass(frozen=True)
@@ -70,32 +63,6 @@ def sun_synchronous_deg(perigee_km: float, apogee_km: float) -> float:
 def flown(elements: ElementSet, time_s: FloatArray) -> FloatArray:
     """TEME states by SGP4. NaN where it fails."""
     return elements.states_at(time_s)
-
-
-def through_burns(
-    epoch_s: float, state: FloatArray, burns: Sequence[Burn], bstar: float
-) -> tuple[FloatArray, FloatArray]:
-    """Times and TEME states, up to the end of the last burn or to a state that is in no orbit."""
-    kicks = []
-    for burn in burns:
-        count = min(max(math.ceil(burn.duration_s / MINUTE_S), 1), _MOST_KICKS)
-        times_s = burn.start_s + burn.duration_s * (np.arange(count) + 0.5) / count
-        kicks += [(at_s, burn, count) for at_s in times_s if at_s >= epoch_s]
-    times, states = [np.array([epoch_s])], [state[np.newaxis]]
-    for at_s, burn, count in sorted(kicks, key=lambda kick: kick[0]):
-        now_s, now = times[-1][-1:], states[-1][-1:]
-        if not is_in_orbit(now)[0]:
-            break
-        elements = as_sgp4_sets(now_s, elements_of(now)).sets()[0]
-        time_s = np.append(np.arange(now_s[0], at_s, _COAST_STEP_S)[1:], [at_s, at_s])
-        coast = flown(replace(elements, bstar_per_earth_radius=bstar), time_s)
-        coast[-1, 3:] += burn.in_teme(coast[-1]) / count
-        known = np.logical_and.accumulate(np.isfinite(coast[:, 0]))
-        times.append(time_s[known])
-        states.append(coast[known])
-        if not known.all():
-            break
-    return np.concatenate(times), np.concatenate(states)
 
 
 def _shape(perigee_km: float, apogee_km: float) -> tuple[float, float]:

@@ -87,7 +87,8 @@ def budget(
         number, one = int(paths.elements.norad_id[row]), slice(row, row + 1)
         name = f"{number} ({printable(found.orbits.names[number])})"
         _check_floor(name, floors_km[row], top_km[row])
-        spacecraft = Spacecraft()
+        given, plan = prediction.given.get(row), prediction.plans.get(row)
+        spacecraft = plan.ahead(paths.time_s) if plan else given.craft if given else Spacecraft()
         propulsion = _propulsion(name, mass_kg or spacecraft.mass_kg, isp_s)
         own = forecast.of(one)
         period_s = starts_s[row], starts_s[row] + years * YEAR_S

@@ -13,7 +13,13 @@ from thermocast.commands.output import warn, write_out
 from thermocast.engine.prediction import LEADS_S, time_left_s
 from thermocast.errors import InputError
 from thermocast.views.disposal import descent_curve, disposal_notes, supposed_sun
-from thermocast.views.prediction import LIFETIME_HORIZON_S, lifetime_csv, lifetime_notes, sun_notes
+from thermocast.views.prediction import (
+    LIFETIME_HORIZON_S,
+    danger_notes,
+    lifetime_csv,
+    lifetime_notes,
+    sun_notes,
+)
 from thermocast_models.orbits.propagation import REENTRY_KM
 
 
@@ -30,7 +36,7 @@ from thermocast_models.orbits.propagation import REENTRY_KM
 def lifetime(
     floor_km: float | None, sun: str | None, curve: Path | None, plot: Path | None, **inputs: Any
 ) -> None:
-    """Print when each object re-enters, or sinks to a floor, if it is left to fall.
+    """Print when each object re-enters, or sinks to a floor, left to fall or with a --plan.
 
     ORBITS is a file or a folder of TLE, OMM, ephemerides or planned orbits. An ephemeris is
     followed to its end first. The CSV has norad_id, name, time, earliest, latest and note. Earliest
@@ -52,7 +58,11 @@ def lifetime(
     soonest_s = left_s[1, found.rows]
     warn(sun_notes(outlook.sun, soonest_s[np.isfinite(soonest_s)].max(initial=0)))
     disposal = {} if floor_km else disposal_notes(by_sun_s)
-    more = {row: [*supposed_sun(sun), *disposal.get(row, ())] for row in found.rows}
+    danger = danger_notes(prediction, outlook.under(sun), floor_km, left_s)
+    more = {
+        row: [*danger.get(row, ()), *supposed_sun(sun), *disposal.get(row, ())]
+        for row in found.rows
+    }
     if curve or plot:
         row = found.rows[0]
         number = int(prediction.paths.elements.norad_id[row])

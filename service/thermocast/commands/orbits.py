@@ -16,10 +16,12 @@ from thermocast.commands.options import (
     at_option,
     calibrators_option,
     config_option,
+    date_order_option,
     model_option,
 )
 from thermocast.commands.output import note, warn
 from thermocast.config.load import load_settings
+from thermocast.config.plan import read_plan
 from thermocast.engine.prediction import (
     OLDEST_ELEMENTS_S,
     Prediction,
@@ -37,10 +39,12 @@ from thermocast.views.prediction import DECAYED, weather_notes
 from thermocast.weather import Weather
 from thermocast_models.catalog import is_correctable
 from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
+from thermocast_models.drag.plans import FlightPlan, flight_plan
+from thermocast_models.orbits.spacecraft import Spacecraft
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
-_USUAL = ("given", "standing", "one set", "fit", "fitted")  # kinds that are notes, and not warnings
+_USUAL = ("given", "standing", "one set", "fit", "fitted", "plan", "separation")  # not warnings
 _FEW = 10  # objects are named for each kind of note, but more for a manoeuvre or a refusal
 
 
@@ -62,6 +66,13 @@ def orbit_options(command: _Command) -> _Command:
             type=PositiveNumber(),
             help="Cd A / m, in place of the one that the file gives or shows.",
         ),
+        click.option(
+            "--plan",
+            type=click.Path(exists=True, dir_okay=False, path_type=Path),
+            metavar="FILE",
+            help="Burns and attitudes to fly, as TOML.",
+        ),
+        date_order_option,
         archives_option,
         calibrators_option,
         config_option,
@@ -107,6 +118,7 @@ def predicted(
     model: str,
     storm: str | None = None,
     onset_s: float | None = None,
+    plan: Path | None = None,
 ) -> Predicted:
     """Warns of each object that is left out. Raises InputError if all of them are."""
     if ballistic_m2_kg and not PLAUSIBLE_M2_KG[0] <= ballistic_m2_kg <= PLAUSIBLE_M2_KG[1]:
@@ -119,6 +131,7 @@ def predicted(
     refused = dict(known.refused)
     if not len(known.sets):
         raise _nothing_left(refused, known.names)
+    plans = _flight_plans(known, plan, at_s)
     weather = Weather(archives, settings)
     source = Calibrated(weather, calibrators, use_kyoto=settings.feeds.kyoto_dst)
     observations = source.observations(first_needed_s(recent_sets(known.sets), at_s), at_s)
@@ -135,6 +148,7 @@ def predicted(
             given_m2_kg=known.ballistic_m2_kg | given,
             progress=show,
             given=known.given,
+            plans=plans,
         )
     paths = prediction.paths
     gone = prediction.has_decayed
@@ -153,6 +167,31 @@ def predicted(
         notes.append(COMMAND_ADVICE)
     note([" ".join(notes)])
     return Predicted(known, prediction, np.flatnonzero(~gone).tolist(), remarks)
+
+
+def _flight_plans(known: KnownOrbits, path: Path | None, at_s: float) -> dict[int, FlightPlan]:
+    """By catalogue number, from the plan's file and from the burns in the orbits' own files."""
+    numbers, plans = np.unique(known.sets.norad_id).tolist(), {}
+    if path and len(numbers) > 1:
+        raise InputError(
+            f"a plan is for one object, and there are {len(numbers):,}; choose with --object"
+        )
+    for number in numbers if path else known.given:
+        given = known.given.get(number)
+        own, craft = (given.ephemeris_at(at_s), given.craft) if given else (None, Spacecraft())
+        history = given.sets if given else known.sets.sets()
+        if path:
+            plan, last = read_plan(path), history[-1]
+            if own:
+                last = own.sets[np.abs(own.sets.epoch_s - at_s).argmin(0, keepdims=True)].sets()[0]
+            plan.refuse_past_burns(at_s)
+            plan.refuse_ending_burns(
+                craft, last.states_at(np.array([last.epoch_s]))[0], last.epoch_s
+            )
+            craft = plan.added_to(craft)
+        if flown := flight_plan(craft, own, history):
+            plans[number] = flown
+    return plans
 
 
 def _listed(

@@ -67,7 +67,7 @@ def predict(
     keywords: tuple[str, ...] = (),
     **inputs: Any,
 ) -> None:
-    """Print where each object will be, if it does not manoeuvre.
+    """Print where each object will be, left alone or with a --plan.
 
     ORBITS is a file or a folder of TLE or OMM. Two weeks of each object's sets give the best
     result, and one set is enough. The CSV has norad_id, time, position in km, velocity in km/s and

@@ -34,10 +34,10 @@ from thermocast.config.values import (
 )
 from thermocast.errors import InputError
 from thermocast.files.elements.fields import own_number
-from thermocast.files.ephemerides.craft import USUAL_DRAG_COEFFICIENT
 from thermocast.files.ephemerides.planned import PlannedOrbit
 from thermocast.files.text import read_text
 from thermocast.limits import MAX_PASSWORD_FILE_BYTES, MAX_SATELLITE_ENTRIES
+from thermocast_models.orbits.spacecraft import USUAL_DRAG_COEFFICIENT
 
 _DAY_S = 86_400
 _HIGHEST_BALLISTIC_M2_KG = 20.0  # a solar sail has less, and a satellite in kg/m2 has more
@@ -333,6 +333,7 @@ class SatelliteSettings(Section):
     alerts: AlertSettings | None = None
     max_thrust_n: Number | None = Field(default=None, gt=0)
     orbit: PlannedOrbit | None = None
+    plan: FilePath | None = None
 
     @model_validator(mode="after")
     def _check_entry(self) -> Self:

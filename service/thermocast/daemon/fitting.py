@@ -23,7 +23,6 @@ from thermocast_models.drivers import compute_drivers
 from thermocast_models.orbits.ephemeris import Ephemeris
 from thermocast_models.orbits.numerical.determination import FIT_SPAN_S, NoOrbitError, OrbitFit
 from thermocast_models.orbits.numerical.trajectory import FittedTrajectory
-from thermocast_models.orbits.spacecraft import Spacecraft
 from thermocast_models.orbits.trajectory import DensityAt
 
 log = structlog.get_logger()
@@ -45,6 +44,7 @@ class _Work:
     tried_s: float = -math.inf
     trajectory: Ephemeris | None = None
     reach_s: float = -math.inf
+    plan: str = ""  # with which it was extended
     predicted_s: float = 0.0
 
 
@@ -86,7 +86,10 @@ class OrbitFitter:
 
         waiting = sorted(self._work.items(), key=lambda item: item[1].tried_s)
         for number, work in waiting:
-            if work.report.fit and work.reach_s < self._reach_s(work, now_s + _RENEW_BEFORE_S):
+            if work.report.fit and (
+                work.reach_s < self._reach_s(work, now_s + _RENEW_BEFORE_S)
+                or work.plan != repr(snapshot.roster.satellites[row_of[number]].planned)
+            ):
                 self._extend(number, work, snapshot)
                 return True
         for number, work in waiting:
@@ -147,8 +150,11 @@ class OrbitFitter:
         fitted = work.trajectory
         assert isinstance(fitted, FittedTrajectory)
         work.reach_s = self._reach_s(work, snapshot.time_s + _AHEAD_S)
-        entry = snapshot.roster.satellites[snapshot.roster.row_of[number]].entry
-        craft = Spacecraft(stated_m2_kg=entry.configured_ballistic_m2_kg)
+        satellite = snapshot.roster.satellites[snapshot.roster.row_of[number]]
+        craft, work.plan = (
+            satellite.spacecraft.between(fitted.fit.end_s, math.inf),
+            repr(satellite.planned),
+        )
         one = fitted.extended(work.reach_s, craft, _density(snapshot, fitted.fit.end_s))
         one.sets  # noqa: B018 (computed here, and not in the step)
         work.trajectory = one

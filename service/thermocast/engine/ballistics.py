@@ -7,6 +7,7 @@ changes, so the order in which inputs arrive leaves no trace.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import compress
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -44,6 +45,8 @@ from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.sampling import HIGHEST_KM
 from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY, bstar_to_lose
+from thermocast_models.orbits.spacecraft import Spacecraft
+from thermocast_models.orbits.trajectory import Trajectory
 
 ASSUMED_M2_KG = 0.01
 
@@ -153,7 +156,10 @@ class BallisticEstimates:
         density_at = density_within(self._model, observations, since_s, time_s)
         estimates = {n: each for n, each in self._estimates.items() if n in roster.row_of}
         histories = [_usable_sets(satellite, since_s, time_s) for satellite, _, _ in due[:most]]
-        results = _estimated(histories, density_at, catalog.level_for(self._model, observations))
+        craft = [satellite.spacecraft for satellite, _, _ in due[:most]]
+        results = _estimated(
+            histories, craft, density_at, catalog.level_for(self._model, observations)
+        )
         for (satellite, sets, last), history, found in zip(due, histories, results, strict=False):
             epoch_s = history[-1].epoch_s
             air = self._air_to_renew.before(np.array([epoch_s]), observations, time_s)[0]
@@ -192,13 +198,18 @@ class BallisticEstimates:
                 else []
                 for each in roster.satellites
             )
-            hashes = [hash(tuple(map(_orbit_of, sets))) if sets else None for sets in wanted]
+            hashes = [
+                hash((*map(_orbit_of, sets), *(each.planned.attitudes if each.planned else ())))
+                if sets
+                else None
+                for each, sets in zip(roster.satellites, wanted, strict=True)
+            ]
             self._hashed = (roster, since_s, hashes)
         return self._hashed[2]
 
 
 def _estimated(
-    histories: list[list[ElementSet]], density_at: DensityAt, level: Level
+    histories: list[list[ElementSet]], craft: list[Spacecraft], density_at: DensityAt, level: Level
 ) -> Iterator[BallisticEstimate | None]:
     for first in range(0, len(histories), _HISTORIES_AT_ONCE):
         part = histories[first : first + _HISTORIES_AT_ONCE]
@@ -207,7 +218,9 @@ def _estimated(
             corrected_share(level, epoch_s, newest.perigee_km[[k]]).item()
             for k, epoch_s in enumerate(newest.epoch_s.tolist())
         ]
-        yield from estimate_each(part, density_at, np.array(shares))
+        yield from estimate_each(
+            part, density_at, np.array(shares), craft[first : first + len(part)]
+        )
 
 
 def corrected_share(level: Level, time_s: float, alt_km: FloatArray) -> FloatArray:
@@ -264,25 +277,35 @@ def with_modelled_decay(
 ) -> Ballistics:
     """Adds a propagator for each trajectory that has ended and shows no drag, such as one state.
 
+    An orbit whose plan has had a burn since its end is first flown through that burn.
+
     SGP4's fixed atmosphere can be wrong by a large factor. So it gets the B* that brings the orbit
     to the height that our density gives. `factor` is the operator's calibration, by row.
     """
+    trajectories: dict[int, Trajectory] = dict(roster.trajectories(time_s))
+    value_m2_kg, start_s = ballistics.value_m2_kg * factor, time_s // DAY_S * DAY_S - WINDOW_S
+    density_at = cache(lambda: density_within(model, observations, start_s, time_s))
+    flown = {}
+    for row, plan in roster.plans.items():
+        one = plan.flown_until(time_s, value_m2_kg[row], lambda at: density_at()(at), globe.profile)
+        if one is not None:
+            trajectories[row], flown[row] = one, one.last_set(None).sets()[0].satrec()
     ends = {
         row: last
-        for row, one in roster.trajectories(time_s).items()
+        for row, one in trajectories.items()
         if one.end_s < time_s
-        and not one.ends_in_reentry
+        and (row in flown or not one.ends_in_reentry)
         and (last := one.sets[-1:]).bstar_per_earth_radius[0] <= 0
         and last.perigee_km[0] < HIGHEST_KM - 100
         and last.mean_motion_rev_day[0] > DEEP_SPACE_REV_DAY
     }
+    if flown:
+        ballistics = replace(ballistics, satrecs={**ballistics.satrecs, **flown})
     if not ends:
         return ballistics
     rows, sets = list(ends), ElementTable.joined(list(ends.values()))
-    start_s = time_s // DAY_S * DAY_S - WINDOW_S
-    density_at = density_within(model, observations, start_s, time_s, sets.epoch_s.min())
-    value_m2_kg = (ballistics.value_m2_kg * factor)[rows]
-    loss_km, _ = fall_since_epoch(sets, value_m2_kg, density_at, time_s, globe.profile)
+    since_ends = density_within(model, observations, start_s, time_s, sets.epoch_s.min())
+    loss_km, _ = fall_since_epoch(sets, value_m2_kg[rows], since_ends, time_s, globe.profile)
     sets = replace(sets, bstar_per_earth_radius=bstar_to_lose(sets, loss_km, time_s - sets.epoch_s))
     satrecs = dict(zip(rows, (one.satrec() for one in sets.sets()), strict=True))
     return replace(ballistics, satrecs={**ballistics.satrecs, **satrecs})

@@ -13,7 +13,13 @@ from thermocast.engine.orbit_means import (
     means_and_densities,
     means_by_lead,
 )
-from thermocast.engine.prediction import LEADS_S, Prediction, predict_blocks, time_left_s
+from thermocast.engine.prediction import (
+    LEADS_S,
+    Prediction,
+    predict_blocks,
+    time_left_s,
+    time_without_plan_s,
+)
 from thermocast.engine.snapshot import IN_ORBIT, REFERENCE_KM, Ballistics, Forecasts, Snapshot
 from thermocast.engine.storm_case import StormRatios, supposing
 from thermocast_models.arrays import DAY_S, FloatArray, IntArray
@@ -26,6 +32,7 @@ from thermocast_models.drag.effects import (
     running_integral,
 )
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
+from thermocast_models.drag.planned_paths import PlannedPaths
 from thermocast_models.drag.windows import ClimateOutlook
 from thermocast_models.drivers.storm_forecasts import Scenario
 from thermocast_models.drivers.storm_watch import storm_watch
@@ -145,8 +152,14 @@ def _by_lead(
             factor[index] = correction.factor_ahead(LEADS_S)
         if row in ballistics.satrecs:  # as the nowcast's position has it
             bstar[index] = ballistics.satrecs[row].bstar
+    planned = prediction.paths if isinstance(prediction.paths, PlannedPaths) else None
+    turned = mean_turned = np.ones(1)
+    if planned:
+        turned, mean_turned = planned.drag_factors()
+        for index in planned.flights:
+            factor[index] *= planned.density_ratio(index)
     spread = _density_spread(snapshot, means.alt_km)
-    decay_m_day = means.decay_per_ballistic * factor * ballistics.value_m2_kg[rows, None]
+    decay_m_day = means.decay_per_ballistic * factor * ballistics.value_m2_kg[rows, None] * turned
     decay_spread = np.sign(spread) * np.hypot(spread, _ballistic_spread(ballistics)[rows, None])
 
     profile = snapshot.global_means.profile
@@ -154,6 +167,10 @@ def _by_lead(
         _effects(orbits, rate, profile, lasting)
         for rate in (decay_m_day, *(decay_m_day * np.exp(decay_spread)))
     )
+    if planned:
+        central, low, high = (
+            _between_leads(each, orbits, turned, mean_turned) for each in (central, low, high)
+        )
     # The density that it meets rises with its decay as it sinks.
     mean_kg_m3 = means.density_kg_m3 * factor * central.decay_m_day / decay_m_day
     mean_kg_m3[~(central.decay_m_day > 0)] = np.nan
@@ -167,7 +184,13 @@ def _by_lead(
     drift_km = prediction.paths.drift_km(bstar)
     drift_km[list(lasting)] = central.drift_km[list(lasting)]
     behind_km, ahead_km = prediction.paths.reach_km
-    return {
+    of_plans = {}
+    if planned:
+        gain_km = np.zeros(drift_km.shape)
+        for index in planned.flights:
+            gain_km[index] = planned.gain_km(index, now_s + LEADS_S)
+        drift_km, of_plans = drift_km + gain_km, {"separation_km": gain_km}
+    return of_plans | {
         "level_m_day": decay_m_day,
         "mean_kg_m3": mean_kg_m3,
         "mean_bounds_kg_m3": np.moveaxis(mean_kg_m3 * np.exp(spread), 0, -1),
@@ -181,6 +204,20 @@ def _by_lead(
         "delta_v_m_s": central.delta_v_m_s,
         "acceleration_m_s2": central.decay_m_day / DAY_S * delta_v_per_metre(orbits)[:, None],
     }
+
+
+def _between_leads(
+    effects: DragEffects, orbits: Orbits, at_leads: FloatArray, means: FloatArray
+) -> DragEffects:
+    """Corrects the loss for attitudes that begin or end between two leads. See `drag_factors`."""
+    usual_m_day = effects.decay_m_day / at_leads
+    missed = means[:, 1:] - (at_leads[:, 1:] + at_leads[:, :-1]) / 2
+    steps_m = missed * (usual_m_day[:, 1:] + usual_m_day[:, :-1]) / 2 * np.diff(LEADS_S) / DAY_S
+    more_m = np.pad(np.cumsum(steps_m, axis=1), ((0, 0), (1, 0)))
+    return effects._replace(
+        altitude_loss_m=effects.altitude_loss_m + more_m,
+        delta_v_m_s=effects.delta_v_m_s + more_m * delta_v_per_metre(orbits)[:, np.newaxis],
+    )
 
 
 def _effects(
@@ -219,11 +256,15 @@ def _arrivals(
 ) -> dict[str, FloatArray]:
     """The fields of `Forecasts` for the floor and for re-entry."""
     floors = [snapshot.roster.satellites[row].entry.floor_km or np.nan for row in rows.tolist()]
+    heights_km = np.array(floors, dtype=np.float64), REENTRY_KM
     floor_s, reentry_s = (
-        snapshot.time_s + time_left_s(prediction, outlook, alt_km).T
-        for alt_km in (np.array(floors, dtype=np.float64), REENTRY_KM)
+        snapshot.time_s + time_left_s(prediction, outlook, km).T for km in heights_km
     )
-    return {
+    without = {}
+    if prediction.plans:
+        both_s = [time_without_plan_s(prediction, outlook, km).T for km in heights_km]
+        without = {"without_plan_s": snapshot.time_s + np.stack(both_s, axis=1)}
+    return without | {
         "floor_time_s": floor_s[:, 0],
         "floor_window_s": floor_s[:, 1:],
         "reentry_time_s": reentry_s[:, 0],

@@ -67,6 +67,8 @@ def take_snapshot(
     mean_kg_m3, enhancement, decay_per_ballistic = (by_row(in_air, mean) for mean in means[:3])
     low, high = atmosphere.interval(time_s, means.alt_km)
     decay_m_day = decay_per_ballistic * factor * ballistics.value_m2_kg
+    for row, plan in roster.plans.items():
+        decay_m_day[row] *= plan.spacecraft.drag_factor(np.array(time_s))
     decay_m_day = np.minimum(decay_m_day, by_row(in_air, _fastest_decay_m_day(orbits)))
     names = tuple(dict.fromkeys((*catalog.MODEL_NAMES, model))) if model_detail else (model,)
     models = _at_satellites(names, drivers, time_s, position, in_air & (position[2] <= HIGHEST_KM))

@@ -5,26 +5,26 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from thermocast.engine.ballistics import ASSUMED_M2_KG, density_function
+from thermocast.engine.ballistics import ASSUMED_M2_KG, corrected_share, density_function
 from thermocast.engine.field import TABLE_POINTS, Atmosphere
 from thermocast.engine.nowcast import global_means
 from thermocast.engine.orbit_means import OrbitMeans, direct_means, fleet_means, means_by_lead
 from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED, GlobalMeans, Snapshot
 from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray
-from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG, WINDOW_S
+from thermocast_models.drag.ballistic import WINDOW_S
 from thermocast_models.drag.bstar import (
-    LIGHTEST_CRAFT_M2_KG,
     TRACKING_SPAN_S,
     implied_by_bstar,
     judge_bstar,
 )
 from thermocast_models.drag.effects import depth_km
 from thermocast_models.drag.kalman import (
+    LIGHTEST_CRAFT_M2_KG,
     SETS_TO_OVERRULE,
     FilterEstimate,
     OrbitDensity,
@@ -36,6 +36,8 @@ from thermocast_models.drag.kalman import (
 )
 from thermocast_models.drag.lifetime import fall_since_epoch
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT, STORM_90TH, Paths
+from thermocast_models.drag.planned_paths import PlannedPaths
+from thermocast_models.drag.plans import FlightPlan
 from thermocast_models.drag.thrust import Holding, hold_by_thrust
 from thermocast_models.drag.windows import (
     POINTS_PER_ORBIT,
@@ -44,7 +46,6 @@ from thermocast_models.drag.windows import (
     with_later_leads,
 )
 from thermocast_models.drivers import Drivers, compute_drivers
-from thermocast_models.drivers.level import HEIGHTS_KM
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.drivers.solar_cycle import solar_outlook
 from thermocast_models.drivers.storm_mixture import storm_effect
@@ -70,11 +71,11 @@ _RUN_UP_S = DAY_S  # before an object's first set, for the arc that its B* was f
 _LONG_HISTORY_S = 3 * DAY_S  # which tells of Cd A / m what the fit does not
 _MOST_BURNS_IN_FREE_FALL = 2
 _SAME_ORBIT_KM = 10.0  # the past density of an orbit that differs by more is not used
-_WELL_CORRECTED = 0.7  # the narrowing of the interval that some dozens of calibrators give
 # Of ln(Cd A / m), by source: the filter's prior, and that of a lifetime with no history.
 _PRIOR_LOG_SIGMA = np.array([0.0, 0.5, 0.5, 1.0])
 _LASTING_LOG_SIGMA = np.array([0.15, 0.15, 0.4, 1.0])
 
+_Value = TypeVar("_Value")
 Progress = Callable[[float], object]
 
 
@@ -91,7 +92,11 @@ class Coefficients(NamedTuple):
 
 @dataclass(frozen=True)
 class Prediction:
-    """A row for each object, in order of catalogue number. `given` and `unconfirmed` go by row."""
+    """A row for each object, in order of catalogue number. The mappings go by row.
+
+    With plans, `paths` are `PlannedPaths`. `unplanned` then has no plan's burn in it, and
+    `falling` none of an ephemeris either.
+    """
 
     model: str
     drivers: Drivers
@@ -102,18 +107,14 @@ class Prediction:
     paths: Paths
     given: Mapping[int, GivenOrbit] = field(default_factory=dict)
     unconfirmed: Mapping[int, Jump] = field(default_factory=dict)
+    plans: Mapping[int, FlightPlan] = field(default_factory=dict)
+    unplanned: "Prediction | None" = None
+    falling: "Prediction | None" = None
 
     @cached_property
     def falls_freely(self) -> BoolArray:
         """Whether the history shows drag, and little else."""
-        found = self.estimate
-        least = np.maximum(PLAUSIBLE_M2_KG[0], 2 * found.lasting_sigma_m2_kg)
-        return (
-            (np.minimum(found.lasting_m2_kg, found.usual_m2_kg) > least)
-            & (found.lasting_m2_kg < PLAUSIBLE_M2_KG[1])
-            & (found.manoeuvres <= _MOST_BURNS_IN_FREE_FALL)
-            & (found.sets > 1)
-        )
+        return self.estimate.shows_drag & (self.estimate.manoeuvres <= _MOST_BURNS_IN_FREE_FALL)
 
     @property
     def has_decayed(self) -> BoolArray:
@@ -127,33 +128,50 @@ class Prediction:
             self.model, solar_outlook(self.drivers.observations, now_s, span_s), now_s
         )
 
+    @property
+    def _unit_decay_m_day(self) -> FloatArray:
+        """For 1 m²/kg at the present height, at each of the density's times."""
+        lower_km = self.density.axis_km - self.paths.start.semi_major_km[:, np.newaxis]
+        depths = np.clip(lower_km / self.density.depth_km[:, np.newaxis], -3, 3)
+        return np.asarray(self.density.decay_m_day * np.exp(depths))
+
+    @property
+    def _uses_filter(self) -> BoolArray:
+        """A lone B* is read as the path reads it, so that the two end together."""
+        found, is_bstar = self.estimate, self.coefficients.source == BSTAR
+        return np.asarray(
+            self.falls_freely | ((found.sets == 1) & is_bstar & (found.usual_m2_kg > 0))
+        )
+
+    @property
+    def decay_m_day(self) -> FloatArray:
+        """By drag alone at the present height and the usual attitude, as (objects, leads)."""
+        known_m2_kg = self.coefficients.value_m2_kg[:, np.newaxis]
+        m2_kg = np.where(
+            self._uses_filter[:, np.newaxis], self.estimate.ballistic_m2_kg, known_m2_kg
+        )
+        return np.asarray(
+            np.maximum(m2_kg, 0) * self._unit_decay_m_day[:, -len(self.paths.lead_s) :]
+        )
+
     def decay_forecast(self, outlook: ClimateOutlook) -> DecayForecast:
         """How each orbit sinks if nothing but drag acts on it from now on."""
         density, found, start = self.density, self.estimate, self.paths.start
         now = int(np.searchsorted(density.time_s, self.paths.time_s))
-        lower_km = density.axis_km - start.semi_major_km[:, np.newaxis]
-        unit_m_day = density.decay_m_day * np.exp(
-            np.clip(lower_km / density.depth_km[:, None], -3, 3)
-        )
         free, known = self.falls_freely, self.coefficients
-        # A lone B* is read as the path reads it, so that the two end together.
-        filtered = free | ((found.sets == 1) & (known.source == BSTAR) & (found.usual_m2_kg > 0))
-        coming_m2_kg = np.where(
-            filtered[:, None], found.ballistic_m2_kg, known.value_m2_kg[:, None]
-        )
         with np.errstate(divide="ignore", invalid="ignore"):
             own_sigma = found.lasting_sigma_m2_kg / found.lasting_m2_kg
             # An orbit's density differs from the climate's, through its local times and the
             # Sun's present activity. About half of that difference lasts.
-            past_m_day = unit_m_day[:, : now + 1]
+            past_m_day = self._unit_decay_m_day[:, : now + 1]
             usual_m_day = outlook.unit_decay_m_day(start, density.time_s[: now + 1]) * (
                 past_m_day > 0
             )
             ratio = np.sqrt(past_m_day.sum(axis=1) / usual_m_day.sum(axis=1))
-        usual_m2_kg = np.where(filtered, found.usual_m2_kg, known.value_m2_kg)
+        usual_m2_kg = np.where(self._uses_filter, found.usual_m2_kg, known.value_m2_kg)
         return DecayForecast(
             self.paths.lead_s,
-            np.maximum(coming_m2_kg, 0) * unit_m_day[:, now:],
+            self.decay_m_day,
             usual_m2_kg * np.where(past_m_day[:, :-1].any(axis=1) & np.isfinite(ratio), ratio, 1.0),
             np.where(free, own_sigma, _LASTING_LOG_SIGMA[known.source]),
             density.storm,
@@ -196,11 +214,13 @@ def predict(
     given_m2_kg: Mapping[int, float] | None = None,
     progress: Progress = lambda _: None,
     given: Mapping[int, GivenOrbit] | None = None,
+    plans: Mapping[int, FlightPlan] | None = None,
 ) -> Prediction:
     """Every object in `sets`, which holds only what was published by `time_s`.
 
     The sets may come from anywhere: one with no B* needs its coefficient in `given_m2_kg`.
     `observations` must reach back to `first_needed_s`. `progress` is told the share that is done.
+    The mappings go by catalogue number.
     """
     sets = recent_sets(sets.in_order())
     drivers = compute_drivers(observations.known_at(time_s), first_needed_s(sets, time_s), time_s)
@@ -217,7 +237,8 @@ def predict(
     )
     met = _fleet_density(atmosphere, sets, coefficients, time_s, leads_s(span_s), progress=progress)
     jumps = unconfirmed_newest(sets[~np.isin(sets.norad_id, list(given or ()))])
-    return follow_trajectories(_widened(_filtered(met, sets, coefficients), jumps), given or {})
+    falling = _widened(_filtered(met, sets, coefficients, plans or {}), jumps)
+    return _follow_plans(falling, given or {}, plans or {})
 
 
 def predict_rows(
@@ -265,10 +286,11 @@ def predict_blocks(
     )
     given = {each.number: each for each in roster.given.values()}
     jumps = {int(roster.ids[row]): jump for row, jump in roster.unconfirmed.items()}
+    plans = {int(roster.ids[row]): plan for row, plan in roster.plans.items()}
     for first in range(0, max(len(rows), 1), at_once):
         block = slice(first, first + at_once)
-        prediction = _widened(_filtered(met, sets, coefficients, block, factor[block]), jumps)
-        yield follow_trajectories(prediction, given, factor[block])
+        falling = _widened(_filtered(met, sets, coefficients, plans, block, factor[block]), jumps)
+        yield _follow_plans(falling, given, plans, factor[block])
 
 
 class _FleetDensity(NamedTuple):
@@ -314,6 +336,7 @@ def _filtered(
     met: _FleetDensity,
     sets: ElementTable,
     coefficients: Coefficients,
+    plans: Mapping[int, FlightPlan],
     block: slice = slice(None),
     factor: FloatArray | float = 1.0,
 ) -> Prediction:
@@ -345,11 +368,16 @@ def _filtered(
         np.hstack([sets.semi_major_km[nearest_rows(sets, past_s)], axis_km]),
         depth_km(orbits, met.profile),
         sides.sum(axis=0) / (2 * SIGMAS_IN_90_PERCENT),
-        _corrected(met.atmosphere, time_s, alt_km[:, 0]),
+        corrected_share(met.atmosphere.level, time_s, alt_km[:, 0]),
         storm,
     )
     prior = Prior(known.value_m2_kg, _PRIOR_LOG_SIGMA[known.source], known.source == CONFIGURED)
-    estimate, newest = run_filter(sets, density, time_s, prior), sets[newest_rows(sets)]
+    newest, felt_m_day = sets[newest_rows(sets)], density.decay_m_day.copy()
+    for row, plan in _by_row(newest, plans).items():  # so the estimate is of the usual attitude
+        spans_s = past_s - _STEP_S / 2, past_s + _STEP_S / 2
+        felt_m_day[row, : len(past_s)] *= plan.spacecraft.mean_drag_factor(*spans_s)
+        felt_m_day[row, len(past_s)] *= plan.spacecraft.drag_factor(np.array(time_s - _STEP_S / 4))
+    estimate = run_filter(sets, density._replace(decay_m_day=felt_m_day), time_s, prior)
     paths = Paths.of(newest, time_s, estimate, density, met.profile)
     is_light = (estimate.usual_m2_kg > LIGHTEST_CRAFT_M2_KG) & (estimate.sets >= SETS_TO_OVERRULE)
     is_drag = is_light & (newest.bstar_per_earth_radius > 0)
@@ -363,67 +391,109 @@ def _widened(prediction: Prediction, jumps: Mapping[int, Jump]) -> Prediction:
     `jumps` goes by catalogue number.
     """
     paths = prediction.paths
-    rows = np.flatnonzero(np.isin(paths.elements.norad_id, list(jumps))).tolist()
-    if not rows:
+    if not (by_row := _by_row(paths.elements, jumps)):
         return prediction
-    by_row = {row: jumps[int(paths.elements.norad_id[row])] for row in rows}
     covariance = paths.covariance.copy()
-    covariance[0, rows] += np.array([[jump.size_km**2] for jump in by_row.values()])
+    covariance[0, list(by_row)] += np.array([[jump.size_km**2] for jump in by_row.values()])
     return replace(prediction, paths=replace(paths, covariance=covariance), unconfirmed=by_row)
 
 
+def _by_row(newest: ElementTable, by_number: Mapping[int, _Value]) -> dict[int, _Value]:
+    rows = np.flatnonzero(np.isin(newest.norad_id, list(by_number))).tolist()
+    return {row: by_number[int(newest.norad_id[row])] for row in rows}
+
+
+def _follow_plans(
+    falling: Prediction,
+    given: Mapping[int, GivenOrbit],
+    by_number: Mapping[int, FlightPlan],
+    factor: FloatArray | None = None,
+) -> Prediction:
+    coasting = unplanned = follow_trajectories(falling, given, factor)
+    now_s, plans = falling.paths.time_s, _by_row(falling.paths.elements, by_number)
+    if not plans:
+        return unplanned
+    if any(each.spacecraft.between(-math.inf, now_s).has_plan for each in plans.values()):
+        coasting = follow_trajectories(falling, given, factor, plans)
+    profile = global_means(Atmosphere(falling.model, falling.drivers), now_s).profile
+    paths = PlannedPaths.flown(
+        coasting.paths, unplanned.paths, plans, coasting.decay_m_day, profile
+    )
+    return replace(coasting, paths=paths, plans=plans, unplanned=unplanned, falling=falling)
+
+
 def follow_trajectories(
-    prediction: Prediction, by_number: Mapping[int, GivenOrbit], factor: FloatArray | None = None
+    prediction: Prediction,
+    by_number: Mapping[int, GivenOrbit],
+    factor: FloatArray | None = None,
+    plans: Mapping[int, FlightPlan] | None = None,
 ) -> Prediction:
     """Puts each of these objects on its own trajectory, and lets it fall from the end of that.
 
     The states after that end are numerical. `factor` corrects each object's density at each lead.
+    The part of each row's plan that is past is flown too.
     """
     old, now_s, known = prediction.paths, prediction.paths.time_s, prediction.coefficients
     atmosphere = Atmosphere(prediction.model, prediction.drivers)
     configured = np.where(known.source == CONFIGURED, known.value_m2_kg, 0.0)
     given, trajectories = dict[int, GivenOrbit](), dict[int, PropagatedTrajectory]()
-    for row in np.flatnonzero(np.isin(old.elements.norad_id, list(by_number))).tolist():
-        orbit = by_number[int(old.elements.norad_id[row])]
+    plans = plans or {}
+    for row, orbit in _by_row(old.elements, by_number).items():
         one = orbit.ephemeris_at(now_s)
         if one is None or not (one.ends_in_reentry and one.end_s < now_s):
             given[row] = orbit
         if one is not None and row in given:
             stated_m2_kg = configured[row] * (1.0 if factor is None else factor[row, 0])
+            craft = Spacecraft(stated_m2_kg=stated_m2_kg or None)
+            if plan := plans.get(row):
+                attitudes = plan.spacecraft.between(-math.inf, now_s).attitudes
+                craft = replace(craft, burns=plan.past(now_s).burns, attitudes=attitudes)
             trajectories[row] = PropagatedTrajectory(
                 one,
                 now_s + old.lead_s[-1],
-                Spacecraft(stated_m2_kg=stated_m2_kg or None),
+                craft,
                 _density_forecast(prediction, row),
                 _expected_ballistic(prediction, row, one),
             )
-    if not trajectories:
+    if not trajectories and not plans:
         return replace(prediction, given=given) if given else prediction
-    rows, profile = np.array(list(trajectories)), global_means(atmosphere, now_s).profile
-    ends = ElementTable.joined([one.last_set(configured[k]) for k, one in trajectories.items()])
-
     density, estimate = copy.deepcopy((prediction.density, prediction.estimate))
-    if len(lasting := np.flatnonzero(ends.epoch_s > now_s)):
-        own, leads = rows[lasting], len(old.lead_s)
-        orbits = [ends.orbits_at(np.full(leads, k), now_s + old.lead_s) for k in lasting]
-        ahead_m_day = means_by_lead(atmosphere, orbits, now_s, old.lead_s).decay_per_ballistic
-        axis_km = ends.semi_major_km[lasting, np.newaxis]
-        density.decay_m_day[own] *= np.abs(density.axis_km[own, -1:] - axis_km) < _SAME_ORBIT_KM
-        density.decay_m_day[own, -leads:] = np.nan_to_num(ahead_m_day)
-        density.decay_m_day[own, -leads:] *= 1 if factor is None else factor[own]
-        density.axis_km[own, -leads:] = axis_km
-        density.depth_km[own] = depth_km(ends.orbits_at(lasting, ends.epoch_s[lasting]), profile)
-    for row, one in trajectories.items():
-        if (fit := one.fit_to_fixes) and not configured[row]:
+    for row, numerical in trajectories.items():
+        if (fit := numerical.fit_to_fixes) and not configured[row]:
             _take_coefficient(estimate, row, fit.ballistic)
-    prediction = replace(prediction, estimate=estimate)
-    # Any thrust ends with the trajectory, so a coefficient that includes thrust is not used.
-    estimate.informed[rows] = prediction.falls_freely[rows]
-    thrusting = rows[~prediction.falls_freely[rows]]
-    estimate.ballistic_m2_kg[thrusting] = known.value_m2_kg[thrusting, np.newaxis]
-    value_m2_kg = estimate.ballistic_m2_kg[rows, 0] * (1 if factor is None else factor[rows, 0])
+    is_free = replace(prediction, estimate=estimate).falls_freely
+    factor = np.ones((len(is_free), 1)) if factor is None else factor
+    value_m2_kg = (
+        np.where(is_free, estimate.ballistic_m2_kg[:, 0], known.value_m2_kg) * factor[:, 0]
+    )
     density_at = density_function(atmosphere, prediction.drivers.start_s, now_s)
-    lost_km, lost_km_days = fall_since_epoch(ends, value_m2_kg, density_at, now_s, profile)
+    profile = global_means(atmosphere, now_s).profile
+    flown = {
+        row: past
+        for row, plan in plans.items()
+        if (past := plan.flown_until(now_s, value_m2_kg[row], density_at, profile))
+    }
+    if not (followed := {**trajectories, **flown}):
+        return replace(prediction, given=given)
+    rows = np.array(list(followed))
+    ends = ElementTable.joined([one.last_set(configured[k]) for k, one in followed.items()])
+
+    # An orbit that ends later, or that a burn has moved, meets other air than the filter's did.
+    if len(moved := np.flatnonzero((ends.epoch_s > now_s) | np.isin(rows, list(flown)))):
+        own, leads = rows[moved], len(old.lead_s)
+        orbits = [ends.orbits_at(np.full(leads, k), now_s + old.lead_s) for k in moved]
+        ahead_m_day = means_by_lead(atmosphere, orbits, now_s, old.lead_s).decay_per_ballistic
+        axis_km = ends.semi_major_km[moved, np.newaxis]
+        density.decay_m_day[own] *= (
+            np.abs(density.axis_km[own, -leads - 1, None] - axis_km) < _SAME_ORBIT_KM
+        )
+        density.decay_m_day[own, -leads:] = np.nan_to_num(ahead_m_day) * factor[own]
+        density.axis_km[own, -leads:] = axis_km
+        density.depth_km[own] = depth_km(ends.orbits_at(moved, ends.epoch_s[moved]), profile)
+    # Any thrust ends with the trajectory, so a coefficient that includes thrust is not used.
+    estimate.informed[rows], thrusting = is_free[rows], rows[~is_free[rows]]
+    estimate.ballistic_m2_kg[thrusting] = known.value_m2_kg[thrusting, np.newaxis]
+    lost_km, lost_km_days = fall_since_epoch(ends, value_m2_kg[rows], density_at, now_s, profile)
     estimate.rate_km_day[rows], estimate.ahead_km[rows] = rate_per_km(ends) * [
         lost_km,
         lost_km_days,
@@ -480,20 +550,56 @@ def density_known_at(atmosphere: Atmosphere, now_s: float) -> DensityAt:
     return density_at
 
 
-def _corrected(atmosphere: Atmosphere, time_s: float, alt_km: FloatArray) -> FloatArray:
-    """How fully the past days' density was corrected, from 0 to 1."""
-    if not len(level := atmosphere.level):
-        return np.zeros(len(alt_km))
-    past_s = time_s - np.arange(0, WINDOW_S, 2 * _STEP_S)
-    narrowing = level.narrowing(past_s, HEIGHTS_KM[:, np.newaxis]).mean(axis=-1)
-    gone = 1 - np.interp(alt_km, HEIGHTS_KM, narrowing) ** 2
-    return np.asarray(np.minimum(gone / (1 - _WELL_CORRECTED**2), 1.0))
-
-
 def time_left_s(
     prediction: Prediction, outlook: ClimateOutlook, floor_km: FloatArray | float
 ) -> FloatArray:
     """Until each mean altitude is `floor_km`: expected, least and most, as (3, objects)."""
+    left_s = _coasting_time_left_s(prediction, outlook, floor_km)
+    ahead = {row: plan.ahead(prediction.paths.time_s) for row, plan in prediction.plans.items()}
+    return _with_plans_s(prediction, ahead, left_s, outlook, floor_km)
+
+
+def time_without_plan_s(
+    prediction: Prediction, outlook: ClimateOutlook, floor_km: FloatArray | float
+) -> FloatArray:
+    """As `time_left_s`, if no burn comes, with the attitudes or without: whichever is sooner.
+
+    NaN for an object that has no plan, or that would be down by now without the plan's past.
+    """
+    assert prediction.unplanned is not None
+    assert prediction.falling is not None
+    now_s, plans, count = prediction.paths.time_s, prediction.plans, len(prediction.paths.start)
+    floor_km = np.where(np.isin(np.arange(count), list(plans)), floor_km, np.nan)
+    left_s = _coasting_time_left_s(prediction.unplanned, outlook, floor_km)
+    if rows := [row for row, plan in plans.items() if plan.included_ahead(now_s)]:
+        left_s[:, rows] = _coasting_time_left_s(prediction.falling, outlook, floor_km)[:, rows]
+    turns = {row: replace(plan.ahead(now_s), burns=()) for row, plan in plans.items()}
+    left_s = np.minimum(left_s, _with_plans_s(prediction, turns, left_s, outlook, floor_km))
+    return np.where(prediction.unplanned.has_decayed, np.nan, left_s)
+
+
+def _with_plans_s(
+    prediction: Prediction,
+    ahead: Mapping[int, Spacecraft],
+    coasting_s: FloatArray,
+    outlook: ClimateOutlook,
+    floor_km: FloatArray | float,
+) -> FloatArray:
+    rows = [row for row, each in ahead.items() if each.has_plan and coasting_s[0, row] > 0]
+    if not rows or not isinstance(paths := prediction.paths, PlannedPaths):
+        return coasting_s
+    floors_km = np.broadcast_to(np.maximum(floor_km, REENTRY_KM), len(paths.start))
+    left_s, forecast = coasting_s.copy(), prediction.decay_forecast(outlook)
+    for row in rows:
+        left_s[:, row] = paths.time_left_s(
+            row, ahead[row], coasting_s[:, row], floors_km[row], outlook, forecast
+        )
+    return left_s
+
+
+def _coasting_time_left_s(
+    prediction: Prediction, outlook: ClimateOutlook, floor_km: FloatArray | float
+) -> FloatArray:
     start = prediction.paths.start
     floor_km = np.broadcast_to(np.maximum(floor_km, REENTRY_KM), len(start))
     if np.isnan(floor_km).all():

@@ -178,3 +178,6 @@ class Forecasts:
     nowcasts: Nowcasts | None = None
     if_storm: StormCase | None = None  # during a watch
     scenario: Scenario | None = None  # if all of this is supposed
+    # Empty if no satellite has a plan. The second is (row, floor and re-entry, time and window).
+    separation_km: FloatArray = field(default_factory=_none)
+    without_plan_s: FloatArray = field(default_factory=_none)

@@ -1,7 +1,7 @@
 """An entry's ephemerides and plans: read from its file, and remembered for when that fails."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.ephemeris import Ephemeris
 from thermocast_models.orbits.mean_elements import is_in_orbit
-from thermocast_models.orbits.planned import Plan, flown
+from thermocast_models.orbits.planned import Plan
+from thermocast_models.orbits.spacecraft import USUAL_BURN_ERROR, Burn
 
 _REBUILT = "its ephemeris is rebuilt from the store, which keeps one state a revolution"
 
@@ -43,7 +44,9 @@ def stored_form(objects: Mapping[int, GivenOrbit]) -> list[Any]:
             "number": each.number,
             "name": each.name,
             "designator": each.designator,
-            "craft": astuple(each.craft),
+            "craft": astuple(each.craft)[:4],
+            "max_thrust_n": each.craft.max_thrust_n,
+            "burns": [[*b[:3], b.delta_v_km_s.tolist()] for b in each.craft.burns],
             "plan": astuple(each.plan) if each.plan else None,
             "spans": [(one.start_s, one.end_s, one.ends_in_reentry) for one in each.ephemerides],
         }
@@ -62,7 +65,14 @@ def restored(
         if ephemerides or not each["spans"]:  # a plan has none, and nor has a table of fixes
             notes = (_REBUILT,) * any(len(one.time_s) > 1 for one in ephemerides)
             named = each["number"], each["name"], each["designator"]
-            found[named[0]] = GivenOrbit(*named, Craft(*each["craft"]), ephemerides, plan, notes)
+            burns = tuple(
+                Burn._make([*b[:3], np.array(b[3]), USUAL_BURN_ERROR])
+                for b in each.get("burns", ())
+            )
+            craft = replace(
+                Craft(*each["craft"][:4]), burns=burns, max_thrust_n=each.get("max_thrust_n")
+            )
+            found[named[0]] = GivenOrbit(*named, craft, ephemerides, plan, notes)
     return found
 
 
@@ -71,6 +81,6 @@ def _rebuilt(
 ) -> Ephemeris | None:
     own = [each for each in sets if start_s <= each.epoch_s <= end_s]
     time_s = np.array([each.epoch_s for each in own])
-    states = np.reshape([flown(each, np.array([each.epoch_s])) for each in own], (-1, 6))
+    states = np.reshape([each.states_at(np.array([each.epoch_s])) for each in own], (-1, 6))
     good = is_in_orbit(states)
     return Ephemeris(time_s[good], states[good], ends_in_reentry) if good.any() else None

@@ -14,10 +14,12 @@ from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast.fleet.element_history import unconfirmed_sets
 from thermocast.messages import QualityState
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
+from thermocast_models.drag.plans import FlightPlan, flight_plan, sets_through_burns
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.ephemeris import Ephemeris, places_of, states_of_each
 from thermocast_models.orbits.propagators import Propagators
 from thermocast_models.orbits.screening import Jump
+from thermocast_models.orbits.spacecraft import Spacecraft
 from thermocast_models.orbits.trajectory import Sgp4Trajectory, Trajectory
 
 Reasons = tuple[tuple[QualityState, str], ...]
@@ -30,7 +32,8 @@ class Satellite:
     """One object, with its element history in order of epoch and its entry in the settings.
 
     With a `given` orbit, the history has the sets that stand for it, those of the future too.
-    `fix_reasons` are what its GNSS fixes add to its quality.
+    `fix_reasons` are what its GNSS fixes add to its quality. `planned` is its spacecraft with the
+    plan of its entry.
     """
 
     id: int
@@ -40,11 +43,21 @@ class Satellite:
     constructed: bool = False
     given: GivenOrbit | None = None
     fix_reasons: Reasons = ()
+    planned: Spacecraft | None = None
+
+    @property
+    def spacecraft(self) -> Spacecraft:
+        """From its entry, its orbit's file and its plan."""
+        entry = self.entry
+        own = Spacecraft(entry.mass_kg, entry.area_m2, None, entry.configured_ballistic_m2_kg)
+        return self.planned or (own.over(self.given.craft) if self.given else own)
 
     @property
     def trajectory(self) -> Trajectory:
-        """Over its whole history, which must not be empty."""
-        return Sgp4Trajectory(self.history)
+        """Over its history, which must not be empty, and roughly through any burns after it."""
+        return Sgp4Trajectory(
+            [*self.history[:-1], *sets_through_burns(self.history[-1], self.spacecraft)]
+        )
 
     def history_until(self, time_s: float) -> tuple[ElementSet, ...]:
         """The sets whose epoch is not later than `time_s`."""
@@ -63,7 +76,7 @@ class Roster:
     """The fleet at one time. Every array of a snapshot has one row for each of its satellites.
 
     `given` has, by row, the orbits that no other element set has taken over from. `unconfirmed`
-    has the rows whose newest set contradicts its history.
+    has the rows whose newest set contradicts its history, and `plans` those with a plan.
     """
 
     satellites: tuple[Satellite, ...]
@@ -74,6 +87,7 @@ class Roster:
     satrecs: Sequence[Satrec | None]
     given: Mapping[int, GivenOrbit] = field(default_factory=dict)
     unconfirmed: Mapping[int, Jump] = field(default_factory=dict)
+    plans: Mapping[int, FlightPlan] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.satellites)
@@ -106,13 +120,17 @@ class Fleet:
         self._row_of = {satellite.id: row for row, satellite in enumerate(self.satellites)}
         self._given = {row: one.given for row, one in enumerate(self.satellites) if one.given}
         self._held = {row: given for row, given in self._given.items() if given.plan}
+        self._planned = [row for row, one in enumerate(self.satellites) if one.planned or one.given]
+        self._plans: dict[int, tuple[object, FlightPlan | None]] = {}
         self._roster: Roster | None = None
+        self.last: tuple[float, Roster] | None = None  # that was asked for
         self._valid_s = (math.inf, -math.inf)
 
     def at(self, time_s: float) -> Roster:
         """Each satellite with its newest set not later than `time_s`."""
         if self._roster is None or not self._valid_s[0] <= time_s < self._valid_s[1]:
             self._roster = self._select(time_s)
+        self.last = time_s, self._roster
         return self._roster
 
     def _select(self, time_s: float) -> Roster:
@@ -138,9 +156,31 @@ class Fleet:
             if len(each.history) > 1 and row not in given
         )
         unconfirmed = {self._row_of[number]: jump for number, jump in jumps.items()}
+        plans = {
+            row: plan
+            for row in self._planned
+            if elements[row] and (plan := self._plan(row, satellites[row], given.get(row), time_s))
+        }
         return Roster(
-            satellites, self._ids, self._row_of, elements, epoch_s, satrecs, given, unconfirmed
+            satellites,
+            self._ids,
+            self._row_of,
+            elements,
+            epoch_s,
+            satrecs,
+            given,
+            unconfirmed,
+            plans,
         )
+
+    def _plan(
+        self, row: int, satellite: Satellite, given: GivenOrbit | None, time_s: float
+    ) -> FlightPlan | None:
+        own = given.ephemeris_at(time_s) if given else None
+        history = satellite.history_until(own.end_s if own else time_s) or satellite.history[:1]
+        if self._plans.get(row, (None,))[0] is not history[-1]:
+            self._plans[row] = history[-1], flight_plan(satellite.spacecraft, own, history)
+        return self._plans[row][1]
 
     def _with_held_plans(self, hour_s: float) -> tuple[Satellite, ...]:
         """Such a plan has a new set each hour, so it neither sinks nor leaves its local time."""

@@ -23,6 +23,7 @@ from thermocast.files.watched import WatchedFile
 from thermocast.fleet.element_history import Histories, by_object, with_past
 from thermocast.fleet.fixes import FixSource
 from thermocast.fleet.given_source import planned, restored, stored_form, with_craft
+from thermocast.fleet.plan_source import PlanSource, missed_burns
 from thermocast.fleet.roster import Fleet, Reasons, Satellite
 from thermocast.limits import MAX_SATELLITES
 from thermocast.store import Store
@@ -115,18 +116,30 @@ class FleetSource:
         self._read_changed_files()
         for query in self._files.keys() - self._histories.keys():
             raise InputError(self._problems[query])
+        self._plans, self._newest = PlanSource(settings.satellites, store), Fleet(())
+        if self._plans.changed():
+            self.fleet()
+            self._plans.require_plans()
 
     def fleet(self) -> Fleet:
         """The same object for as long as nothing changes."""
         with self._lock:
             self._read_changed_files()
-            if self._fleet is None:
-                self._fleet = Fleet(self._satellites(), self._max_early_s)
+            if self._plans.changed() or self._fleet is None:
+                last = self._newest.last
+                satellites = self._plans.added_to(self._satellites(), last[0] if last else None)
+                self._fleet = self._newest = Fleet(satellites, self._max_early_s)
+                self._fleet.last = last
             return self._fleet
 
     def problems(self) -> list[str]:
-        """What is wrong with the fleet's files."""
-        return list(self._problems.copy().values())
+        """What is wrong with the fleet's files, and the planned burns that were missed."""
+        problems = [*self._problems.copy().values(), *self._plans.problems.copy().values()]
+        if last := self._newest.last:
+            for row, plan in last[1].plans.items():
+                name = last[1].satellites[row].name
+                problems += [f"{name}: {each}" for each in missed_burns(plan, last[0])]
+        return problems
 
     def lacking(self) -> list[SatelliteSettings]:
         """The entries for which no element set is known."""

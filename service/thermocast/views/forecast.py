@@ -10,10 +10,12 @@ from thermocast.messages import Floor, ForecastMessage, ForecastPoint, Reentry
 from thermocast.scenario import scenario_notes
 from thermocast.times import iso_time, window_times
 from thermocast.views.numbers import significant
+from thermocast.views.plan import danger_note
 from thermocast.views.quality import quality_of, with_reason
 from thermocast.views.storm_case import if_storm, supposed
-from thermocast_models.arrays import HOUR_S, FloatArray
+from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 
+_DANGER_WITHIN_S = 90 * DAY_S
 _valid_time = lru_cache(maxsize=64)(iso_time)  # the same few times, for every satellite
 
 
@@ -42,11 +44,32 @@ def forecast_message(forecasts: Forecasts, row: int) -> ForecastMessage:
         ),
         "quality": quality,
     }
+    if row in forecasts.roster.plans and points:
+        _add_plan(message, forecasts, row)
     if case := if_storm(forecasts, row):
         message["if_storm"] = case
     if forecasts.scenario:
         message["scenario"] = supposed(forecasts.scenario)
     return message
+
+
+def _add_plan(message: ForecastMessage, forecasts: Forecasts, row: int) -> None:
+    now_s, plan = forecasts.time_s, forecasts.roster.plans[row]
+    burns, (floor_s, reentry_s) = plan.burns_counted_on(now_s), forecasts.without_plan_s[row]
+    message["plan"] = {
+        "next_burn": iso_time(round(burns[0].start_s)) if burns else None,
+        "missed_burns": [iso_time(round(each.start_s)) for each in plan.missed(now_s)],
+        "separation_km": round(float(forecasts.separation_km[row, len(message["points"]) - 1]), 2),
+        "floor_without": _arrival(forecasts, floor_s[0], floor_s[1:]),
+        "reentry_without": _arrival(forecasts, reentry_s[0], reentry_s[1:]),
+    }
+    for floor_km, planned_s, without_s in (
+        (forecasts.roster.satellites[row].entry.floor_km, forecasts.floor_time_s[row], floor_s[0]),
+        (None, forecasts.reentry_time_s[row], reentry_s[0]),
+    ):
+        if without_s < now_s + _DANGER_WITHIN_S:
+            for note in danger_note(now_s, floor_km, planned_s - now_s, without_s - now_s):
+                message["quality"] = with_reason(message["quality"], "ok", note)
 
 
 def _points(forecasts: Forecasts, row: int) -> list[ForecastPoint]:

@@ -19,7 +19,7 @@ def standing(given: GivenOrbit, time_s: float) -> str:
     if len(one.time_s) == 1:
         return f"its orbit is carried on from one state, that of {end}"
     if time_s > one.end_s:
-        return f"its ephemeris ended at {end}, and is carried on with no manoeuvre"
+        return f"its ephemeris ended at {end}, and is carried on from there"
     sequel = "it re-enters" if one.ends_in_reentry else "it ends"
     return f"its ephemeris is followed until {end}, when {sequel}"
 

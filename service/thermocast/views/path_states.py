@@ -26,7 +26,7 @@ class PathStates:
         self._nodes = np.arange(0, len(time_s) - 1, self._stride)
         self._smooth = (paths.elements.eccentricity < _ROUND_ECCENTRICITY) & np.isinf(paths.end_s)
         self._smooth &= self._stride > 1 and len(self._nodes) > 2 * _NODES
-        self._smooth[list(paths.trajectories)] = False  # those may hold a burn
+        self._smooth[paths.rows_with_burns] = False
         if self._smooth.any():
             self._inner = slice(self._nodes[_NODES // 2 - 1], self._nodes[-_NODES // 2])
             outer = np.delete(np.arange(len(time_s)), self._inner)

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from thermocast.engine.prediction import Prediction
+from thermocast.engine.prediction import Prediction, time_without_plan_s
 from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED
 from thermocast.files.csv_out import csv_text, safe_cell
 from thermocast.files.ephemerides.fixes import ballistic_summary, fit_summary, fit_warnings
 from thermocast.scenario import scenario_cells, scenario_notes
 from thermocast.times import iso_time, window_times
 from thermocast.views.given import standing
+from thermocast.views.plan import danger_note, plan_notes, separation_notes
 from thermocast.views.quality import unconfirmed_reason
 from thermocast.views.storm_case import survival_note
 from thermocast_models.arrays import DAY_S, FloatArray
+from thermocast_models.drag.kalman import UNSTEADY_MISFIT
+from thermocast_models.drag.planned_paths import PlannedPaths
 from thermocast_models.drag.thrust import Holding
+from thermocast_models.drag.windows import ClimateOutlook
 from thermocast_models.drivers.solar_cycle import YEAR_S, SolarOutlook
 from thermocast_models.geometry.orientation import orientation_note
 from thermocast_models.orbits.numerical.trajectory import PropagatedTrajectory
@@ -25,7 +29,6 @@ DECAYED = "it has decayed: its elements lead to re-entry before this time"
 
 _OLD_ELEMENTS_S = 3 * DAY_S
 _NOTICEABLE_M_DAY = 1.0
-_UNSTEADY_MISFIT = 3.0
 _MOVED_PERIGEE_ECCENTRICITY = 0.3
 _PREDICTIONS_MATTER_S = 90 * DAY_S
 
@@ -33,7 +36,7 @@ _PREDICTIONS_MATTER_S = 90 * DAY_S
 def object_notes(prediction: Prediction, row: int) -> list[tuple[str, str]]:
     """(kind, sentence) for whatever makes one object's result weaker than usual."""
     found, known, paths = prediction.estimate, prediction.coefficients, prediction.paths
-    notes = []
+    notes = plan_notes(prediction.plans[row], paths.time_s) if row in prediction.plans else []
     if known.source[row] == CONFIGURED:
         value = known.value_m2_kg[row]
         notes.append(("given", f"Cd A / m is taken as given, {value:.3g} m2/kg"))
@@ -51,10 +54,11 @@ def object_notes(prediction: Prediction, row: int) -> list[tuple[str, str]]:
     if count := found.manoeuvres[row]:
         which = "a manoeuvre lies" if count == 1 else f"the last of {count} manoeuvres lies"
         first, last = map(iso_time, found.manoeuvre_s[row].tolist())
-        notes.append(("manoeuvre", f"{which} between {first} and {last}; none ahead is foreseen"))
+        foreseen = "" if row in prediction.plans else "; none ahead is foreseen"
+        notes.append(("manoeuvre", f"{which} between {first} and {last}{foreseen}"))
     if known.not_drag[row]:
         notes.append(("not drag", "its newest B* is not drag, but thrust or a bad fit"))
-    elif found.misfit[row] > _UNSTEADY_MISFIT:
+    elif found.misfit[row] > UNSTEADY_MISFIT:
         notes.append(("unsteady", "its history does not follow drag alone, as under thrust"))
     if (age_s := paths.time_s - paths.elements.epoch_s[row]) > _OLD_ELEMENTS_S:
         notes.append(("old", f"its newest elements are {age_s / DAY_S:.0f} days old"))
@@ -70,6 +74,8 @@ def path_notes(prediction: Prediction, row: int, span_s: float) -> list[tuple[st
     matters = known.value_m2_kg[row] * prediction.density.decay_m_day[row, -1] > _NOTICEABLE_M_DAY
     if matters and known.source[row] == ASSUMED and not prediction.estimate.informed[row]:
         notes.append(("assumed", _assumed(prediction, row)))
+    if isinstance(paths, PlannedPaths):
+        notes += separation_notes(paths, row, span_s)
     if row in paths.trajectories and (old := orientation_note(paths.time_s)):
         notes.append(("orientation", old))
     if paths.end_s[row] < paths.time_s + span_s:
@@ -132,8 +138,26 @@ def lifetime_notes(prediction: Prediction, row: int, left_s: Sequence[float]) ->
     is_rough = 0 < left_s[1] < math.inf and not prediction.falls_freely[row]
     paths = prediction.paths
     if paths.is_deep[row] and paths.elements.eccentricity[row] > _MOVED_PERIGEE_ECCENTRICITY:
-        notes.append("those move its perigee, so it may come down at quite another time")
+        notes.append(
+            "the Sun and the Moon move its perigee, so it may come down at quite another time"
+        )
     return notes + (coefficient_notes(prediction, row) if is_rough else [])
+
+
+def danger_notes(
+    prediction: Prediction, outlook: ClimateOutlook, floor_km: float | None, left_s: FloatArray
+) -> dict[int, list[str]]:
+    """By row, what would happen without each plan. `left_s` is as `time_left_s` gives it."""
+    if not prediction.plans:
+        return {}
+    without_s, now_s = (
+        time_without_plan_s(prediction, outlook, floor_km or 0.0),
+        prediction.paths.time_s,
+    )
+    return {
+        row: danger_note(now_s, floor_km, left_s[0, row], without_s[0, row])
+        for row in prediction.plans
+    }
 
 
 def _reach(left_s: Sequence[float]) -> list[str]:

@@ -15,6 +15,7 @@ from thermocast.engine.snapshot import (
 from thermocast.fleet.roster import Roster
 from thermocast.messages import Quality, QualityState
 from thermocast.views.given import has_run_out, standing
+from thermocast.views.plan import plan_notes
 from thermocast_models.arrays import DAY_S
 from thermocast_models.orbits.propagation import REENTRY_KM
 from thermocast_models.orbits.screening import Jump
@@ -52,6 +53,8 @@ def satellite_quality(quality: Quality, roster: Roster, row: int, time_s: float)
     elements = roster.elements[row]
     if elements is None:
         return quality
+    for _, reason in plan_notes(roster.plans[row], time_s) if row in roster.plans else ():
+        quality = with_reason(quality, "ok", reason)
     if roster.satellites[row].constructed:
         return with_reason(quality, "ok", "the orbit is constructed, and is no real satellite's")
     age_days = (time_s - elements.epoch_s) / DAY_S

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from thermocast.alerts.rules import with_storm_levels
 from thermocast.config.settings import Settings
 from thermocast.engine.forecast import forecast_if
@@ -19,6 +21,7 @@ from thermocast.views.forecast import forecast_message
 from thermocast.views.prediction import (
     DECAYED,
     LIFETIME_HORIZON_S,
+    danger_notes,
     lifetime_notes,
     sun_notes,
 )
@@ -112,6 +115,8 @@ def lifetime(snapshot: Snapshot, norad_id: int, query: Mapping[str, str]) -> Bod
         held = prediction.holding(0, entry.max_thrust_n / entry.mass_kg)
         more["survives"] = bool(held.survives[0])
         notes.append(survival_note(held))
+    floor = floor_km if "floor_km" in query else None
+    notes += danger_notes(prediction, outlook, floor, np.array([left_s]).T).get(0, ())
     notes += [*lifetime_notes(prediction, 0, left_s), *sun_notes(outlook.sun, left_s[0])]
     return Body.of_json(
         {

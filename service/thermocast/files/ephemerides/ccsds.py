@@ -18,9 +18,7 @@ from thermocast.files.problems import quoted
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.geometry.other_frames import to_teme
-from thermocast_models.orbits.planned import through_burns
 from thermocast_models.orbits.spacecraft import Burn
-from thermocast_models.orbits.trajectory import nominal_bstar
 
 _LAST_BURN_DAYS = 60
 _MOST_BURNS = 100
@@ -136,14 +134,8 @@ def _parameters(found: Segment, segment: Any) -> Segment:
     notes = []
     if past := len(manoeuvres) - len(ahead):
         notes.append(f"{past} of its manoeuvres lie before its state, and are left out")
-    if ahead:
-        burns = [_burn(each, about, epoch_s) for each in ahead]
-        bstar = nominal_bstar(min(found.craft.ballistic_m2_kg or 0.0, 1.0))
-        time_s, states = through_burns(epoch_s, states[0], burns, bstar)
-        notes.append(f"SGP4 flies its state through its {len(burns)} manoeuvre(s), in average air")
-        spent_kg = -sum(each.man_delta_mass for each in ahead)
-        if found.craft.mass_kg and 0 < spent_kg < found.craft.mass_kg:
-            found = replace(found, craft=Craft(found.craft.mass_kg - spent_kg).over(found.craft))
+    burns = sorted((_burn(each, about, epoch_s) for each in ahead), key=lambda each: each.start_s)
+    found = replace(found, craft=replace(found.craft, burns=tuple(burns)))
     return replace(found, time_s=time_s, states=states, notes=tuple(notes), is_one_orbit=True)
 
 

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from thermocast.errors import InputError
 from thermocast.files.numbers import parse_number, refuse_if_thousands
 from thermocast.files.problems import quoted
-
-USUAL_DRAG_COEFFICIENT = 2.2
+from thermocast_models.orbits.spacecraft import Spacecraft
 
 _UNITS = {
     "mass_kg": {"kg": 1.0, "g": 1e-3, "t": 1e3, "lb": 0.45359237, "lbs": 0.45359237},
@@ -35,16 +34,12 @@ _IN_A_COMMENT = re.compile(
 
 
 @dataclass(frozen=True)
-class Craft:
-    """`stated_m2_kg` is Cd A / m as one figure, which wins over its parts.
+class Craft(Spacecraft):
+    """The spacecraft as an orbit's file describes it.
 
     `unread` has a sentence for each value that a file gives in a form that cannot be used.
     """
 
-    mass_kg: float | None = None
-    area_m2: float | None = None
-    drag_coefficient: float | None = None
-    stated_m2_kg: float | None = None
     unread: tuple[str, ...] = ()
     max_thrust_n: float | None = None
 
@@ -60,31 +55,20 @@ class Craft:
                     found[key] = _value(match, key, decimal_mark)
                 except InputError as error:
                     unread.append(f"{quoted(match[0].strip(',;# '))} is not used: {error}")
-        return cls(**found, unread=tuple(unread[:3]))
+        return cls(**found, burns=(), attitudes=(), unread=tuple(unread[:3]))
 
     @classmethod
     def of(cls, *values: float | None) -> Self:
         """Programs write 0 for what they do not know."""
         known = (each if each and 0 < each < 1e9 else None for each in values)
-        return cls(**dict(zip(_UNITS, known, strict=False)), unread=())
+        return cls(**dict(zip(_UNITS, known, strict=False)), burns=(), attitudes=(), unread=())
 
-    def over(self, other: Self) -> Self:
-        """With the other's values where this has none."""
-        return type(self)(
-            self.mass_kg or other.mass_kg,
-            self.area_m2 or other.area_m2,
-            self.drag_coefficient or other.drag_coefficient,
-            self.stated_m2_kg or (None if self.area_m2 else other.stated_m2_kg),
-            (*self.unread, *other.unread),
-            self.max_thrust_n or other.max_thrust_n,
-        )
-
-    @property
-    def ballistic_m2_kg(self) -> float | None:
-        """Cd A / m."""
-        if self.mass_kg and self.area_m2 and not self.stated_m2_kg:
-            return (self.drag_coefficient or USUAL_DRAG_COEFFICIENT) * self.area_m2 / self.mass_kg
-        return self.stated_m2_kg
+    def over(self, other: Spacecraft) -> Self:
+        merged = super().over(other)
+        if not isinstance(other, Craft):
+            return merged
+        thrust_n = self.max_thrust_n or other.max_thrust_n
+        return replace(merged, unread=(*self.unread, *other.unread), max_thrust_n=thrust_n)
 
 
 def _value(match: re.Match[str], key: str, decimal_mark: str) -> float | None:

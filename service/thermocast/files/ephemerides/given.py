@@ -10,7 +10,7 @@ import numpy as np
 
 from thermocast.errors import InputError
 from thermocast.files.elements.fields import object_name
-from thermocast.files.ephemerides.craft import USUAL_DRAG_COEFFICIENT, Craft
+from thermocast.files.ephemerides.craft import Craft
 from thermocast.files.ephemerides.fixes import smoothed
 from thermocast.files.ephemerides.identity import designator_of
 from thermocast.files.ephemerides.segment import Segment
@@ -22,6 +22,7 @@ from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.ephemeris import LONGEST_STEP_S, Ephemeris
 from thermocast_models.orbits.mean_elements import is_in_orbit
 from thermocast_models.orbits.planned import Plan
+from thermocast_models.orbits.spacecraft import USUAL_DRAG_COEFFICIENT
 
 _FALLEN_REV_DAY = 16.8  # 60 km high, which every reader of sets takes for a re-entry
 _FASTEST_FALL_KM_S = 8.5  # a path that leaves its orbit faster than this escapes
@@ -63,11 +64,12 @@ class GivenOrbit:
         segments = in_order(segments)
         last = segments[-1]
         craft = reduce(Craft.over, (each.craft for each in reversed(segments)))
+        craft = replace(craft, burns=last.craft.burns)  # a newer message replaces the plan
         notes = list(dict.fromkeys(note for each in segments[-3:] for note in each.notes))
         if (value := craft.ballistic_m2_kg) is not None:
             if not PLAUSIBLE_M2_KG[0] <= value <= PLAUSIBLE_M2_KG[1]:
                 notes.append(f"its Cd A / m of {value:.3g} m2/kg is not plausible, and is not used")
-                craft = Craft()
+                craft = Craft(burns=craft.burns)
             elif not craft.drag_coefficient and not craft.stated_m2_kg:
                 notes.append(f"its file gives no Cd, so {USUAL_DRAG_COEFFICIENT} is taken")
         name = object_name(last.name, number)

@@ -15,8 +15,9 @@ from thermocast.files.positions import HIGHEST_KM, TrackChunk
 from thermocast.files.problems import quoted
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, MINUTE_S, FloatArray
-from thermocast_models.orbits.ephemeris import nominal_bstar, places_of
-from thermocast_models.orbits.planned import flown
+from thermocast_models.drag.plans import sets_through_burns
+from thermocast_models.orbits.ephemeris import places_of
+from thermocast_models.orbits.trajectory import Sgp4Trajectory, nominal_bstar
 
 _ROWS_AT_ONCE = 4096
 
@@ -55,7 +56,8 @@ def _states(
     warn(f"gives one orbit, which SGP4 flies for a day from {iso_time(one.start_s)}")
     time_s = one.start_s + np.arange(0, DAY_S + 1, MINUTE_S)
     bstar = nominal_bstar(given.craft.ballistic_m2_kg)
-    states = flown(replace(given.sets[-1], bstar_per_earth_radius=bstar), time_s)
+    last = replace(given.sets[-1], bstar_per_earth_radius=bstar)
+    states = Sgp4Trajectory(sets_through_burns(last, given.craft)).states_at(time_s)
     states[time_s <= one.end_s] = one.states_at(time_s[time_s <= one.end_s])
     aloft = np.logical_and.accumulate(np.isfinite(states[:, 0]))
     return time_s[aloft], states[aloft]
