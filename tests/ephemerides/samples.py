@@ -7,7 +7,9 @@ import numpy as np
 from tests.support.orbits import EPOCH_S, element_set
 from thermocast.files.ephemerides.reading import GivenReader, parse_segments, reader_of
 from thermocast_models.geometry.frames import Frame
-from thermocast_models.orbits.planned import Burn, flown, through_burns
+from thermocast_models.legacy.burns import through_burns
+from thermocast_models.orbits.planned import flown
+from thermocast_models.orbits.spacecraft import Burn
 
 ELEMENTS = element_set(350, 370, bstar=4e-4)
 GPS_LEAD_S = 18

@@ -255,12 +255,11 @@ def test_mass_area_and_cd_in_comments(comments, expected):
 )
 def test_an_opms_burn_changes_the_velocity_by_its_size_and_in_its_axes(frame, delta_v):
     found = only_segment(OPM + samples.manoeuvre(TIME_S[-1], delta_v, frame))
-    before, after = found.states[-2:]
-    axes = np.array([before[:3], before[3:]])
-    change = axes @ (after - before)[3:] / np.linalg.norm(axes, axis=1)
+    (burn,), state = found.craft.burns, STATES[-1]
+    axes = np.array([state[:3], state[3:]])
+    change = axes @ burn.in_teme(state) / np.linalg.norm(axes, axis=1)
     assert change == pytest.approx([0.003, 0.01], abs=5e-5)
-    assert apart_m(before, STATES[-1]) < 20
-    assert found.craft == Craft(199, 2, 2.5)
+    assert (burn.start_s, found.time_s.tolist()) == (TIME_S[-1], [TIME_S[0]])
 
 
 @pytest.mark.parametrize(

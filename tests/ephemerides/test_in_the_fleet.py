@@ -26,8 +26,9 @@ from thermocast.store import Store
 from thermocast.times import iso_time
 from thermocast.views.forecast import forecast_message
 from thermocast_models.arrays import DAY_S, HOUR_S
+from thermocast_models.legacy.burns import through_burns
 from thermocast_models.orbits.ephemeris import Ephemeris, places_of
-from thermocast_models.orbits.planned import Burn, through_burns
+from thermocast_models.orbits.spacecraft import Burn
 
 ID = own_number("Demo-1")
 DAY = path_of(289, 300.0)
@@ -309,7 +310,7 @@ def test_over_http(store, file):
     found = np.array([row[2:8] for row in list(csv.reader(io.StringIO(body.decode())))[1:]], float)
     given = Ephemeris(time_s, states).states_at(START_S + HOUR_S * np.arange(1, 42))
     assert apart_m(found, given).max() < 0.1
-    for text in (headers["Thermocast-Notes"], lifetime["notes"][0], weather):
+    for text in (headers["Thermocast-Notes"], " ".join(lifetime["notes"]), weather):
         assert "its ephemeris is followed until" in text
     assert f'"{ID}"' in metrics
 

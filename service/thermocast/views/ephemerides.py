@@ -23,6 +23,7 @@ from thermocast.views.path_states import PathStates, interpolation_error_km
 from thermocast.views.prediction import path_notes
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
+from thermocast_models.drag.planned_paths import PlannedPaths
 from thermocast_models.geometry.frames import FrameName
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.secular_terms import bstar_gain_km
@@ -34,6 +35,7 @@ ONE_OBJECT_FORMATS = ("stk", "gmat", "itc", "ocm")
 ELEMENT_FORMATS = ("omm", "tle")
 MOST_STEPS = 1_000_000
 
+_SEPARATION_COLUMNS = ",separation_radial_km,separation_along_km,separation_cross_km"
 _CSV_HEADER = "norad_id,time,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,along_track_sigma_km\n"
 _CCSDS_FRAMES = {"eme2000": "EME2000", "teme": "TEME", "itrf": "ITRF2000"}
 _STK_FRAMES = {"eme2000": "J2000", "teme": "TEMEOfDate", "itrf": "Fixed"}
@@ -115,11 +117,13 @@ class Ephemerides:
         # Every object has the same times, which mostly fit in one part.
         self._path_states = lru_cache(1)(self._make_path_states)
         self._scenario = prediction.drivers.observations.scenario
+        self._has_plan = any(each.spacecraft.has_plan for each in prediction.plans.values())
         self._time_bytes = lru_cache(1)(self._make_time_bytes)
 
     def head(self) -> str:
         """What a file begins with, before its first object."""
-        header = _CSV_HEADER.replace("\n", ",scenario\n") if self._scenario else _CSV_HEADER
+        more = _SEPARATION_COLUMNS * self._has_plan + ",scenario" * bool(self._scenario)
+        header = _CSV_HEADER.replace("\n", f"{more}\n")
         return header if self._wanted.format == "csv" else ""
 
     def objects(self, rows: Sequence[int]) -> Iterator[Iterable[str]]:
@@ -270,7 +274,8 @@ class Ephemerides:
     def _comments(self, row: int, mark: str, *more: str) -> str:
         epoch = iso_time(self._paths.elements.epoch_s[row])
         is_given = row in self._prediction.given
-        basis = "a given orbit" if is_given else f"the elements of {epoch}, with no manoeuvre ahead"
+        basis = "a given orbit" if is_given else f"the elements of {epoch}"
+        basis += ", with no manoeuvre ahead" * (not is_given and row not in self._prediction.plans)
         lines = [
             f"Predicted by thermocast from {basis}",
             *more,
@@ -310,7 +315,11 @@ class Ephemerides:
         for part in _parts(len(states)):
             variance = self._paths.uncertainty(np.array([row]), self._time_s[part])[0, 0]
             table = np.column_stack([states[part], np.sqrt(variance).round(3)])
+            if self._has_plan and isinstance(self._paths, PlannedPaths):
+                apart_km = self._paths.separation_km(row, self._time_s[part])
+                table = np.column_stack([table, apart_km.round(4) + 0.0])
             listed = orjson.dumps(table, None, orjson.OPT_SERIALIZE_NUMPY)
+            listed = listed.replace(b"null", b"") if self._has_plan else listed
             lines = listed[:-2].replace(b"[", b"").replace(b"]", end + start)
             times = self._time_bytes(part.start, part.start + _STEPS_AT_ONCE)[: len(table)]
             yield (b"".join([start, b",", lines, end]) % times).decode()
