@@ -25,7 +25,7 @@ _BLOCK = _BINS + _EMPIRICAL
 _LEAST_M2_KG = 1e-3  # of which the offsets are a share
 _STATE_SIGMA = (1e3, 1e3, 1e3, 1.0, 1.0, 1.0)  # only so that the equations can always be solved
 # What the force model lacks, such as ocean tides and the Earth's light: see `_empirical_axes`.
-_EMPIRICAL_SIGMA_KM_S2 = 1e-12 * np.array([30.0, 1.0, 15.0, 15.0, 30.0, 30.0])
+_EMPIRICAL_SIGMA_KM_S2 = 1e-12 * np.array([30.0, 1.0, 15.0, 15.0, 50.0, 50.0])
 _EMPIRICAL_PER_DRAG = np.array([0.0, 0.0, 1.0, 1.0, 0.5, 0.5])  # times the density's error
 
 
@@ -41,7 +41,7 @@ class Prior(NamedTuple):
 
     ballistic: Coefficient = Coefficient(0.01, 0.01)
     radiation: Coefficient = Coefficient(0.008, 0.008)
-    density_sigma: float = 0.06
+    density_sigma: float = 0.07
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,11 @@ class Parameters:
     def offsets(self) -> IntArray:
         """Where the offsets of Cd A / m are in `values`, in order of time."""
         return self._blocks[:, :_BINS].ravel()
+
+    @property
+    def across(self) -> IntArray:
+        """Where the two accelerations across the track are, as (2, blocks)."""
+        return self._blocks.T[-2:]
 
     @property
     def edges_s(self) -> FloatArray:

@@ -38,7 +38,7 @@ _BACKWARDS_SIGMA, _BACKWARDS_KM_DAY = np.repeat([0.3, 3e-4], 3), 10.0
 _STATED_SIGMA = 0.2  # of a given Cd A / m, with the density's lasting error
 _POINTING_RAD = 0.02  # the error of a burn's direction
 _FORECAST_MEMORY_S = 24 * HOUR_S
-_FORECAST_SCALE = 1.0
+_LASTING_ACROSS_KM_S2 = 2e-11  # the tides that are left out turn the plane the same way for days
 _USUAL = Prior()
 
 
@@ -233,7 +233,7 @@ class PropagatedTrajectory(Trajectory):
         grid_s = np.append(np.arange(path.start_s, path.end_s, 2 * STEP_S), path.end_s)
         drag_factor = self.spacecraft.drag_factor(partials.node_s)
         effects, unit_drag_km_s2 = parameters.effects(partials, grid_s, drag_factor)
-        prior = Prior(density_sigma=start.density_sigma)
+        prior = Prior(density_sigma=max(start.density_sigma, _USUAL.density_sigma))
         covariance = inverted(parameters.prior(prior, unit_drag_km_s2)[1])
         # The later offsets depend on the fit only through the present one.
         carried = np.eye(len(covariance), FIRST_BLOCK + 1)
@@ -243,12 +243,14 @@ class PropagatedTrajectory(Trajectory):
         covariance += carried @ start.covariance @ carried.T
         middle_s = (parameters.edges_s[1:] + parameters.edges_s[:-1]) / 2
         air, lead_s = self.air, middle_s - self.air.now_s
-        added = _FORECAST_SCALE * np.sqrt(np.maximum(air.sigma**2 - air.sigma[0] ** 2, 0))
+        added = np.sqrt(np.maximum(air.sigma**2 - air.sigma[0] ** 2, 0))
         added, storm = (np.interp(lead_s, air.lead_s, each, 0) for each in (added, air.storm_sigma))
         shares = np.outer(added, added) * correlation(middle_s, _FORECAST_MEMORY_S)
         shares += np.outer(storm, storm)
         offsets = np.ix_(parameters.offsets, parameters.offsets)
         covariance[offsets] += shares * start.values[BALLISTIC] ** 2
+        for rows in parameters.across:
+            covariance[np.ix_(rows, rows)] += _LASTING_ACROSS_KM_S2**2
         spread = (effects.reshape(-1, len(covariance)) @ covariance).reshape(effects.shape)
         return grid_s, spread @ effects.swapaxes(1, 2)
 
