@@ -1,4 +1,4 @@
-"""Predictions from a day of noisy fixes, which are made from precise orbits, against those orbits."""
+"""Predictions from a day of noisy fixes, made from precise orbits, against those orbits."""
 
 
 import numpy as np
