@@ -34,6 +34,27 @@ class CalibrationMessage(TypedDict):
     alt_km: NotRequired[_Positive]
 
 
+class FixMessage(TypedDict):
+    """A GNSS fix: `x_km`, `y_km` and `z_km`, or `lat_deg`, `lon_deg` and `alt_km`.
+
+    `frame` is ITRF and `time_system` is UTC, unless they are given. A list of such objects is
+    accepted too, and so are the other columns and units of a table of states.
+    """
+
+    time: str
+    x_km: NotRequired[float]
+    y_km: NotRequired[float]
+    z_km: NotRequired[float]
+    vx_km_s: NotRequired[float]
+    vy_km_s: NotRequired[float]
+    vz_km_s: NotRequired[float]
+    lat_deg: NotRequired[Annotated[float, Field(ge=-90, le=90)]]
+    lon_deg: NotRequired[Annotated[float, Field(ge=-360, le=360)]]
+    alt_km: NotRequired[float]
+    frame: NotRequired[str]
+    time_system: NotRequired[str]
+
+
 class Channel(NamedTuple):
     """A topic below `<prefix>/v1/`. Each named instance has its own copy of one `per_instance`."""
 
@@ -57,6 +78,7 @@ MESSAGES: dict[str, type] = {
     "forecast": messages.ForecastMessage,
     "alert": messages.AlertMessage,
     "calibration": CalibrationMessage,
+    "fixes": FixMessage,
 }
 
 CHANNELS = (
@@ -75,6 +97,14 @@ CHANNELS = (
         "satellites/{id}/calibration",
         "calibration",
         "Your measurements. Read only if `calibration.mqtt` is set.",
+        qos=1,
+        retained=False,
+        action="receive",
+    ),
+    Channel(
+        "satellites/{id}/fixes",
+        "fixes",
+        "Your receiver's fixes. Read only if `fixes.mqtt` is set.",
         qos=1,
         retained=False,
         action="receive",

@@ -25,6 +25,7 @@ LIVE = """
 instance = "east"
 interval_seconds = 1
 calibration.mqtt = true
+fixes.mqtt = true
 [[satellites]]
 norad_id = 25544
 floor_km = 400
@@ -82,6 +83,9 @@ def _run_live(folder, broker, reader, feeds):
         reader.publish("thermocast/v1/satellites/25544/calibration", json.dumps(measurement))
         densities = "thermocast/v1/satellites/25544/density"
         wait_until(lambda: any("calibration" in each.json for each in reader.on(densities)), 120)
+        fix = {"time": nowcast["time"], **nowcast["position"]}
+        reader.publish("thermocast/v1/satellites/25544/fixes", json.dumps(fix))
+        live.message("satellites/25544/fixes", lambda message: message["fixes"]["count"] == 1)
     status = "thermocast/v1/instances/east/status"
     wait_until(lambda: reader.on(status)[-1].json["state"] == "offline", what="the last will")
 

@@ -280,7 +280,7 @@ class Connection(aiomqtt.Client):
             return
         send = self._client._sock_send
 
-        def send_and_ask(buf: bytes) -> int:
+        def send_and_ask(buf: bytes | bytearray) -> int:
             count = send(buf)
             tcp.setsockopt(socket.IPPROTO_TCP, quick_ack, 1)
             return count

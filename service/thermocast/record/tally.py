@@ -72,7 +72,7 @@ def extracts_by_lead(cases: Rows) -> dict[tuple[int, int], Extract]:
 def tally_of(extracts: Sequence[Extract]) -> Tally:
     """Of all their cases together."""
     counts, on_day, ours_km, sgp4_km, spans_s = zip(*extracts, strict=True)
-    total, days = sum(counts).tolist(), int(np.count_nonzero(sum(on_day)))
+    total, days = np.add.reduce(counts).tolist(), int(np.count_nonzero(sum(on_day)))
     scored, figures = total[INSIDE] + total[OUTSIDE], None
     if scored >= LEAST_CASES and days >= LEAST_DAYS:
         figures = Figures(_misses(ours_km), _misses(sgp4_km), total[INSIDE] / scored)
