@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import re
 from collections import defaultdict
 from types import SimpleNamespace
 
@@ -147,3 +148,19 @@ def test_a_replay_that_is_stopped_says_that_it_wrote_no_report(tmp_path):
         replay.stop()
     assert "the report storm.html was not written" in replay.stderr
     assert not (tmp_path / "storm.html").exists()
+
+
+@pytest.mark.slow
+def test_the_watch_of_may_2024_rises_on_the_8th_and_the_report_gives_its_warning(tmp_path):
+    replay = played(
+        tmp_path,
+        *("replay", "2024-05-08", "2024-05-13", "--step-minutes", 180, "--report", "storm.html"),
+        *("--archive", shared("data/drivers")),
+        *("--archive", shared("data/eruptions/cme_arrivals.csv")),
+    )
+    report = (tmp_path / "storm.html").read_text(encoding="utf-8")
+    found = re.search(r"extreme \(G5\). A storm watch stood from (\S+): <strong>(\d+) h", report)
+    assert found[1].startswith("2024-05-08")
+    assert 39 <= int(found[2]) <= 60
+    assert "Storm watch: chance" in report
+    assert f"{found[1][11:16]}  STORM WATCH" in replay.stdout

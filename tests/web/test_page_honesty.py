@@ -5,9 +5,6 @@ import re
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from thermocast.fleet.roster import Satellite
-from thermocast.playback.constructed import constructed_orbit
-from thermocast.views.played import PlayedStep, PlayedSteps
 
 from tests.web.scenes import (
     GROUP,
@@ -23,6 +20,9 @@ from tests.web.scenes import (
 )
 from tests.web.test_correction import corrected
 from thermocast.feeds.poller import FeedHealth
+from thermocast.fleet.roster import Satellite
+from thermocast.playback.constructed import constructed_orbit
+from thermocast.views.played import PlayedStep, PlayedSteps
 
 pytestmark = pytest.mark.slow
 
@@ -43,7 +43,7 @@ def test_a_silent_wind_is_never_green_nor_incoming(visit):
         expect(page.locator("#storm")).to_contain_text("incoming Bz")
         stage.step(-29.5, observations=heard_until(-30))
         expect(page.locator("#trust .verdict")).to_contain_text("solar wind is not being heard")
-        expect(page.locator("#next")).to_contain_text("not being heard")
+        expect(page.locator("#next")).to_contain_text("wind is not being heard")
         expect(page.locator("#storm")).not_to_contain_text("Bz")
         expect(page.locator("#next[data-level=nominal], #storm[data-level=nominal]")).to_have_count(
             0

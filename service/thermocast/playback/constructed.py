@@ -6,6 +6,7 @@ import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
 from thermocast_models.drivers.observations import Observations, Series, Wind
+from thermocast_models.drivers.storm_forecasts import Coverage, PredictedArrival, StormForecasts
 from thermocast_models.geometry.earth import MU_KM3_S2, RADIUS_KM
 from thermocast_models.orbits.elements import ElementSet
 
@@ -29,7 +30,7 @@ _KP = (1.3, 1.3, 5, 6.7, 8, 8.7, 8, 5, 3, 2, 1.7, 1.7)
 
 
 def constructed_storm(start_s: float) -> Observations:
-    """Quiet weeks, then a severe storm that begins five hours after `start_s`."""
+    """Quiet weeks, a storm watch, and a severe storm that begins five hours after `start_s`."""
     random = np.random.default_rng(2024)
 
     def stamps(span_s: float, first_days: float, last_days: float) -> FloatArray:
@@ -68,6 +69,16 @@ def constructed_storm(start_s: float) -> Observations:
         f107_sfu=flux,
         kp_forecast=kp(0, 6, share=0.75),  # forecasters tend to undersize a great storm
         f107_forecast_sfu=flux.between(start_s, math.inf),
+        storms=_announcements(start_s),
+    )
+
+
+def _announcements(start_s: float) -> StormForecasts:
+    """The eruption was seen a day and a half before, and its arrival predicted 2.5 h too early."""
+    arrival = PredictedArrival(start_s - 36 * HOUR_S, "constructed", start_s + 4 * HOUR_S, 6, 8)
+    span_s = start_s - _QUIET_DAYS_BEFORE * DAY_S, start_s + STORM_HOURS * HOUR_S
+    return StormForecasts(
+        (arrival,), (), (Coverage("arrivals", *span_s), Coverage("watches", *span_s))
     )
 
 

@@ -14,6 +14,7 @@ from thermocast.mqtt.topics import Topics
 from thermocast.playback.player import Recording
 from thermocast.terminal import printable
 from thermocast.times import iso_time
+from thermocast.views.storm_watch import storm_watch_message, watch_of
 
 _LEVEL_STYLES = {"nominal": "green", "watch": "yellow", "warning": "red", "severe": "bold magenta"}
 _WEATHER_LINES = 30
@@ -33,6 +34,7 @@ class Narrator:
         self._recording = recording
         self._steps_per_line = max(1, math.ceil(recording.last_step / _WEATHER_LINES))
         self._changes: Counter[str] = Counter()
+        self._watched_class: str | None = None
 
     def say(self, line: str) -> None:
         """One plain line."""
@@ -53,6 +55,7 @@ class Narrator:
         step = round((snapshot.time_s - self._recording.start_s) / self._recording.step_s)
         if step % self._steps_per_line == 0:
             self.say(self._weather_line(snapshot, step / max(self._recording.last_step, 1)))
+        self._tell_watch(snapshot)
         self._changes.update(event["level"] for event in events)
         for event in events[:_ALERTS_AT_ONCE]:
             level = Text(f"{event['level'].upper():8}", _LEVEL_STYLES[event["level"]])
@@ -73,6 +76,16 @@ class Narrator:
         """Sums up."""
         counts = [f"{self._changes[each]:,} to {each}" for each in LEVELS if self._changes[each]]
         self.say(f"\nChanges of alert level: {', '.join(counts) or 'none'}.")
+
+    def _tell_watch(self, snapshot: Snapshot) -> None:
+        """When a storm watch begins, changes its class or ends."""
+        if (storm_class := watch_of(snapshot).storm_class) != self._watched_class:
+            self._watched_class = storm_class
+            title = Text("STORM WATCH " if storm_class else "STORM WATCH ENDS ", "bold cyan")
+            watch = storm_watch_message(snapshot)
+            self._console.print(
+                Text.assemble(f"      {watch['time'][11:16]}  ", title, watch["summary"])
+            )
 
     def _weather_line(self, snapshot: Snapshot, fraction: float) -> str:
         now, wind = snapshot.conditions, snapshot.conditions.wind

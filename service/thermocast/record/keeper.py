@@ -11,6 +11,7 @@ from thermocast.engine.snapshot import Forecasts, Snapshot
 from thermocast.fleet.roster import Roster
 from thermocast.record.cadence import FINEST, Cadence, fleet_cadence, has_its_turn, rows_by_part
 from thermocast.record.scoring import Scorer, why_unscored
+from thermocast.record.watches import STORE_KEY, WatchLog
 from thermocast.store import Store
 from thermocast.store.record import (
     ELEMENT_FIELDS,
@@ -25,6 +26,7 @@ from thermocast.store.record import (
     Rows,
 )
 from thermocast.views.numbers import significant
+from thermocast.views.storm_watch import watch_of
 from thermocast_models.arrays import IntArray
 
 
@@ -37,11 +39,14 @@ class RecordKeeper:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._scorer = Scorer(store)
+        self._watches: WatchLog | None = None
         self._parts: tuple[IntArray, dict[int, IntArray]] | None = None
         self._kept: dict[tuple[Kind, int], float] = {}  # the start of each part's last period
 
     def keep_nowcasts(self, snapshot: Snapshot) -> None:
         """Does nothing in most steps."""
+        if snapshot.quality["state"] != "stale":
+            self._keep_watch(snapshot)
         self._keep("nowcasts", snapshot, attrgetter("nowcast_s"), partial(_nowcasts, snapshot))
 
     def keep_forecasts(self, snapshot: Snapshot, forecasts: Forecasts) -> None:
@@ -49,6 +54,15 @@ class RecordKeeper:
         if snapshot.quality["state"] != "stale":
             self._scorer.score(snapshot)
         self._keep("forecasts", snapshot, attrgetter("forecast_s"), partial(_forecasts, forecasts))
+
+    def _keep_watch(self, snapshot: Snapshot) -> None:
+        if self._watches is None:
+            stored = self._store.get(STORE_KEY)
+            if not self._store.is_whole():  # a new log must not replace one that cannot be read
+                return
+            self._watches = WatchLog.from_stored(stored)
+        if self._watches.add(watch_of(snapshot), snapshot.inputs.observations.kp):
+            self._store.put(STORE_KEY, self._watches.stored_form())
 
     def _keep(
         self,

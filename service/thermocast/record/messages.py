@@ -36,6 +36,7 @@ def fleet_record(record: RecordReader, snapshot: Snapshot) -> dict[str, Any]:
             "with_enough_cases": len(closer),
             "closer_than_sgp4": sum(closer),
         },
+        "storm_watches": record.watches().scores(snapshot.time_s),
         "problems": record.problems(),
     }
 

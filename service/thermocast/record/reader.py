@@ -9,6 +9,7 @@ from thermocast.engine.snapshot import Snapshot
 from thermocast.record.cadence import parts_of
 from thermocast.record.scoring import joined
 from thermocast.record.tally import Tally, by_satellite, extracts_by_lead, tally_of
+from thermocast.record.watches import STORE_KEY, WatchLog
 from thermocast.store import Store
 from thermocast.store.record import KEPT_S, PARTS, Block, Kind
 from thermocast_models.arrays import HOUR_S, IntArray
@@ -64,6 +65,10 @@ class RecordReader:
             if len(rows := block.rows[block.rows["id"] == satellite_id]):
                 own[block.time_s] = block._replace(rows=rows)
         return list(own.values())
+
+    def watches(self) -> WatchLog:
+        """The storm watches of the last year."""
+        return WatchLog.from_stored(self._store.get(STORE_KEY))
 
     def fleet(self, snapshot: Snapshot) -> FleetTally:
         """The last 30 days, as they were known at the snapshot's time."""

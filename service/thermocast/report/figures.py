@@ -33,7 +33,7 @@ class Figures:
     def all(self) -> list[Chart]:
         """In the order of the page. A plot with nothing to show is left out."""
         charts = [self._quantity(index) for index in range(len(_QUANTITIES))]
-        charts += [self._alerts(), self._ring_current()]
+        charts += [self._alerts(), self._storm_watch(), self._ring_current()]
         return [chart for chart in charts if chart is not None]
 
     def _followed(self, column: str) -> FloatArray:
@@ -95,6 +95,7 @@ class Figures:
             levels = np.full((self._fleet_size, len(self._steps)), -1)
             for index, step in enumerate(self._steps):
                 levels[: len(step.followed_levels), index] = step.followed_levels
+            levels[np.isnan(self._followed("enhancement"))] = -1  # not in orbit
             order = [self._record.followed.index(row) for row in self._record.totals.by_danger()]
             chart = Chart.of_lanes("Alert level", self._time_s, [self._names[i] for i in order])
             for level, name in enumerate(LEVELS):
@@ -106,6 +107,24 @@ class Figures:
         chart = Chart("Satellites at each alert level", self._time_s, linear_axis(tops, 1))
         for name, count, top in zip(LEVELS[::-1], counts, tops, strict=True):
             chart.band(top - count, top, name, name)
+        return chart
+
+    def _storm_watch(self) -> Chart | None:
+        chance = np.full(len(self._time_s), np.nan)
+        for span in self._record.watches.spans:
+            if span.state != "unknown":
+                chance[(self._time_s >= span.start_s) & (self._time_s <= span.end_s)] = (
+                    span.chance_g3
+                )
+        if not np.any(chance > 0):
+            return None
+        chart = Chart(
+            "Storm watch: chance of a new strong storm, %",
+            self._time_s,
+            linear_axis(100 * chance),
+            110,
+        )
+        chart.line(100 * chance, "c1", "G3 or worse within 72 h; zero while there is no watch")
         return chart
 
     def _ring_current(self) -> Chart | None:

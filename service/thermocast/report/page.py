@@ -18,6 +18,7 @@ from thermocast.report.figures import Figures
 from thermocast.report.record import MOST_REASONS, Record
 from thermocast.report.tables import Cell, Rows, alert_rows, satellite_rows, share_text
 from thermocast.times import iso_time
+from thermocast_models.drivers.storm_forecasts import CLASS_WORDS
 
 MOST_SATELLITE_ROWS = 50
 MOST_ALERT_ROWS = 100
@@ -90,6 +91,7 @@ def _sections(record: Record, csv_names: Mapping[str, str]) -> list[str]:
     )
     return [
         _lead(record),
+        _warning(record),
         _headline(record),
         *(chart.html() for chart in Figures(record).all()),
         "<h2>Satellites, in most danger first</h2>",
@@ -136,6 +138,36 @@ def _lead(record: Record) -> str:
     name = f"<strong><bdi>{escape(first['name'])}</bdi></strong>"
     among = "was in most danger" if len(record.totals.ids) > 1 else "was followed"
     return f'<p class="lead">{name} {among}. {escape(text)}</p>{quoted}'
+
+
+def _warning(record: Record) -> str:
+    """How much warning each storm had, and how many watches no storm followed."""
+    scores, lines = record.watches.scores(record.steps[-1].time_s), []
+    for storm in scores["storms"]:
+        name = storm["measured_class"]
+        notice = "No storm watch stood before it."
+        if storm["outcome"] == "not_heard":
+            notice = "Its warning is not known: the archive has no predicted arrivals for then."
+        elif storm["outcome"] == "warned":
+            is_cut = storm["watch_start"] == scores["start"]
+            since = "from before the period" if is_cut else f"from {storm['watch_start']}"
+            hours = f"{'at least ' * is_cut}{storm['warning_hours']:.0f} h of warning"
+            notice = f"A storm watch stood {since}: <strong>{hours}</strong>."
+        lines.append(
+            f"Kp first reached 5- in the three hours from {storm['onset']}, and the storm became "
+            f"{CLASS_WORDS[name]} ({name}). {notice}"
+        )
+    outcomes = Counter(watch["outcome"] for watch in scores["watches"])
+    if outcomes["no_storm"]:
+        lines.append(
+            f"Watches that no storm followed: {outcomes['no_storm']} of {outcomes.total()}."
+        )
+    lines += [
+        f"A storm watch rose at {watch['start']}. The period ends too soon to say what came."
+        for watch in scores["watches"]
+        if watch["outcome"] == "open"
+    ]
+    return "".join(f'<p class="storm">{line}</p>' for line in lines)
 
 
 def _alerts(record: Record) -> str:
@@ -242,6 +274,8 @@ def _table(rows: Rows, columns: Mapping[str, tuple[str, str]], count: int, most:
     ]
     for row in islice(rows, most):
         values = dict(zip(header, row, strict=True))
+        if values.get("period_share", 1) is None:  # never in orbit, so never judged
+            values["highest_level"] = None
         cells = (
             (name, _cell(name, values[name], spec) + _remark(name, values))
             for name, (_, spec) in columns.items()

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from thermocast.alerts.danger import GRAVE_RULES
 from thermocast.engine.snapshot import Snapshot
 from thermocast.messages import LEVELS, AlertMessage, Mode, QualityState
+from thermocast.record.watches import WatchLog
 from thermocast.report.totals import Totals
+from thermocast.views.storm_watch import watch_of
 from thermocast_models.arrays import FloatArray, IntArray
 from thermocast_models.catalog import level_for
 
@@ -74,6 +76,7 @@ class Record:
         self.stride = 1  # one step in this many is kept
         self.steps_by_quality: Counter[QualityState] = Counter()
         self.caveats: dict[str, Caveat] = {}  # by a reason's words, without its numbers
+        self.watches = WatchLog()
         self.corrected_steps = 0
         self.alert_count = 0
         self._kept: list[Step] = []
@@ -102,6 +105,7 @@ class Record:
         self.totals.add(snapshot, elapsed_s)
         self._add_alerts(events)
         self._follow_more()
+        self.watches.add(watch_of(snapshot), snapshot.inputs.observations.kp)
         for reason in snapshot.quality["reasons"]:
             self._add_caveat(reason, snapshot.time_s)
         level = level_for(snapshot.model, snapshot.inputs.observations)

@@ -1,7 +1,7 @@
 """The routes of the dashboard's data."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
 
 from aiohttp import web
 
@@ -16,10 +16,18 @@ from thermocast.web.dashboard import maps, series
 from thermocast.web.dashboard.alerts import alert_list
 from thermocast.web.dashboard.correction import correction_panel
 from thermocast.web.dashboard.look_back import LookBack
-from thermocast.web.dashboard.satellites import fleet_table, satellite_detail, satellite_past
+from thermocast.web.dashboard.satellites import (
+    STORM_CHOICES,
+    fleet_table,
+    satellite_detail,
+    satellite_past,
+    storm_case,
+)
 from thermocast.web.dashboard.summary import summary
 from thermocast.web.health import Health
 from thermocast.web.replies import Body, RefusalError, json_reply
+
+_Option = TypeVar("_Option", int, str)
 
 
 class Dashboard:
@@ -125,6 +133,7 @@ class Dashboard:
     async def _satellite(self, request: web.Request) -> web.Response:
         norad_id = int(request.match_info["id"])
         days = _choice(request, "days", series.PAST_DAYS, series.HISTORY_DAYS)
+        storm = _choice(request, "storm", STORM_CHOICES, "watch")
         past = self._look_back.chosen_step(request)
         snapshot = (past or self._board).snapshot
         if snapshot is not None and norad_id not in snapshot.roster.row_of:
@@ -137,14 +146,19 @@ class Dashboard:
         )
 
         def compute(shown: BoardState) -> object:
-            past = satellite_past(shown.snapshot, norad_id, self._record, days)
-            past["record"] = self._kept(past["record"])
-            return {"nowcast": nowcast, **satellite_detail(shown, norad_id), **past}
+            earlier = satellite_past(shown.snapshot, norad_id, self._record, days)
+            return {
+                "nowcast": nowcast,
+                **satellite_detail(shown, norad_id),
+                **earlier,
+                "record": self._kept(earlier["record"]),
+                "supposed": storm_case(shown.snapshot, norad_id, storm),
+            }
 
-        return await self._cached(request, days, compute)
+        return await self._cached(request, (days, storm), compute)
 
     async def _cached(
-        self, request: web.Request, variant: int | None, compute: Callable[[BoardState], object]
+        self, request: web.Request, variant: Hashable, compute: Callable[[BoardState], object]
     ) -> web.Response:
         past = self._look_back.chosen_step(request)
         body = await self._bodies.get(
@@ -154,10 +168,12 @@ class Dashboard:
         return body.reply(request)
 
 
-def _choice(request: web.Request, name: str, allowed: Sequence[int], default: int) -> int:
+def _choice(
+    request: web.Request, name: str, allowed: Sequence[_Option], default: _Option
+) -> _Option:
     """A few fixed choices, so that the work for each snapshot is bounded."""
     spellings = [str(value) for value in allowed]
     text = request.query.get(name, str(default))
     if text not in spellings:
         raise RefusalError(400, f"{name} must be one of {', '.join(spellings)}.")
-    return int(text)
+    return allowed[spellings.index(text)]

@@ -2,15 +2,20 @@
 
 import numpy as np
 
-from thermocast.engine.snapshot import ORBIT_STATES, Snapshot
+from thermocast.engine.forecast import forecast_if
+from thermocast.engine.snapshot import IN_ORBIT, ORBIT_STATES, Snapshot
 from thermocast.messages import LEVELS
 from thermocast.record import RecordReader
 from thermocast.record.messages import satellite_record
 from thermocast.views.forecast import forecast_message
 from thermocast.views.numbers import known, significant
+from thermocast.views.storm_watch import watch_of
 from thermocast.web.cache import BoardState
 from thermocast.web.dashboard.series import HISTORY_DAYS, published_series, satellite_history
 from thermocast_models.arrays import DAY_S
+from thermocast_models.drivers.storm_forecasts import CLASSES, Scenario
+
+STORM_CHOICES = ("watch", "none", *CLASSES)
 
 
 def fleet_table(shown: BoardState) -> dict[str, object]:
@@ -51,6 +56,21 @@ def satellite_detail(shown: BoardState, norad_id: int) -> dict[str, object]:
         "alert": alerts.message(row),
         "held": {"until_s": known(float(alerts.falls_s[row]))} if alerts.is_held[row] else None,
         "forecast": forecast,
+    }
+
+
+def storm_case(snapshot: Snapshot, norad_id: int, choice: str) -> dict[str, object] | None:
+    """Its forecast with a storm supposed. `choice` is one of STORM_CHOICES."""
+    row, watch = snapshot.roster.row_of[norad_id], watch_of(snapshot)
+    storm = {"watch": watch.storm_class, "none": None}.get(choice, choice)
+    if storm is None or snapshot.nowcasts.state[row] != IN_ORBIT:
+        return None
+    onset_s = watch.onset.time_s if watch.onset else snapshot.time_s + DAY_S
+    return {
+        "storm": storm,
+        "onset_s": onset_s,
+        "chance": watch.new_storm_chance[storm] if watch.state != "unknown" else None,
+        "forecast": forecast_message(forecast_if(snapshot, [row], Scenario(storm, onset_s)), row),
     }
 
 

@@ -10,7 +10,7 @@ from thermocast.views.numbers import significant
 from thermocast_models.arrays import DAY_S, MINUTE_S, FloatArray
 from thermocast_models.drivers import Drivers, compute_drivers
 from thermocast_models.drivers.placing import BRIDGED_S
-from thermocast_models.interval import interval_factors
+from thermocast_models.estimate import Atmosphere
 
 HISTORY_DAYS = 3
 _DRIVER_STEPS_S = {1: 2 * MINUTE_S, HISTORY_DAYS: 5 * MINUTE_S, 7: 10 * MINUTE_S}
@@ -88,8 +88,8 @@ def satellite_history(snapshot: Snapshot, row: int) -> dict[str, object] | None:
     if not shown.any():
         return None
     bounds = np.full((2, len(times_s)), np.nan)
-    bounds[:, shown] = interval_factors(
-        snapshot.model, drivers, times_s[shown], means.alt_km[shown], orbit_mean=True
+    bounds[:, shown] = Atmosphere(snapshot.model, drivers).interval(
+        times_s[shown], means.alt_km[shown], orbit_mean=True
     )
     correction = snapshot.corrections.get(satellite.id)
     factor = np.where(shown, 1.0 if correction is None else correction.factor, np.nan)

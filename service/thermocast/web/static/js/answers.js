@@ -14,6 +14,7 @@ import {
   unbroken,
   whole,
 } from "./format.js";
+import { watchAnswer } from "./storm-watch.js";
 
 const STORMS = {
   unknown: ["unknown", "Cannot tell"],
@@ -113,7 +114,7 @@ function trend({ enhancement, time_s: timeS }) {
     ];
   }
   if (now <= NEAR_QUIET)
-    return ["nominal", "No rise foreseen", "A new storm may give under an hour’s notice."];
+    return ["nominal", "No rise foreseen", "An unannounced storm gives under an hour’s notice."];
   const lastHigh = enhancement.findLastIndex((value) => value > NEAR_QUIET);
   if (lastHigh === enhancement.length - 1)
     return ["watch", "Drag stays raised", "It is above quiet to the forecast’s end."];
@@ -124,13 +125,25 @@ function trend({ enhancement, time_s: timeS }) {
   ];
 }
 
-/** What is coming to one satellite outweighs what the weather does to the rest. */
+/** A storm watch leads. After it, one satellite's danger outweighs the weather of the rest. */
 function next(summary) {
-  const [level, verdict, ...lines] = weatherAhead(summary);
-  const { danger, outlook } = summary;
-  if (!danger?.threat) return [level, verdict, ...lines];
-  const weather = outlook === null ? [] : [`${verdict}. ${lines[0]}`, ...lines.slice(1)];
-  return [danger.level, `${danger.name} ${THREATS[danger.threat]}`, ...weather];
+  const { danger, outlook, storm_watch: watch } = summary;
+  const asLine = ([, verdict, first = "", ...rest]) => [`${verdict}. ${first}`, ...rest];
+  let answer = weatherAhead(summary);
+  if (danger?.threat) {
+    const weather = outlook === null ? [] : asLine(answer);
+    answer = [danger.level, `${danger.name} ${THREATS[danger.threat]}`, ...weather];
+  }
+  const [level, verdict, ...lines] = answer;
+  const doubts = watch.quality.reasons.map(sentence);
+  if (watch.state === "watch") {
+    const worst = ["warning", "severe"].includes(level) ? level : "watch";
+    const rest = level === "nominal" ? [] : asLine(answer).slice(0, 1);
+    return [worst, ...watchAnswer(watch), ...rest, ...doubts];
+  }
+  if (watch.state === "unknown")
+    return [level === "nominal" ? "unknown" : level, verdict, watch.summary, ...lines];
+  return [level, verdict, ...lines, watch.summary, ...doubts];
 }
 
 function weatherAhead({ outlook, fleet, space_weather: weather }) {
@@ -245,5 +258,6 @@ export function showAnswers(state) {
   cards.storm(answer(storm));
   cards.affected(answer(affected));
   cards.next(answer(next));
+  byId("next").classList.toggle("storm-watch", state.summary?.storm_watch.state === "watch");
   cards.trust(trust(state));
 }

@@ -16,8 +16,8 @@ const KEY_STEPS = {
 };
 
 /**
- * Each of `series` is {label, colour, width, dashed, band, optional}. A band takes two columns
- * of data, low and high. An optional series has a key only where it has a value.
+ * Each of `series` is {label, colour, width, dashed, dots, band, optional}. A band takes two
+ * columns of data, low and high. An optional series has a key only while it has any value.
  * `atLeast` is a range that the y axis always covers, so that calm looks calm.
  * Charts of one `group` share their cursor.
  */
@@ -114,11 +114,14 @@ export class Chart {
 
   #lines() {
     const [series, bands] = [[{}], []];
-    for (const { colour: name, width = 1.5, dashed, band } of this.series) {
+    for (const { colour: name, width = 1.5, dashed, dots, band } of this.series) {
       const line = { points: { show: false } };
       if (band) {
         bands.push({ series: [series.length + 1, series.length], fill: () => `${colour(name)}33` });
         series.push({ ...line, width: 0 }, { ...line, width: 0 });
+      } else if (dots) {
+        const stroke = () => colour(name);
+        series.push({ stroke, paths: () => null, points: { show: true, size: 4, fill: stroke } });
       } else {
         series.push({
           ...line,
@@ -159,10 +162,11 @@ export class Chart {
 
   #readOut() {
     const [timeS, ...values] = this.#data.map((column) => column[this.#shownIndex()]);
-    const keys = this.series.flatMap(({ label, colour: name, dashed, band, optional }) => {
+    const keys = this.series.flatMap(({ label, colour: name, dashed, dots, band, optional }) => {
+      const column = this.#data.at(-values.length);
       const own = values.splice(0, band ? 2 : 1);
-      if (optional && !Number.isFinite(own[0])) return [];
-      const swatch = el("i", { class: band ? "band" : dashed ? "dashed" : null });
+      if (optional && !column.some(Number.isFinite)) return [];
+      const swatch = el("i", { class: band ? "band" : dashed ? "dashed" : dots ? "dots" : null });
       swatch.style.color = `var(--${name})`;
       const text = own.every(Number.isFinite) ? own.map(short).join(" to ") : "–";
       return el("span", { class: "key" }, swatch, `${label} `, el("b", {}, text));

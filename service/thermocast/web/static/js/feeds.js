@@ -18,6 +18,8 @@ const FEED_TITLES = {
   swpc_flux_month: "F10.7, SWPC, month",
   flux_forecast: "F10.7 forecast",
   celestrak_indices: "F10.7, CelesTrak",
+  donki_arrivals: "Predicted arrivals, DONKI",
+  swpc_watches: "Storm watches, SWPC",
   calibrators: "Calibration objects",
   space_track: "Space-Track",
 };

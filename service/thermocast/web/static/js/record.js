@@ -3,6 +3,7 @@
 import { Loader } from "./api.js";
 import { byId, el, fill, heading } from "./dom.js";
 import { count, day, dayAndClock, percent, seconds, sentence, short, whole } from "./format.js";
+import { showWatchRecord } from "./storm-watch.js";
 
 const number = (...content) => el("td", { class: "number" }, ...content);
 
@@ -83,5 +84,6 @@ export const fleetRecordLoader = new Loader(byId("fleet-record"), {
   show(record) {
     const text = [fleetSummary(record), ...record.problems.map(sentence)].join(" ");
     fill(byId("fleet-record"), el("b", {}, "The fleet's record. "), text);
+    showWatchRecord(record.storm_watches);
   },
 });

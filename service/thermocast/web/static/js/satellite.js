@@ -19,6 +19,7 @@ import { recordSection } from "./record.js";
 import { showSatelliteChart } from "./satellite-chart.js";
 import { forecastTable, modelsTable } from "./satellite-tables.js";
 import { onSelect, selectedId } from "./selection.js";
+import { showSupposed } from "./storm-watch.js";
 
 const BALLISTIC_SOURCES = {
   configured: "as configured",
@@ -149,6 +150,7 @@ function show(detail) {
   fill(byId("satellite-facts"), ...facts(nowcast, forecast ?? {}));
   byId("satellite-outlook").hidden = published === null && history === null && points.length === 0;
   showSatelliteChart(detail);
+  showSupposed(detail.supposed);
   fill(byId("satellite-forecast"), ...forecastTable(points));
   fill(byId("satellite-record"), ...(inAir || record.scored > 0 ? recordSection(record) : []));
   fill(byId("satellite-models"), ...modelsTable(nowcast));
@@ -166,13 +168,14 @@ export const satelliteLoader = new Loader(byId("satellite"), {
   path: () =>
     selectedId() === null
       ? null
-      : `satellites/${selectedId()}?days=${byId("satellite-days").value}`,
+      : `satellites/${selectedId()}?days=${byId("satellite-days").value}&storm=${byId("satellite-storm").value}`,
   show,
   showMissing: showNone,
 });
 
 showNone("Choose one in the table or on the map.");
-byId("satellite-days").addEventListener("change", () => satelliteLoader.load());
+for (const id of ["satellite-days", "satellite-storm"])
+  byId(id).addEventListener("change", () => satelliteLoader.load());
 onSelect((reveal) => {
   satelliteLoader.load();
   if (reveal) revealSatellite();
