@@ -156,7 +156,7 @@ def test_the_watch_of_may_2024_rises_on_the_8th_and_the_report_gives_its_warning
         tmp_path,
         *("replay", "2024-05-08", "2024-05-13", "--step-minutes", 180, "--report", "storm.html"),
         *("--archive", shared("data/drivers")),
-        *("--archive", shared("data/eruptions/cme_arrivals.csv")),
+        *("--archive", shared("data/eruptions")),
     )
     report = (tmp_path / "storm.html").read_text(encoding="utf-8")
     found = re.search(r"extreme \(G5\). A storm watch stood from (\S+): <strong>(\d+) h", report)

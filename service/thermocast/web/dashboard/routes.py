@@ -152,7 +152,7 @@ class Dashboard:
                 **satellite_detail(shown, norad_id),
                 **earlier,
                 "record": self._kept(earlier["record"]),
-                "supposed": storm_case(shown.snapshot, norad_id, storm),
+                "supposed": storm_case(shown.snapshot, norad_id, storm, self._settings),
             }
 
         return await self._cached(request, (days, storm), compute)

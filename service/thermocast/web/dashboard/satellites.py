@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from thermocast.alerts.rules import with_storm_levels
+from thermocast.config.settings import Settings
 from thermocast.engine.forecast import forecast_if
 from thermocast.engine.snapshot import IN_ORBIT, ORBIT_STATES, Snapshot
 from thermocast.messages import LEVELS
@@ -59,18 +61,21 @@ def satellite_detail(shown: BoardState, norad_id: int) -> dict[str, object]:
     }
 
 
-def storm_case(snapshot: Snapshot, norad_id: int, choice: str) -> dict[str, object] | None:
+def storm_case(
+    snapshot: Snapshot, norad_id: int, choice: str, settings: Settings
+) -> dict[str, object] | None:
     """Its forecast with a storm supposed. `choice` is one of STORM_CHOICES."""
     row, watch = snapshot.roster.row_of[norad_id], watch_of(snapshot)
     storm = {"watch": watch.storm_class, "none": None}.get(choice, choice)
     if storm is None or snapshot.nowcasts.state[row] != IN_ORBIT:
         return None
     onset_s = watch.onset.time_s if watch.onset else snapshot.time_s + DAY_S
+    supposed = forecast_if(snapshot, [row], Scenario(storm, onset_s))
     return {
         "storm": storm,
         "onset_s": onset_s,
         "chance": watch.new_storm_chance[storm] if watch.state != "unknown" else None,
-        "forecast": forecast_message(forecast_if(snapshot, [row], Scenario(storm, onset_s)), row),
+        "forecast": forecast_message(with_storm_levels(supposed, snapshot, settings), row),
     }
 
 

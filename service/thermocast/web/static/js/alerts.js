@@ -9,7 +9,11 @@ function item({ level, previous_level: previous, satellite, time, summary }) {
   const change = el("span", { class: "note" }, previous === null ? "" : ` Was ${previous}.`);
   // Out of the tab order: two hundred stops would trap the keyboard, which has the search.
   const link = ({ id, name }) =>
-    el("a", { href: `#satellite=${id}`, tabindex: -1, "data-number": id }, name);
+    el(
+      "a",
+      { href: `#satellite=${id}`, tabindex: -1, "data-number": name.includes(id) ? "" : id },
+      name,
+    );
   const about = satellite === null ? "" : link(satellite);
   return el("li", {}, el("p", {}, badge(level), when), el("p", {}, about, summary, change));
 }

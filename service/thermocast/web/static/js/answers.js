@@ -38,14 +38,17 @@ const OUTLOOK_HOURS = [3, 24, 72];
 const MAX_REASONS = 3;
 
 /** The indices tell of the magnetic field, and the question is about the air. */
-function stormVerdict(kind, enhancement, isRecovering) {
+function stormVerdict(kind, enhancement, isRecovering, isUnderWay) {
+  if (kind === "none" && isUnderWay) return STORMS.possible;
   if (kind === "none" && enhancement > NEAR_QUIET) return ["watch", "No, but the air is dense"];
   if (!["moderate", "intense", "great"].includes(kind) || enhancement >= NOTABLE_CHANGE)
     return STORMS[kind];
-  return isRecovering ? ["nominal", "It has passed"] : ["watch", "Yes, but drag has not risen yet"];
+  if (!isRecovering) return ["watch", "Yes, but drag has not risen yet"];
+  return isUnderWay ? ["watch", "Yes, but drag has eased"] : ["nominal", "It has passed"];
 }
 
-function storm({ storm: kind, is_recovering: isRecovering, space_weather: weather, global }) {
+function storm(summary) {
+  const { storm: kind, is_recovering: isRecovering, space_weather: weather, global } = summary;
   const { enhancement } = global.heights.find((height) => height.alt_km === REFERENCE_HEIGHT_KM);
   const { dst_nt: dstNt, source } = weather.ring_current;
   const { wind } = weather;
@@ -55,7 +58,7 @@ function storm({ storm: kind, is_recovering: isRecovering, space_weather: weathe
     [wind?.arrival_time > weather.time ? "incoming Bz" : "Bz", wind?.bz_gsm_nt, 0, " nT"],
     ["F10.7", weather.f107_sfu, 0, " sfu"],
   ].filter(([, value]) => Number.isFinite(value));
-  const verdict = stormVerdict(kind, enhancement, isRecovering);
+  const verdict = stormVerdict(kind, enhancement, isRecovering, summary.storm_watch.under_way);
   const isBlind = wind === null && verdict[0] === "nominal"; // the indices lag by an hour or more
   return [
     ...(isBlind ? ["unknown", "None seen on the ground"] : verdict),
