@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from thermocast.alerts.text import labelled
+from thermocast.engine.nowcast import DEMO_NOTE
 from thermocast.engine.snapshot import ASSUMED, BSTAR, Forecasts, Snapshot
 from thermocast.messages import Quality, StormChances, StormSource, StormWatchMessage
 from thermocast.times import iso_time
@@ -120,7 +121,7 @@ def _consequence(watch: StormWatch, forecasts: Forecasts | None) -> str:
 
 def _quality(snapshot: Snapshot, watch: StormWatch) -> Quality:
     """Of the watch alone. The nowcast does not rest on these sources."""
-    quality: Quality = {"state": "ok", "reasons": []}
+    quality: Quality = {"state": "ok", "reasons": [DEMO_NOTE] if snapshot.mode == "demo" else []}
     for source, name in _SOURCE_NAMES.items():
         if not is_heard(snapshot.drivers, np.array([snapshot.time_s]), source)[0]:
             absent = "are not being heard" if snapshot.mode == "live" else "are not on record"

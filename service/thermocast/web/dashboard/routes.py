@@ -144,11 +144,13 @@ class Dashboard:
             if past
             else self._board.message(f"satellites/{norad_id}/density")
         )
+        fixes = None if past else self._board.message(f"satellites/{norad_id}/fixes")
 
         def compute(shown: BoardState) -> object:
             earlier = satellite_past(shown.snapshot, norad_id, self._record, days)
             return {
                 "nowcast": nowcast,
+                "fixes": fixes,
                 **satellite_detail(shown, norad_id),
                 **earlier,
                 "record": self._kept(earlier["record"]),

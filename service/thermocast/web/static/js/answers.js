@@ -138,7 +138,7 @@ function next(summary) {
     answer = [danger.level, `${danger.name} ${THREATS[danger.threat]}`, ...weather];
   }
   const [level, verdict, ...lines] = answer;
-  const doubts = watch.quality.reasons.map(sentence);
+  const doubts = watch.quality.state === "ok" ? [] : watch.quality.reasons.map(sentence);
   if (watch.state === "watch") {
     const worst = ["warning", "severe"].includes(level) ? level : "watch";
     const rest = level === "nominal" ? [] : asLine(answer).slice(0, 1);

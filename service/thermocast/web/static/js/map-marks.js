@@ -27,11 +27,12 @@ const SHAPES = {
   severe: polygon([-0.9, -0.9], [0.9, -0.9], [0.9, 0.9], [-0.9, 0.9]),
 };
 
-function drawShape(context, [x, y], level, radius) {
+function drawShape(context, [x, y], fleet, row, radius) {
+  const level = fleet.levels[fleet.level[row]];
   context.beginPath();
   SHAPES[level](context, x, y, radius);
   Object.assign(context, {
-    fillStyle: colour(level),
+    fillStyle: colour(level === "nominal" && fleet.is_stale ? "unknown" : level),
     strokeStyle: colour("panel"),
     lineWidth: 3,
     lineJoin: "round",
@@ -94,7 +95,7 @@ function drawFleet(context, size, fleet) {
     if (fleet.lat_deg[row] === null) continue;
     const [x, y] = project(size, fleet.lat_deg[row], fleet.lon_deg[row]);
     if (total > MAX_SHAPES) context.fillRect(x - dot / 2, y - dot / 2, dot, dot);
-    else drawShape(context, [x, y], fleet.levels[fleet.level[row]], total > 50 ? 3.5 : 5);
+    else drawShape(context, [x, y], fleet, row, total > 50 ? 3.5 : 5);
   }
 }
 
@@ -109,7 +110,7 @@ function drawSelected(context, size, fleet, row) {
   });
   context.fill();
   context.stroke();
-  drawShape(context, place, fleet.levels[fleet.level[row]], 5);
+  drawShape(context, place, fleet, row, 5);
 }
 
 /** `selectedRow` is -1 for none. */

@@ -15,6 +15,7 @@ import {
   short,
   whole,
 } from "./format.js";
+import { showFixes } from "./fixes.js";
 import { recordSection } from "./record.js";
 import { showSatelliteChart } from "./satellite-chart.js";
 import { forecastTable, modelsTable } from "./satellite-tables.js";
@@ -45,7 +46,7 @@ function arrival(name, { time, earliest, latest, extrapolated }) {
   return fact(name, time === null ? "Not in ten years" : when(time), span);
 }
 
-function facts(nowcast, { floor, reentry }) {
+function facts(nowcast, { floor, reentry, plan }) {
   const { position, orbit_mean: mean, drag, calibration } = nowcast;
   const all = [];
   if (mean !== null) {
@@ -94,8 +95,14 @@ function facts(nowcast, { floor, reentry }) {
       ),
     );
   }
-  if (floor) all.push(arrival(`Reaches ${whole(floor.floor_km)} km`, floor));
-  if (reentry) all.push(arrival("Re-enters, without thrust", reentry));
+  if (floor) {
+    const name = `Reaches ${whole(floor.floor_km)} km`;
+    all.push(arrival(plan ? `${name}, with its plan` : name, floor));
+    if (plan?.floor_without) all.push(arrival(`${name}, without it`, plan.floor_without));
+  }
+  if (reentry)
+    all.push(arrival(`Re-enters, ${plan ? "with its plan" : "without thrust"}`, reentry));
+  if (plan?.reentry_without) all.push(arrival("Re-enters, without it", plan.reentry_without));
   return all;
 }
 
@@ -114,6 +121,23 @@ function showAlert({ level, time, summary }, held) {
     lines.push([el("b", {}, "The level is being held. "), cause]);
   }
   fill(box, ...lines.map((line) => el("p", {}, ...line)));
+}
+
+function showPlan(forecast) {
+  const [box, plan] = [byId("satellite-plan"), forecast?.plan];
+  box.hidden = !plan;
+  if (!plan) return;
+  const when = (isoTime) => dayAndClock(seconds(isoTime));
+  const { next_burn: burn, missed_burns: missed, separation_km: aheadKm } = plan;
+  const lines = [
+    burn &&
+      `It counts on a burn on ${when(burn)}${burn < forecast.time ? ", which no later orbit confirms yet" : ""}.`,
+    aheadKm !== 0 &&
+      `By ${when(forecast.points.at(-1).time)} the plan puts it ${short(Math.abs(aheadKm))} km ${aheadKm > 0 ? "ahead of" : "behind"} where it would otherwise be.`,
+    missed.length > 0 &&
+      `Its orbit does not show the burn of ${missed.map(when).join(" or ")}, which is no longer counted on.`,
+  ];
+  fill(box, el("b", {}, "This forecast follows its plan. "), lines.filter(Boolean).join(" "));
 }
 
 function show(detail) {
@@ -152,7 +176,10 @@ function show(detail) {
   showSatelliteChart(detail);
   showSupposed(detail.supposed);
   fill(byId("satellite-forecast"), ...forecastTable(points));
-  fill(byId("satellite-record"), ...(inAir || record.scored > 0 ? recordSection(record) : []));
+  showPlan(forecast);
+  showFixes(detail.fixes);
+  const hasRecord = record.scored > 0 || (inAir && detail.fixes === null);
+  fill(byId("satellite-record"), ...(hasRecord ? recordSection(record) : []));
   fill(byId("satellite-models"), ...modelsTable(nowcast));
 }
 

@@ -44,7 +44,10 @@ export function showSupposed(supposed) {
   if (share !== null) lines.push(`The chance of that or worse is ${chance(share)}.`);
   if (forecast.if_storm) lines.push(...consequences(forecast.if_storm));
   const reentry = forecast.reentry?.extrapolated === false && forecast.reentry.time;
-  if (reentry) lines.push(`Without thrust it would re-enter on ${when(reentry)}.`);
+  if (reentry)
+    lines.push(
+      `${forecast.plan ? "Even with its plan" : "Without thrust"} it would re-enter on ${when(reentry)}.`,
+    );
   fill(box, el("b", {}, "Supposed, not forecast: "), lines.join(" "));
 }
 
