@@ -28,4 +28,3 @@ def test_the_residuals_and_the_score_against_later_fixes_are_shown(visit):
         miss_m = report["score"]["by_lead"][0]["median_miss_m"]
         cells = page.locator("#fixes-score tbody tr").first.locator("> *")
         expect(cells).to_have_text(["6 h", f"{miss_m:.3g}", "–", "–", "1"])
-        page.locator("#satellite").screenshot(path="/tmp/page/fix.png")
