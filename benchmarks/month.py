@@ -1,7 +1,8 @@
 """The catalogue's memory over a month, in which its histories and its record grow to full size.
 
-The live service runs on a clock that jumps. In each step every object has a new element set, the
-forecast is made and scored, all messages go to Mosquitto, and /metrics is read.
+The live service runs on a clock that jumps 12 hours, and each time every object has a new element
+set. For 28 days it only reads those, and its scores and estimates of that time are constructed, at
+their full number. Then each step is whole: a forecast, its score, all messages, and /metrics.
 """
 
 import asyncio
@@ -13,6 +14,7 @@ import urllib.request
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.fleets import DRIVERS, low_catalogue, memory_mb
@@ -27,9 +29,11 @@ from thermocast.files.times import parse_time
 from thermocast.fleet.source import FleetSource
 from thermocast.logs import configure_logs
 from thermocast.store import Store
+from thermocast.store.record import LAYOUTS, PARTS, Block
 from thermocast_models.arrays import DAY_S, HOUR_S
 
-START_S, STEP_S, STEPS = parse_time("2024-04-16"), 12 * HOUR_S, 66
+START_S, STEP_S, STEPS = parse_time("2024-04-16"), 12 * HOUR_S, 64
+FIRST_WHOLE_STEP = 56
 _CONFIG = """state_dir = "state"
 http.listen = "127.0.0.1:0"
 mqtt.url = "{url}"
@@ -63,7 +67,23 @@ def write_fleets(folder):
         sets = [_moved_on(each, STEP_S) for each in sets]
 
 
-async def serve(folder, steps):
+def _construct_the_past(store, ids):
+    """Five cases a day for each satellite, as its daily forecast gives, and an estimate."""
+    last_s, chance = START_S + FIRST_WHOLE_STEP * STEP_S, np.random.default_rng(0)
+    estimate = [last_s, last_s, 0.01, 0.001, 0, [-26.0] * 4, "blend"]
+    store.put("ballistic_estimates", dict.fromkeys(ids.tolist(), estimate))
+    for time_s in last_s - DAY_S * np.arange(1, 31):
+        blocks = []
+        for part in range(PARTS):
+            own = np.repeat(ids[ids % PARTS == part], 5)
+            rows = np.zeros(len(own), LAYOUTS["cases"])
+            rows["id"], rows["issued_s"] = own, time_s - 3 * DAY_S
+            rows["lead_s"] = chance.uniform(0.5, 3, len(own)) * DAY_S
+            blocks.append(Block("cases", part, time_s, "blend", "ok", rows))
+        store.add_to_record(blocks)
+
+
+async def serve(folder):
     """Prints the day, the resident MB and the peak MB after each step."""
     settings, archive = load_settings(folder / "thermocast.toml"), kept_archive([DRIVERS])
     fleet_file, now_s, process = folder / "fleet.json", START_S, psutil.Process()
@@ -73,18 +93,21 @@ async def serve(folder, steps):
         known = archive.observations(time_s - 14 * DAY_S, time_s).known_at(time_s)
         return Inputs(known, wind_source="archive")
 
-    fleet_file.write_bytes((folder / f"fleet-{steps[0]}.json").read_bytes())
+    fleet_file.write_bytes((folder / "fleet-0.json").read_bytes())
     with Store.open(settings.state_dir) as store:
         fleet = FleetSource(settings, store)
+        _construct_the_past(store, fleet.fleet().at(now_s).ids)
         async with open_service(settings, "live", lambda: now_s, store, fleet) as service:
-            for step in steps:
+            for step in range(1, STEPS):
                 now_s = START_S + step * STEP_S
-                if step != steps[0]:
-                    fleet_file.write_bytes((folder / f"fleet-{step}.json").read_bytes())
+                fleet_file.write_bytes((folder / f"fleet-{step}.json").read_bytes())
+                if step < FIRST_WHOLE_STEP:
+                    await asyncio.to_thread(fleet.fleet)
+                    continue
+                await asyncio.to_thread(store.prune, now_s)
                 snapshot, _ = await service.step(inputs_at, now_s)
                 await service.forecast(snapshot)
                 await service.estimate_ballistics(snapshot, 200)
-                await asyncio.to_thread(store.prune, now_s)
                 for path in ("metrics", "api/v1/record"):
                     (await asyncio.to_thread(direct.open, f"{service.http_url}/{path}")).close()
                 await service.link.drain(600)
@@ -92,11 +115,11 @@ async def serve(folder, steps):
                 print((step + 1) * STEP_S / DAY_S, *sizes_mb, flush=True)
 
 
-def follow(folder, first=0, end=STEPS):
+def follow(folder):
     """The service's lines. It has a process of its own, so that only its memory is counted."""
     with Mosquitto() as broker:
         (folder / "thermocast.toml").write_text(_CONFIG.format(url=broker.url))
-        command = [sys.executable, "-m", "benchmarks.month", folder, str(first), str(end)]
+        command = [sys.executable, "-m", "benchmarks.month", folder]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as service:
             yield from (tuple(map(float, line.split())) for line in service.stdout)
         assert service.returncode == 0
@@ -105,11 +128,10 @@ def follow(folder, first=0, end=STEPS):
 def catalogue(folder):
     write_fleets(folder)
     for day, resident_mb, peak_mb in follow(folder):
-        if day % 3 == 0:
-            yield f"day {day:.0f}", f"{resident_mb:.0f} MB resident, peak {peak_mb:.0f} MB"
+        yield f"day {day:g}", f"{resident_mb:.0f} MB resident, peak {peak_mb:.0f} MB"
     yield "the store", f"{(folder / 'state/thermocast.sqlite').stat().st_size / 1e6:.0f} MB"
 
 
 if __name__ == "__main__":
     configure_logs("error")
-    run_until_stopped(serve(Path(sys.argv[1]), range(*map(int, sys.argv[2:]))))
+    run_until_stopped(serve(Path(sys.argv[1])))
