@@ -122,6 +122,13 @@ def test_the_next_set_settles_it_either_way(confirms):
     assert nowcast_of(snapshot_of([settled], CALM_S))["quality"] == {"state": "ok", "reasons": []}
 
 
+def test_a_refuted_set_is_left_out_of_the_prediction():
+    *good, wrong = with_wrong_set("eccentricity", 0.02).history
+    later = carried(good[-1], CALM_S - HOUR_S)
+    used = predict(ElementTable.of([*good, wrong, later]), STORM, CALM_S).sets
+    assert used.epoch_s.tolist() == [each.epoch_s for each in (*good, later)]
+
+
 def test_thinning_the_history_keeps_the_set_that_awaits_confirmation():
     first = satellite().history[0]
     second, third = (carried(first, first.epoch_s + hours * HOUR_S) for hours in (1, 2))

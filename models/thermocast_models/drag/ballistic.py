@@ -25,6 +25,7 @@ from thermocast_models.orbits.height_profile import NOMINAL_PROFILE
 from thermocast_models.orbits.propagation import REENTRY_KM
 from thermocast_models.orbits.resonance import Resonance
 from thermocast_models.orbits.sampling import HIGHEST_KM, sample_orbits
+from thermocast_models.orbits.screening import without_refuted
 from thermocast_models.orbits.spacecraft import Spacecraft
 from thermocast_models.orbits.trajectory import DensityAt
 
@@ -85,11 +86,10 @@ def estimate_each(
     results: list[BallisticEstimate | None] = [None] * len(histories)
     if not tables:
         return results
-    dated = ElementTable.joined(list(tables.values()))
+    dated = without_refuted(ElementTable.joined(list(tables.values())))
     newest, count = dated[newest_rows(dated)], len(tables)
-    sets = replace(
-        dated, epoch_s=np.concatenate([t.epoch_s - t.epoch_s[-1] for t in tables.values()])
-    )
+    owner = np.searchsorted(newest.norad_id, dated.norad_id)
+    sets = replace(dated, epoch_s=dated.epoch_s - newest.epoch_s[owner])
     span_s = np.array([np.ptp(each.epoch_s) for each in tables.values()])
     time_s = np.arange(-WINDOW_S - DAY_S, _AHEAD_S + 1, _STEP_S)
     rows, wanted = nearest_rows(sets, time_s), (time_s <= 0) & (time_s >= -span_s[:, None] - DAY_S)

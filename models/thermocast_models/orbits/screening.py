@@ -58,6 +58,12 @@ def refuted(sets: ElementTable) -> BoolArray:
     return wrong
 
 
+def without_refuted(sets: ElementTable) -> ElementTable:
+    """One wrong set would otherwise bias an object's Cd A / m for days."""
+    wrong = refuted(sets)
+    return sets[~wrong] if wrong.any() else sets
+
+
 def contradicts_history(sets: ElementTable, rows: IntArray) -> BoolArray:
     """Whether each of these sets disagrees with the last set, and with the one before if any."""
     before, twice_before = (np.maximum(rows - back, 0) for back in (1, 2))

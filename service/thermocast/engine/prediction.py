@@ -57,7 +57,7 @@ from thermocast_models.orbits.numerical.parameters import Coefficient
 from thermocast_models.orbits.numerical.trajectory import DensityForecast, PropagatedTrajectory
 from thermocast_models.orbits.propagation import REENTRY_KM, Orbits
 from thermocast_models.orbits.sampling import sample_orbits
-from thermocast_models.orbits.screening import Jump, unconfirmed_newest
+from thermocast_models.orbits.screening import Jump, unconfirmed_newest, without_refuted
 from thermocast_models.orbits.spacecraft import Spacecraft
 from thermocast_models.orbits.trajectory import DensityAt, Trajectory
 
@@ -625,10 +625,10 @@ def leads_s(span_s: float) -> FloatArray:
 
 
 def recent_sets(sets: ElementTable) -> ElementTable:
-    """Of a table in order, the sets within `WINDOW_S` of their object's newest."""
+    """Of a table in order, the sets within `WINDOW_S` of their object's newest, if not refuted."""
     newest = newest_rows(sets)
     newest_s = np.repeat(sets.epoch_s[newest], np.diff(newest, prepend=-1))
-    return sets[sets.epoch_s >= newest_s - WINDOW_S]
+    return without_refuted(sets[sets.epoch_s >= newest_s - WINDOW_S])
 
 
 def first_needed_s(sets: ElementTable, time_s: float) -> float:
