@@ -32,7 +32,7 @@ QUIET_DAYS = ("2022-11-15", "2024-01-15", "2024-06-20", "2025-07-20", "2026-03-0
 FOLLOWED_S = 5 * DAY_S
 # The share of the objects, and the factor on their drag. No setting was tuned on these days.
 MAJORITIES = ((0.85, 1.5), (0.7, 2.0), (0.85, 0.6), (0.85, 1.25), (1.0, 1.5))
-MAJORITY_DAYS = ("2022-08-01", "2023-11-05", "2024-05-10", "2025-04-01", "2025-07-20", "2026-03-01")
+MAJORITY_DAYS = ("2022-09-20", "2023-10-15", "2024-04-20", "2025-01-01", "2025-06-01", "2026-01-20")
 CHECKED_DAYS = (7, 20, 75)
 
 

@@ -28,7 +28,7 @@ def evaluate(name: str, scene: Scene) -> Density:
     density: Density = getattr(importlib.import_module(f"thermocast_models.{model}"), function)(
         scene
     )
-    if not len(level_for(name, scene.drivers.observations)):
+    if not level_for(name, scene.drivers.observations):
         return density
     return Density(density.density_kg_m3 * scene.correction_factor(), density.in_range)
 
@@ -37,7 +37,7 @@ def quiet_kg_m3(name: str, scene: Scene) -> FloatArray:
     """The quiet day that a model's enhancement is counted from. It has the corrected level."""
     if name != DEFAULT_MODEL:
         return evaluate(name, QuietDay.of(scene)).density_kg_m3
-    is_corrected = len(level_for(name, scene.drivers.observations))
+    is_corrected = bool(level_for(name, scene.drivers.observations))
     return scene.corrected_quiet_kg_m3 if is_corrected else scene.quiet_kg_m3
 
 

@@ -121,7 +121,7 @@ def interval_factors(
     )
     scale = miss_scale(drivers, known_s, alt_km, orbit_mean)
     down, up = (scale**2 * (side.reshape(known_s.shape) + from_flux**2) for side in squares.T)
-    if len(level := level_for(model, drivers.observations)):
+    if level := level_for(model, drivers.observations):
         # The correction knows nothing of the detail along an orbit, or of a storm to come. It
         # takes its share from the miss of a nowcast's orbit mean alone.
         gone = 1 - level.narrowing(known_s + lead_s, alt_km, lead_s) ** 2

@@ -37,7 +37,7 @@ def density(
     alt_km: Any,
     *,
     archive: _Path | Sequence[_Path] | None = None,
-    calibrators: _Path | None = None,
+    calibrators: _Path | Sequence[_Path] | None = None,
     model: str = "blend",
     lead_hours: float = 0.0,
     grid: bool = False,
@@ -57,7 +57,8 @@ def density(
 
     `archive` is a folder of providers' files, or several. Without it the store of the service in
     `config` is used, times may be up to 72 h ahead, and `download` fetches what the store lacks.
-    `calibrators` are element histories, whose decay corrects the level. Each point uses only what
+    `calibrators` are element histories, fixes or precise orbits, whose drag corrects it.
+    Each point uses only what
     had been measured `lead_hours` before it. Where a measurement is missing there is a warning,
     and InputError is raised if no point has any.
 
@@ -89,7 +90,7 @@ def prepare(
     end: Any,
     *,
     archive: _Path | Sequence[_Path] | None = None,
-    calibrators: _Path | None = None,
+    calibrators: _Path | Sequence[_Path] | None = None,
     lead_hours: float = 0.0,
     download: bool = False,
     config: _Path | None = None,
@@ -121,7 +122,7 @@ def prepare(
 
 def _inputs(
     archive: _Path | Sequence[_Path] | None,
-    calibrators: _Path | None,
+    calibrators: _Path | Sequence[_Path] | None,
     model: str,
     lead_hours: float,
     download: bool,
@@ -133,8 +134,11 @@ def _inputs(
     settings = load_settings(Path(named) if named else None)
     weather = Weather(_paths(archive), settings, download=download)
     question = Question(model, lead_hours * HOUR_S, settings.feeds.kyoto_dst, weather.present_s)
-    histories = Path(calibrators).expanduser() if calibrators else None
-    return weather, question, Calibrated(weather, histories, use_kyoto=question.use_kyoto)
+    return (
+        weather,
+        question,
+        Calibrated(weather, _paths(calibrators or None), use_kyoto=question.use_kyoto),
+    )
 
 
 def _ahead(

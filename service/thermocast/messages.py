@@ -16,7 +16,7 @@ BallisticSource = Literal["configured", "estimated", "bstar", "assumed"]
 AlertRule = Literal[
     "enhancement", "decay", "drift", "floor", "stale_inputs", "depth", "reentry", "thrust"
 ]
-CorrectionState = Literal["off", "waiting", "active", "fading", "lost"]
+CorrectionState = Literal["off", "waiting", "active", "fading", "lost", "degraded"]
 WatchState = Literal["none", "watch", "unknown"]
 FeedState = Literal["waiting", "ok", "stale", "failing"]
 
@@ -174,10 +174,25 @@ class HeightFactor(TypedDict):
     high: float | None
 
 
+class FixesCorrection(TypedDict):
+    """The quick part of the correction, from the drag that the fleet's own fixes show."""
+
+    state: Literal["off", "active", "fading", "lost"]
+    satellites: int
+    newest_time: str | None
+    newest_age_s: float | None
+    reasons: list[str]
+
+
 class CorrectionMessage(Message):
-    """The factor that the decay of catalogued objects puts on `blend`. It is already applied."""
+    """The factor that measured drag puts on `blend`. With `applied` it is in every density."""
 
     state: CorrectionState
+    model: str
+    applied: bool
+    summary: str
+    advice: str | None
+    fixes: FixesCorrection
     heights: list[HeightFactor]
     objects: int
     newest_epoch: str | None
@@ -242,6 +257,18 @@ class Calibration(TypedDict):
     newest_time: str | None
 
 
+class MeasuredDensity(TypedDict):
+    """The orbit mean that the satellite's fixes give, with its 90% interval."""
+
+    start: str
+    end: str
+    density_kg_m3: float
+    low_kg_m3: float
+    high_kg_m3: float
+    used: bool
+    reason: str | None
+
+
 class DensityMessage(Message):
     """The nowcast. Densities are null when `state` says that there is none to give."""
 
@@ -255,6 +282,7 @@ class DensityMessage(Message):
     models: dict[str, ModelDensity]
     drag: Drag | None
     calibration: NotRequired[Calibration]
+    measured: NotRequired[MeasuredDensity]
     quality: Quality
 
 

@@ -50,6 +50,7 @@ class GroupMonitor:
     age_s: float = 0.0
     split_s: float = 0.0
     doubt_left_s: float = 0.0
+    back_s: float = 0.0  # for how long the level has been near its usual value again
 
     def update(self, residual: FloatArray, level: float, elapsed_s: float) -> GroupChange | None:
         """The change that the filter must now apply, if any."""
@@ -60,14 +61,14 @@ class GroupMonitor:
         self.split_s = max(self.split_s + (elapsed_s if change else -elapsed_s / 2), 0.0)
         if change and self.split_s >= _CONFIRMED_AFTER_S:
             self.split_s = 0.0
-            if not change.is_clear:
-                self.doubt_left_s = _LONGEST_DOUBT_S
+            self.doubt_left_s = 0.0 if change.is_clear else _LONGEST_DOUBT_S
             return change
         if self.doubt_left_s > 0:
-            self.doubt_left_s = (self.doubt_left_s - elapsed_s) * (abs(departure) > _BACK)
-            if self.doubt_left_s < 0:
-                self.usual_level, self.doubt_left_s = level, 0.0
-        elif abs(departure) > _JUMP and self.age_s > _SETTLED_AFTER_S:
+            self.back_s = (self.back_s + elapsed_s) * (abs(departure) < _BACK and not change)
+            self.doubt_left_s -= elapsed_s
+            if self.doubt_left_s <= 0 or self.back_s > _SETTLED_AFTER_S:
+                self.usual_level, self.doubt_left_s, self.back_s = level, 0.0, 0.0
+        elif abs(departure) > (_LEAST_GAP if change else _JUMP) and self.age_s > _SETTLED_AFTER_S:
             self.doubt_left_s = _LONGEST_DOUBT_S
         elif elapsed_s and not self.split_s:
             self.usual_level += departure * elapsed_s / min(self.age_s, _USUAL_LEVEL_S)

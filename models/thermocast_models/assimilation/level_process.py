@@ -27,7 +27,7 @@ from thermocast_models.drivers.level import (
 
 STEP_S = 6 * HOUR_S
 
-_THERMAL_PROFILE = np.array([0.28, 0.55, 0.8, 1.07, 1.3, 1.42, 1.45, 1.1])
+THERMAL_PROFILE = np.array([0.28, 0.55, 0.8, 1.07, 1.3, 1.42, 1.45, 1.1])
 # Standard deviations, by lifetime where there are three.
 _THERMAL_SIGMA = (0.01, 0.08, 0.05)
 _TREND_PER_ROOT_DAY = 0.08
@@ -80,7 +80,7 @@ class Process:
     def sensitivity(self, readings: Readings, step_s: float) -> FloatArray:
         """How much each state, at the step `step_s`, adds to the logarithm of each reading."""
         by_height = height_weights(readings.alt_km)
-        thermal, age_s = by_height @ _THERMAL_PROFILE, step_s - readings.time_s
+        thermal, age_s = by_height @ THERMAL_PROFILE, step_s - readings.time_s
         weight = readings.share * thermal[:, np.newaxis]
         rows = self._of_past("thermal", age_s, weight)
         rows += self._of_past("transient", age_s, weight * readings.unrest)
@@ -120,12 +120,12 @@ class Process:
 def _modes() -> list[tuple[int, int, FloatArray, float]]:
     """The lifetime, pattern, profile and size of each. The thermal ones come first."""
     height = (np.minimum(HEIGHTS_KM, 850) - 480) / 250
-    modes = [(life, 0, _THERMAL_PROFILE, size) for life, size in enumerate(_THERMAL_SIGMA)]
+    modes = [(life, 0, THERMAL_PROFILE, size) for life, size in enumerate(_THERMAL_SIGMA)]
     for life, size in enumerate(_BEND_SIGMA):
         for power, share in enumerate((0.7, 1.0, 0.6, 0.3) if size else ()):
             modes.append((life, 0, share * height**power, size))
     for pattern in range(1, PATTERNS):
-        for profile in (_THERMAL_PROFILE, height * _THERMAL_PROFILE):
+        for profile in (THERMAL_PROFILE, height * THERMAL_PROFILE):
             modes.append((len(LIFETIMES_S) - 1, pattern, profile, _PATTERN_SIGMA))
     return modes
 

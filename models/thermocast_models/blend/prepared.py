@@ -173,7 +173,9 @@ def _cells(span: Span) -> list[_Cell]:
     """Of a span within one day. They are cut wherever something has a kink or a step."""
     drivers, lead_s, fit = span.drivers, span.lead_s, shipped()
     nodes_s, known = _multiples_s(span, STEP_S), drivers.observations.level
-    edges_s = np.array(_edges_s(span, nodes_s, nodes_s + lead_s % STEP_S, known.time_s + lead_s))
+    edges_s = np.array(
+        _edges_s(span, nodes_s, nodes_s + lead_s % STEP_S, known.update_times_s() + lead_s)
+    )
     scene = Scene(Points(edges_s, 0, 0, 400), drivers, lead_s)
     year, noon_h = year_angle(edges_s), magnetic.local_time_h(edges_s, 0.0)
     angles = np.unwrap(year), np.unwrap(noon_h, period=24)

@@ -1,7 +1,8 @@
-"""The correction to `blend` that the decay of catalogued objects gives, as known at each time.
+"""The correction to `blend` that measured drag gives, as known at each time.
 
-`assimilation.level_filter` makes it. It is a sum of parts, each with a lifetime, so it fades with
-the lead of a forecast. When no more sets come it fades to none.
+`assimilation.level_filter` makes it from catalogued objects, and `assimilation.fleet_filter` adds a
+quick part from satellites' fixes. It is a sum of parts, each with a lifetime, so it fades with the
+lead of a forecast. When no more measurements come it fades to none.
 """
 
 import math
@@ -9,7 +10,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from operator import mul
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,9 +39,16 @@ GONE_S = 6 * DAY_S
 REFUSED, IN_DOUBT = 1, 2
 ENOUGH_OBJECTS = 10
 
+# The orbit-mean density that a satellite's fixes give for the period until `end_s`, and the
+# standard deviation of its logarithm. With `is_step` it is not taken for a change in the air.
+MEASURED = np.dtype([
+    ("norad_id", np.int64), ("end_s", float), ("known_s", float), ("density_kg_m3", float),
+    ("sigma", float), ("is_step", bool),
+])  # fmt: skip
+
+_NOT_COLUMNS = ("hindsight", "fleet", "measured")
 _NONE_AT_KM = 100.0
 _NODES_KM: list[float] = [_NONE_AT_KM, *HEIGHTS_KM.tolist()]
-_NARROWEST = 0.6
 
 
 def _no_rows(*shape: int) -> Callable[[], FloatArray]:
@@ -106,7 +114,8 @@ class Level:
     ln(enhancement) grows. `sigma` is by height, and so is `skill`: the share of the variance that
     is gone. `used_s` is the time of the last update that used a set. `refused` is REFUSED for a
     rejected batch, and IN_DOUBT while the objects may have changed and not the air.
-    With `hindsight`, the first row also serves for the time before it.
+    With `hindsight`, the first row also serves for the time before it. `fleet` is the quick part,
+    which every factor includes.
     """
 
     time_s: FloatArray = field(default_factory=_no_rows())
@@ -119,13 +128,25 @@ class Level:
     used_s: FloatArray = field(default_factory=_no_rows())
     refused: FloatArray = field(default_factory=_no_rows())
     hindsight: bool = False
+    fleet: "FleetLevel | None" = None
+
+    lifetimes_s: ClassVar[FloatArray] = LIFETIMES_S
+    fresh_s: ClassVar[float] = FRESH_S
+    gone_s: ClassVar[float] = GONE_S
+    skill_lifetime_s: ClassVar[float] = LIFETIMES_S[0]
+    narrowest: ClassVar[float] = 0.6  # the interval's width at full skill, over that with none
 
     def __len__(self) -> int:
+        """The number of rows, without the fleet's."""
         return len(self.time_s)
+
+    def __bool__(self) -> bool:
+        return len(self) > 0 or bool(self.fleet)
 
     def columns(self) -> dict[str, FloatArray]:
         """The arrays by name."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "hindsight"}
+        names = (each.name for each in fields(self))
+        return {name: getattr(self, name) for name in names if name not in _NOT_COLUMNS}
 
     def between(self, start_s: float, end_s: float) -> Self:
         """The rows that are in force at some time in the period."""
@@ -134,6 +155,7 @@ class Level:
         return type(self)(
             **{name: column[rows] for name, column in self.columns().items()},
             hindsight=self.hindsight,
+            fleet=self.fleet.between(start_s, end_s) if self.fleet else None,
         )
 
     def known_at(self, time_s: float) -> Self:
@@ -146,13 +168,12 @@ class Level:
 
     def in_force(self, known_s: ArrayLike) -> BoolArray:
         """Whether there is any correction."""
-        if not len(self):
-            return np.zeros(np.shape(known_s), bool)
-        return self._locate(known_s)[1] > 0
+        found = self.fleet.in_force(known_s) if self.fleet else np.zeros(np.shape(known_s), bool)
+        return found | (self._locate(known_s)[1] > 0) if len(self) else found
 
     def gaps_s(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
-        """The start and end of each part of the period that has no correction."""
-        firsts_s = np.maximum(np.append(-np.inf, self.used_s + GONE_S), start_s)
+        """The start and end of each part of the period in which no row is in force."""
+        firsts_s = np.maximum(np.append(-np.inf, self.used_s + self.gone_s), start_s)
         lasts_s = np.append(self.time_s, np.inf)
         gaps = (firsts_s < lasts_s) & (firsts_s <= end_s)
         lasts_s = np.minimum(lasts_s, end_s)
@@ -160,6 +181,10 @@ class Level:
 
     def log_factors(self, points: Points, lead_s: float = 0.0) -> tuple[FloatArray, FloatArray]:
         """ln(factor) for the quiet day, and the gain of the storm, at each point."""
+        quiet, gain = self._own_log_factors(points, lead_s)
+        return quiet + self.fleet.log_factors(points, lead_s)[0] if self.fleet else quiet, gain
+
+    def _own_log_factors(self, points: Points, lead_s: float) -> tuple[FloatArray, FloatArray]:
         if not len(self):
             return np.zeros(len(points)), np.zeros(len(points))
         time_s = points.time_s
@@ -168,7 +193,7 @@ class Level:
         elapsed_s = np.abs(time_s - self.time_s[row])
         position = np.interp(points.alt_km, HEIGHTS_KM, np.arange(len(HEIGHTS_KM)))
         below = np.minimum(position.astype(np.int64), len(HEIGHTS_KM) - 2)
-        left = trust[:, np.newaxis] * np.exp(-elapsed_s[:, np.newaxis] / LIFETIMES_S)
+        left = trust[:, np.newaxis] * np.exp(-elapsed_s[:, np.newaxis] / self.lifetimes_s)
         if len(time_s) == 1:
             table = np.tensordot(left[0], self.parts[row[0]], 1)
             lower, upper = table[:, below], table[:, below + 1]
@@ -183,46 +208,60 @@ class Level:
 
     def at_each(self, time_s: FloatArray, lead_s: float = 0.0) -> list[LevelAt | None]:
         """The correction at each time, or None if there is none."""
-        if not len(self):
+        if not self:
             return [None] * len(time_s)
-        row, trust = self._locate(time_s - lead_s)
-        elapsed_s = np.abs(time_s - self.time_s[row])
-        left = trust[:, np.newaxis] * np.exp(-elapsed_s[:, np.newaxis] / LIFETIMES_S)
-        tables = np.pad(np.einsum("nl,nlph->nhp", left, self.parts[row]), ((0, 0), (1, 0), (0, 0)))
-        gains = trust * self.gain[row] * np.exp(-elapsed_s / GAIN_LIFETIME_S)
+        tables, gains = self._tables(time_s, lead_s)
+        tables = np.pad(tables, ((0, 0), (1, 0), (0, 0)))
         return list(map(LevelAt, tables.tolist(), gains.tolist()))
+
+    def update_times_s(self) -> FloatArray:
+        """When the correction steps."""
+        return np.append(self.time_s, self.fleet.time_s) if self.fleet else self.time_s
 
     def narrowing(self, time_s: FloatArray, alt_km: ArrayLike, lead_s: float = 0.0) -> FloatArray:
         """The width of the interval with the correction, over its width without."""
+        by_fleet = self.fleet.narrowing(time_s, alt_km, lead_s) if self.fleet else np.ones(1)
         if not len(self):
-            return np.ones(1)
+            return by_fleet
         row, trust = self._locate(time_s - lead_s)
         skill = np.sum(self.skill[row] * height_weights(np.asarray(alt_km, float)), axis=-1)
-        left = trust * np.exp(-np.abs(time_s - self.time_s[row]) / LIFETIMES_S[0])
-        return np.asarray(np.sqrt(1 - (1 - _NARROWEST**2) * skill * left))
+        left = trust * np.exp(-np.abs(time_s - self.time_s[row]) / self.skill_lifetime_s)
+        return np.asarray(by_fleet * np.sqrt(1 - (1 - self.narrowest**2) * skill * left))
 
     def report(self, time_s: float) -> LevelReport:
-        """What an operator is told at one time."""
+        """What an operator is told at one time. Only the factors include the fleet's part."""
+        at_s = np.array([time_s])
+        factor = np.exp(self._tables(at_s, 0.0)[0][0, :, 0])
         if not len(self) or time_s < self.time_s[0]:
-            none = np.ones(len(HEIGHTS_KM))
-            reason = "no calibration object has given a reading yet, so the level is not corrected"
-            return LevelReport(False, HEIGHTS_KM, none, none, none, 0, None, (reason,))
+            reason = "no calibration object has given a reading yet"
+            reason += "" if self.in_force(time_s) else ", so the level is not corrected"
+            return LevelReport(False, HEIGHTS_KM, factor, factor, factor, 0, None, (reason,))
         row, trust = self._locate(time_s)
-        left = trust * np.exp(-(time_s - self.time_s[row]) / LIFETIMES_S)
-        log_factor, width = left @ self.parts[row, :, 0], 1.645 * self.sigma[row]
+        width = 1.645 * self.sigma[row]
         width = width * np.sqrt((1 - trust * self.skill[row]) / (1 - self.skill[row]))
         outage = self._outage(int(row), time_s)
         return LevelReport(
             active=bool(trust > 0),
             alt_km=HEIGHTS_KM,
-            factor=np.exp(log_factor),
-            low=np.exp(log_factor - width),
-            high=np.exp(log_factor + width),
+            factor=factor,
+            low=factor * np.exp(-width),
+            high=factor * np.exp(width),
             objects=int(self.objects[row]) if trust > 0 else 0,
             newest_s=float(self.newest_s[row]),
             reasons=outage or self._weaknesses(int(row)),
             is_fading=bool(outage),
         )
+
+    def _tables(self, time_s: FloatArray, lead_s: float) -> tuple[FloatArray, FloatArray]:
+        """ln(factor) as (time, height, pattern), and the gain."""
+        tables, gains = np.zeros((len(time_s), len(HEIGHTS_KM), PATTERNS)), np.zeros(len(time_s))
+        if len(self):
+            row, trust = self._locate(time_s - lead_s)
+            elapsed_s = np.abs(time_s - self.time_s[row])
+            left = trust[:, np.newaxis] * np.exp(-elapsed_s[:, np.newaxis] / self.lifetimes_s)
+            tables = np.einsum("nl,nlph->nhp", left, self.parts[row])
+            gains = trust * self.gain[row] * np.exp(-elapsed_s / GAIN_LIFETIME_S)
+        return tables + self.fleet._tables(time_s, lead_s)[0] if self.fleet else tables, gains
 
     def _outage(self, row: int, time_s: float) -> tuple[str, ...]:
         idle_s = time_s - self.used_s[row]
@@ -252,5 +291,59 @@ class Level:
         """The row in force, and how much of it is left, from 1 to 0."""
         found = np.searchsorted(self.time_s, np.asarray(known_s, float), side="right") - 1
         row = np.maximum(found, 0)
-        trust = fade(np.asarray(known_s, float) - self.used_s[row], FRESH_S, GONE_S)
+        trust = fade(np.asarray(known_s, float) - self.used_s[row], self.fresh_s, self.gone_s)
         return row, trust * ((found >= 0) | self.hindsight)
+
+
+@dataclass(frozen=True)
+class FleetLevel(Level):
+    """The quick part, from fixes. `objects` counts the satellites, and `refused` those left out.
+
+    `measured` has rows of MEASURED, in order of satellite, period and `known_s`.
+    """
+
+    measured: np.ndarray = field(default_factory=lambda: np.empty(0, MEASURED))
+
+    lifetimes_s = HOUR_S * np.array([3.0, 14.0, 96.0])
+    fresh_s = 6 * HOUR_S
+    gone_s = 3 * DAY_S
+    skill_lifetime_s = 12 * HOUR_S
+    narrowest = 0.75
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        known = self.measured[self.measured["known_s"] <= end_s]
+        return replace(super().between(start_s, end_s), measured=known)
+
+    def newest_row_at(self, time_s: float) -> Self:
+        """The last row alone, as it stands at a later time."""
+        last, elapsed_s = self.between(np.inf, np.inf), time_s - self.time_s[-1]
+        return replace(
+            last,
+            time_s=np.array([time_s]),
+            parts=last.parts * np.exp(-elapsed_s / self.lifetimes_s)[:, np.newaxis, np.newaxis],
+            skill=last.skill * math.exp(-elapsed_s / self.skill_lifetime_s),
+        )
+
+    def measured_by(self, norad_id: int) -> np.ndarray:
+        """One satellite's periods with a density, each by its newest estimate."""
+        own = self.measured[
+            slice(*self.measured["norad_id"].searchsorted([norad_id, norad_id + 1]))
+        ]
+        own = own[np.diff(own["end_s"], append=np.inf) > 0]
+        return own[np.isfinite(own["density_kg_m3"])]
+
+    def _outage(self, row: int, time_s: float) -> tuple[str, ...]:
+        idle_s = time_s - self.used_s[row]
+        if idle_s <= self.fresh_s:
+            return ()
+        effect = "has faded to none" if idle_s >= self.gone_s else "is fading"
+        cause = f"no satellite's fixes have measured the drag for {idle_s / HOUR_S:.0f} h"
+        return (*self._weaknesses(row), f"{cause}, so the correction from fixes {effect}")
+
+    def _weaknesses(self, row: int) -> tuple[str, ...]:
+        if not (count := int(self.refused[row])):
+            return ()
+        return (
+            f"the drag of {count} satellite{'s' * (count != 1)} has stepped, as after a change of "
+            "attitude, and is not taken for a change in the air",
+        )

@@ -40,15 +40,16 @@ def advance(
     hysteresis: FloatArray | float,
     hold_s: FloatArray | float,
     trusted: bool = True,
+    upheld_by: FloatArray | float = 1.0,
 ) -> LevelState:
     """The state after seeing `value`.
 
     A level rises at once. It falls when the value has stayed more than the fraction `hysteresis`
     below the level's threshold for `hold_s`. A value that is NaN or not `trusted` lowers nothing,
-    and starts the wait again.
+    and starts the wait again. For a fall, the value counts `upheld_by` times.
     """
     raised = np.maximum(state.level, level_reached(value, thresholds))
-    held = level_reached(value / (1.0 - hysteresis), thresholds)
+    held = level_reached(value * upheld_by / (1.0 - hysteresis), thresholds)
     below = (held < raised) & ~np.isnan(value) & trusted
     since_s = np.where(below, np.fmin(state.below_since_s, time_s), np.nan)
     falls = time_s - since_s >= hold_s

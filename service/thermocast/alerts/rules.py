@@ -19,6 +19,8 @@ from thermocast.engine.snapshot import (
 from thermocast.fleet.roster import Roster
 from thermocast.messages import AlertRule
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, BoolArray, FloatArray, IntArray
+from thermocast_models.estimate import Atmosphere
+from thermocast_models.geometry.points import Points
 
 RULES: tuple[AlertRule, ...] = (
     "enhancement", "decay", "drift", "floor", "depth", "reentry", "thrust",
@@ -108,6 +110,22 @@ def hysteresis_by_rule(snapshot: Snapshot, rules: Rules) -> FloatArray:
     """By (row, rule)."""
     table = np.repeat(rules.hysteresis[:, None], len(RULES), axis=1)
     table[:, REENTRY] = np.maximum(rules.hysteresis, _ROUGH_HYSTERESIS * is_rough(snapshot))
+    return table
+
+
+def without_relief_from_fixes(snapshot: Snapshot) -> FloatArray | float:
+    """By (row, rule), the factor that undoes a lowering of the drag by the fleet's fixes.
+
+    A fleet that turns slowly edge-on looks like thinner air, so fixes never clear an alert.
+    """
+    fleet = Atmosphere(snapshot.model, snapshot.drivers).level.fleet
+    if not fleet:
+        return 1.0
+    now, table = snapshot.nowcasts, np.ones((len(snapshot.roster), len(RULES)))
+    rows = np.flatnonzero(now.state == IN_ORBIT)
+    points = Points(snapshot.time_s, now.lat_deg[rows], now.lon_deg[rows], now.mean_alt_km[rows])
+    table[rows] = np.exp(np.maximum(-fleet.log_factors(points)[0], 0))[:, np.newaxis]
+    table[:, OF_THE_STORM] = 1.0
     return table
 
 

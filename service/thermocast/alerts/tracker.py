@@ -24,6 +24,7 @@ from thermocast.alerts.rules import (
     is_current,
     read_rules,
     rules_for,
+    without_relief_from_fixes,
 )
 from thermocast.config.settings import Settings
 from thermocast.engine.snapshot import BALLISTIC_SOURCES, Forecasts, Snapshot
@@ -271,6 +272,7 @@ class AlertTracker:
             hysteresis=hysteresis_by_rule(snapshot, rules),
             hold_s=hold_s,
             trusted=look.trusted,
+            upheld_by=without_relief_from_fixes(snapshot),
         )
         times_s = list(astuple(self._attention))
         if self._levels.level.any() and self._states.get(_ATTENTION_KEY) != times_s:

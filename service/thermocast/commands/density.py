@@ -74,7 +74,7 @@ def _pairs(
 def density(
     track: str,
     archives: tuple[Path, ...],
-    calibrators: Path | None,
+    calibrators: tuple[Path, ...],
     config: Path | None,
     model: str,
     lead_hours: float,

@@ -74,7 +74,7 @@ def export(
     daily_ap: bool,
     only: int | None,
     archives: tuple[Path, ...],
-    calibrators: Path | None,
+    calibrators: tuple[Path, ...],
     config: Path | None,
     model: str,
     storm: str | None = None,

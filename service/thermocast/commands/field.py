@@ -53,7 +53,7 @@ def field(
     hours: int,
     step_minutes: int,
     archives: tuple[Path, ...],
-    calibrators: Path | None,
+    calibrators: tuple[Path, ...],
     config: Path | None,
     model: str,
     storm: str | None = None,

@@ -45,9 +45,10 @@ archives_option = click.option(
 calibrators_option = click.option(
     "--calibrators",
     type=click.Path(exists=True, path_type=Path),
+    multiple=True,
     metavar="PATH",
-    help="Element histories of passive objects, as a file or a folder. Their decay corrects the "
-    "level of blend.",
+    help="A file or a folder of element histories, GNSS fixes or precise orbits. Their drag "
+    "corrects blend. Repeatable.",
 )
 model_option = click.option(
     "--model",

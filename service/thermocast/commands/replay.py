@@ -78,7 +78,7 @@ def replay(
     end: str,
     config: Path | None,
     archives: tuple[Path, ...],
-    calibrators: Path | None,
+    calibrators: tuple[Path, ...],
     satellites: tuple[Path, ...],
     speed: float | None,
     step_minutes: float,
@@ -102,7 +102,7 @@ def replay(
         source = Calibrated(Weather(archives, settings), calibrators)
         observations = source.observations(start_s, end_s)
         inputs = Inputs(observations, wind_source="archive")
-        if calibrators is not None:
+        if calibrators:
             inputs = replace(inputs, assimilating=True, without_level=(_BEFORE_CALIBRATORS,))
         recording = Recording("replay", inputs, start_s, end_s, step_s, speed)
         click.echo(f"thermocast replay: {iso_time(start_s)} to {iso_time(end_s)}")

@@ -55,7 +55,7 @@ from thermocast_models.catalog import ALL_NAMES, MODEL_NAMES
 def validate(
     files: tuple[Path, ...],
     archive: tuple[Path, ...],
-    calibrators: Path | None,
+    calibrators: tuple[Path, ...],
     models: tuple[str, ...],
     lead_hours: float,
     no_kyoto: bool,

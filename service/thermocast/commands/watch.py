@@ -125,7 +125,7 @@ class _Watcher:
     def _filters(self) -> list[tuple[str, int]]:
         """Not `#`: a large fleet's forecasts are tens of megabytes, and are not shown."""
         paths = ["status", "space-weather", "storm-watch", "global", "fleet", "alert"]
-        paths += ["instances/+/+"]
+        paths += ["correction", "instances/+/+"]
         for satellite in self._satellites or ["+"]:
             paths += [f"satellites/{satellite}/alert", f"satellites/{satellite}/density"]
         retained = [(root + path, 0) for root in self._roots for path in paths]

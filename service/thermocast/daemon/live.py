@@ -13,6 +13,7 @@ from thermocast import __version__
 from thermocast.config.settings import Settings
 from thermocast.daemon.assimilation import Assimilation
 from thermocast.daemon.fitting import OrbitFitter
+from thermocast.daemon.fleet_drag import FleetDrag
 from thermocast.daemon.polling import make_poller
 from thermocast.daemon.service import Service, open_service
 from thermocast.daemon.shared_level import SharedLevel, follows_first_shard, shared_form
@@ -26,6 +27,7 @@ from thermocast.mqtt.topics import Topics
 from thermocast.samples import Samples
 from thermocast.store import Store
 from thermocast.views.board import SHARED_LEVEL_PATH
+from thermocast.views.correction import correction_message
 from thermocast.views.storm_watch import watch_of
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.orbits.elements import ElementSet
@@ -95,7 +97,7 @@ def _forecast_grounds(snapshot: Snapshot) -> tuple[object, ...]:
         (watch.state, watch.storm_class, watch.predictions),
         snapshot.quality["state"],
         snapshot.conditions.wind is None,
-        snapshot.inputs.observations.level.time_s[-1:].tolist(),
+        snapshot.inputs.observations.level.update_times_s().max(initial=0),
     )
 
 
@@ -113,6 +115,8 @@ class _Live:
         self._news = asyncio.Event()
         self._stepped = asyncio.Event()
         self._forecast_grounds: tuple[object, ...] = ()
+        self._correction_state: tuple[str, ...] = ()
+        self._fleet_drag = FleetDrag(service.store)
         self._storms = StormHistory(
             service.store, on_change=lambda: self._loop.call_soon_threadsafe(self._news.set)
         )
@@ -145,6 +149,7 @@ class _Live:
             tasks.create_task(self._keep_saving_fixes())
             if self._level_source is not None:
                 tasks.create_task(self._keep_correcting(self._level_source))
+                tasks.create_task(self._keep_measuring_drag())
 
     def _take_samples(self, batches: list[Samples]) -> None:
         changed = self._history.update(batches)
@@ -164,7 +169,7 @@ class _Live:
         inputs = replace(inputs, clock_problem=history.clock_problem(time_s))
         if self._level_source is None:
             return inputs
-        level = self._level_source.level.known_at(time_s)
+        level = replace(self._level_source.level, fleet=self._fleet_drag.level).known_at(time_s)
         cause = None if len(level) else self._cause_of_no_level(self._level_source, time_s)
         return replace(
             inputs,
@@ -205,6 +210,24 @@ class _Live:
         now_s = float(math.floor(time.time()))
         return self._poller.has_tried_all() and source.update(self._history.observations, now_s)
 
+    async def _keep_measuring_drag(self) -> None:
+        def update(snapshot: Snapshot) -> bool:
+            roster = snapshot.roster
+            fixes = {key: own for key, own in self._fixes.all().items() if key in roster.row_of}
+            spacecraft = {key: roster.satellites[roster.row_of[key]].spacecraft for key in fixes}
+            known = snapshot.inputs.observations
+            return self._fleet_drag.update(fixes, spacecraft, known, snapshot.time_s)
+
+        while True:
+            await asyncio.sleep(_LOOK_FOR_FIXES_S)
+            if (snapshot := self._service.board.snapshot) and self._poller.has_tried_all():
+                try:
+                    if await asyncio.to_thread(update, snapshot):
+                        self._news.set()
+                except Exception:  # the nowcasts go on, and the correction from fixes fades
+                    log.exception("the fleet's drag could not be used")
+                    await asyncio.sleep(_PRUNE_EVERY_S)
+
     async def _keep_stepping(self) -> None:
         await self._poller.first_round_done.wait()
         if all(feed.age_s is None for feed in self._poller.health().values()):
@@ -239,6 +262,15 @@ class _Live:
         self._stepped.set()
         if board.snapshot and board.snapshot.quality["state"] != before:
             log.info("nowcast", satellites=len(board.snapshot.roster), **board.snapshot.quality)
+        if board.snapshot:
+            self._log_correction(board.snapshot)
+
+    def _log_correction(self, snapshot: Snapshot) -> None:
+        """Once at the start, and again whenever its state changes."""
+        message = correction_message(snapshot)
+        if (state := (message["state"], message["fixes"]["state"])) != self._correction_state:
+            self._correction_state = state
+            log.info("correction", state=state[0], fixes=state[1], summary=message["summary"])
 
     async def _keep_forecasting(self) -> None:
         service = self._service

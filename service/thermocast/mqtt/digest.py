@@ -87,6 +87,8 @@ class Digest:
                 self._note("weather", f"{_time(message)}  {_weather(message)}")
             case [*_, "storm-watch"]:
                 self._add_watch(path, message)
+            case [*_, "correction"]:
+                self._add_correction(message)
             case [*_, "global"] if not self._nowcasts:
                 self._shown["global"] = f"{_time(message)}  {_global_mean(message)}"
 
@@ -117,6 +119,13 @@ class Digest:
         self._seen_ids[message["id"]] = None
         if len(self._seen_ids) > _REMEMBERED_IDS:
             self._seen_ids.popitem(last=False)
+
+    def _add_correction(self, message: Any) -> None:
+        """Once for each state, since the factor changes at every step."""
+        state = message["state"], message.get("applied")
+        if "summary" in message and self._shown.get("correction state") != state:
+            self._shown["correction state"] = state
+            self._note("correction", " ".join([message["summary"], *message["reasons"]]))
 
     def _add_status(self, who: str, message: Any) -> None:
         parts = [f"{who} {message['state']}", *message["problems"]]

@@ -4,12 +4,13 @@ import io
 import sqlite3
 import zipfile
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from thermocast_models.drivers.level import Level
+from thermocast_models.drivers.level import FleetLevel, Level
 
-LEVEL = "level"
+LEVEL, FLEET_LEVEL = "level", "fleet_level"
 UNREADABLE = (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile)
 
 
@@ -29,11 +30,20 @@ def packed(arrays: Mapping[str, object]) -> bytes:
 
 def level_in(blobs: Mapping[str, bytes]) -> Level:
     """An empty one, if there is none that this version can read."""
+    return Level(**_level_columns(blobs, LEVEL))
+
+
+def fleet_level_in(blobs: Mapping[str, bytes]) -> FleetLevel:
+    """The quick part of the correction, likewise."""
+    return FleetLevel(**_level_columns(blobs, FLEET_LEVEL))
+
+
+def _level_columns(blobs: Mapping[str, bytes], key: str) -> dict[str, Any]:
     empty = Level().columns()
     try:
-        with np.load(io.BytesIO(blobs[LEVEL])) as stored:
+        with np.load(io.BytesIO(blobs[key])) as stored:
             columns = {name: stored[name] for name in empty}
     except UNREADABLE:
-        return Level()
+        return {}
     fits = all(columns[name].shape[1:] == column.shape[1:] for name, column in empty.items())
-    return Level(**columns) if fits else Level()
+    return columns if fits else {}

@@ -3,6 +3,7 @@
 import contextlib
 import sqlite3
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -47,7 +48,8 @@ def peek_samples(state_dir: Path) -> list[Samples]:
 
 def peek_level(state_dir: Path) -> Level:
     """The service's correction of the level; an empty one, if that cannot be read."""
-    return blobs.level_in(dict(peek(state_dir, blobs.load)))
+    stored = dict(peek(state_dir, blobs.load))
+    return replace(blobs.level_in(stored), fleet=blobs.fleet_level_in(stored))
 
 
 def peek(state_dir: Path, read: Callable[[sqlite3.Connection], list[_Row]]) -> list[_Row]:

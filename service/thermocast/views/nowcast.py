@@ -12,6 +12,7 @@ from thermocast.engine.snapshot import (
 )
 from thermocast.messages import Calibration, DensityMessage
 from thermocast.times import iso_time
+from thermocast.views.correction import measured_density
 from thermocast.views.numbers import known, significant
 from thermocast.views.quality import quality_of
 
@@ -83,6 +84,8 @@ class NowcastView:
                     strict=True,
                 )
             }
+        if measured := measured_density(snapshot, satellite.id):
+            message["measured"] = measured
         if satellite.id in snapshot.corrections:
             message["calibration"] = self._calibration(satellite.id)
         return message

@@ -26,8 +26,12 @@ from thermocast.files.ephemerides.segment import Segment
 from thermocast.files.problems import Problems
 from thermocast.files.text import open_file, open_text, read_text
 from thermocast.limits import GIB, KIB, MAX_ELEMENTS_BYTES, MAX_SATELLITES
+from thermocast_models.arrays import DAY_S, HOUR_S
 
 SNIFFED_CHARACTERS = 32 * KIB
+
+_PREDICTED = re.compile(r"predicted|prediction|along_track_sigma|ORIGINATOR\W+THERMOCAST", re.I)
+_LONGEST_PREDICTION_S = 30 * DAY_S
 
 #: Takes a text and its file's name without the ending.
 Reader = Callable[[str, str], Iterator[Segment]]
@@ -91,6 +95,25 @@ def parse_segments(
         )
         for each in segments
     ]
+
+
+def segments_in(file: Path, reader: Reader, text: str) -> list[Segment]:
+    """As `parse_segments`, with fixes. A table that is a prediction is only an ephemeris."""
+    is_named, written_s = says_predicted(file, text), file.stat().st_mtime
+
+    def is_predicted(table: Segment) -> bool:
+        # A file that was unpacked from an archive may have any old date.
+        return is_named or HOUR_S < table.time_s[-1] - written_s < _LONGEST_PREDICTION_S
+
+    return [
+        replace(each, fixes=None) if each.fixes and not each.defect and is_predicted(each) else each
+        for each in parse_segments(reader, text, str(file), accept_fixes=True)
+    ]
+
+
+def says_predicted(file: Path, text: str) -> bool:
+    """Whether a file's name or its first lines call it a prediction."""
+    return _PREDICTED.search(f"{file.name}\n{text[:SNIFFED_CHARACTERS]}") is not None
 
 
 def placed(source: str, cause: str) -> str:
@@ -182,7 +205,7 @@ class GivenReader:
             return mark, None
         try:
             text = read_text(file, MAX_ELEMENTS_BYTES)
-            return mark, parse_segments(reader, text, str(file), accept_fixes=True)
+            return mark, segments_in(file, reader, text)
         except InputError as error:
             return mark, InputError(str(error))  # without the traceback, which holds the text
 

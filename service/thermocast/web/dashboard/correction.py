@@ -17,12 +17,13 @@ def correction_panel(shown: BoardState) -> dict[str, object]:
     """The series are empty if there has never been a correction."""
     now_s, level = shown.snapshot.time_s, shown.snapshot.inputs.observations.level
     time_s = np.empty(0)
-    if len(level):
-        span_s = np.clip(now_s - level.time_s[0], _SHORTEST_S, _SPAN_S)
+    if level:
+        first_s = level.update_times_s().min()
+        span_s = np.clip(now_s - first_s, _SHORTEST_S, _SPAN_S)
         time_s = np.linspace(now_s - span_s, now_s, _POINTS)
     percent = np.full((len(_HEIGHTS_KM), len(time_s)), np.nan)
     for column, report in enumerate(map(level.report, time_s.tolist())):
-        if report.newest_s is not None:
+        if time_s[column] >= first_s or report.newest_s is not None:
             percent[:, column] = 100 * (np.interp(_HEIGHTS_KM, report.alt_km, report.factor) - 1)
     return {
         "now": correction_message(shown.snapshot),

@@ -1,0 +1,64 @@
+"""The service's upkeep of the correction from fixes: late fixes, restarts, messages and alerts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.support.may_2024 import DAY_S, HOUR_S
+from tests.support.storm_fixes import FIRST_S, LAST_S, fixes_of, true_path, weather
+from thermocast.daemon.fleet_drag import FleetDrag
+from thermocast.store import Store
+from thermocast.store.peek import peek_level
+
+pytestmark = pytest.mark.slow
+
+
+def give(upkeep, now_s, until_s=None, fixes=None):
+    fixes = fixes or fixes_of(true_path(), until_s=until_s or now_s)
+    return upkeep.update({1: fixes}, {}, weather().known_at(now_s), now_s)
+
+
+def factor(level, time_s):
+    return level.report(time_s).factor[2]
+
+
+@pytest.fixture(scope="module")
+def at_once():
+    upkeep = FleetDrag(Store.open(None))
+    assert give(upkeep, LAST_S)
+    assert factor(upkeep.level, LAST_S) > 1.06
+    return upkeep.level
+
+
+def test_fixes_as_they_come_give_the_same_through_a_restart(at_once, tmp_path):
+    with Store.open(tmp_path) as store:
+        upkeep = FleetDrag(store)
+        for hour in range(1, 37):
+            upkeep = FleetDrag(store) if hour == 20 else upkeep
+            give(upkeep, FIRST_S + hour * HOUR_S)
+        assert not give(upkeep, LAST_S + HOUR_S, LAST_S)
+        assert len(upkeep.level.measured_by(1)) == len(at_once.measured_by(1)) == 24
+        for level in (upkeep.level, FleetDrag(store).level, peek_level(tmp_path)):
+            assert factor(level, LAST_S) == pytest.approx(factor(at_once, LAST_S), abs=0.01)
+
+
+def test_fixes_that_fill_a_gap_late_change_the_present_and_not_the_past(at_once):
+    upkeep, whole = FleetDrag(Store.open(None)), fixes_of(true_path())
+    kept = np.abs(whole.time_s - (LAST_S - 5 * HOUR_S)) > 4 * HOUR_S
+    give(upkeep, LAST_S, fixes=replace(whole, time_s=whole.time_s[kept], states=whole.states[kept]))
+    before, now_s = factor(upkeep.level, LAST_S), LAST_S + HOUR_S
+    assert len(upkeep.level.measured_by(1)) < 22
+    assert give(upkeep, now_s, fixes=whole)
+    assert (factor(upkeep.level, LAST_S), len(upkeep.level.measured_by(1))) == (before, 24)
+    assert factor(upkeep.level, now_s) == pytest.approx(factor(at_once, now_s), abs=0.005)
+
+
+@pytest.mark.parametrize("error_days", [-2, 2])
+def test_a_clock_that_is_wrong_for_a_moment_loses_nothing(at_once, error_days):
+    upkeep = FleetDrag(Store.open(None))
+    give(upkeep, LAST_S - 9 * HOUR_S)
+    fixes, true_s = fixes_of(true_path(), until_s=LAST_S - 6 * HOUR_S), LAST_S - 6 * HOUR_S
+    upkeep.update({1: fixes}, {}, weather().known_at(true_s), true_s + error_days * DAY_S)
+    assert give(upkeep, LAST_S)
+    assert factor(upkeep.level, LAST_S) == pytest.approx(factor(at_once, LAST_S), abs=0.01)
