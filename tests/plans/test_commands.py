@@ -17,6 +17,8 @@ from thermocast.cli import main
 from thermocast.files.times import parse_time
 from thermocast_models.arrays import DAY_S, HOUR_S
 
+pytestmark = pytest.mark.slow
+
 NOW_S = EPOCH_S + 3 * DAY_S  # after the storm
 HISTORY = "data/orbits/may2024/55087.csv"
 LOW = 'altitude_km = 200\ninclination_deg = 53\nltan = "10:30"\nballistic_m2_kg = 0.02\n'
