@@ -9,10 +9,11 @@ from scipy.integrate import cumulative_trapezoid
 
 from tests.support.orbits import EPOCH_S, element_set
 from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.drag.ballistic import estimate_ballistic
+from thermocast_models.drag.ballistic import estimate_ballistic, estimate_each
 from thermocast_models.geometry.earth import MU_KM3_S2, RADIUS_KM
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.secular_terms import secular_rates
+from thermocast_models.orbits.spacecraft import Attitude, Spacecraft
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -72,6 +73,15 @@ def test_order_and_repeated_epochs_change_nothing():
 def test_the_estimate_leans_to_the_newest_days():
     grown_m = 0.002 * np.maximum(unit_loss_m() - np.interp(10, DAYS, unit_loss_m()), 0)
     assert estimated(history(-grown_m)).ballistic_m2_kg == pytest.approx(0.012, rel=0.05)
+
+
+def test_a_planned_attitude_is_not_taken_for_the_usual_one():
+    turned_m = (
+        2 * BALLISTIC_M2_KG * np.maximum(unit_loss_m() - np.interp(10, DAYS, unit_loss_m()), 0)
+    )
+    craft = Spacecraft(attitudes=(Attitude(EPOCH_S + 10 * DAY_S, EPOCH_S + 20 * DAY_S, 3.0),))
+    (estimate,) = estimate_each([history(-turned_m)], density_at, spacecraft=[craft])
+    assert estimate.ballistic_m2_kg == pytest.approx(BALLISTIC_M2_KG, rel=0.03)
 
 
 def test_only_the_window_counts():

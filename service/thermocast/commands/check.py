@@ -13,6 +13,7 @@ import numpy as np
 from thermocast.commands.options import config_option
 from thermocast.config.addresses import split_listen
 from thermocast.config.load import load_settings
+from thermocast.config.plan import read_plan
 from thermocast.config.settings import NotifySettings, SatelliteSettings, Settings
 from thermocast.daemon.assimilation import Assimilation
 from thermocast.daemon.polling import make_poller
@@ -96,6 +97,14 @@ def _check_files(settings: Settings) -> Iterator[_Finding]:
                 yield from _check_orbits(entry)
             except InputError as error:
                 yield _Finding("FAIL", "satellites", str(error))
+        if entry.plan:
+            try:
+                plan = read_plan(entry.plan)
+            except InputError as error:
+                yield _Finding("FAIL", "plan", str(error))
+            else:
+                counts = f"{len(plan.burns)} burn(s), {len(plan.attitudes)} attitude(s)"
+                yield from _file_findings("plan", f"{entry.plan}: {counts}", [])
     for path in settings.calibrators.files if settings.calibrators.enabled else ():
         yield from _check_calibrators(path)
     if settings.calibration.file is not None:

@@ -31,6 +31,7 @@ from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray
 from thermocast_models.drag.ballistic import WINDOW_S, BallisticEstimate, DensityAt, estimate_each
 from thermocast_models.drag.bstar import (
     LOOK_AGES_S,
+    TRACKING_SPAN_S,
     Implied,
     as_drag,
     implied_by_bstar,
@@ -123,6 +124,11 @@ class BallisticEstimates:
                     value[row], sigma[row] = estimate.value_m2_kg, estimate.sigma_m2_kg
                     source[row], until_s = ESTIMATED, min(until_s, expires_s)
         ballistics = _with_bstar(Ballistics(value, sigma, source), roster, implied)
+        for row, plan in roster.plans.items():
+            if ballistics.source[row] == BSTAR:
+                ballistics.value_m2_kg[row] /= attitude_in_bstar(
+                    plan.spacecraft, roster.epoch_s[row]
+                )
         self._last = (key, time_s, until_s, ballistics)
         return ballistics
 
@@ -231,6 +237,13 @@ def corrected_share(level: Level, time_s: float, alt_km: FloatArray) -> FloatArr
     narrowing = level.narrowing(past_s, HEIGHTS_KM[:, np.newaxis]).mean(axis=-1)
     removed = 1 - np.interp(alt_km, HEIGHTS_KM, narrowing) ** 2  # of the variance
     return np.asarray(np.minimum(removed / (1 - _WELL_CORRECTED**2), 1.0))
+
+
+def attitude_in_bstar(spacecraft: Spacecraft, epoch_s: float) -> float:
+    """The factor by which planned attitudes have changed the B* of a set of this epoch."""
+    return spacecraft.mean_drag_factor(
+        np.array(epoch_s - TRACKING_SPAN_S), np.array(epoch_s)
+    ).item()
 
 
 def _usable_sets(satellite: Satellite, since_s: float, time_s: float) -> list[ElementSet]:
