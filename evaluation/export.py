@@ -10,7 +10,7 @@ from thermocast.export.fit import real_indices, residual_percent, revolutions_of
 from thermocast.files.times import parse_time
 from thermocast.fleet.roster import Satellite
 from thermocast.playback.constructed import constructed_orbit
-from thermocast.track_density.answers import Question, estimate_at
+from thermocast.track_density.answers import DensitySetup, estimate_at
 from thermocast_models.arrays import DAY_S
 
 ORBITS = {"300 km, 53°": (300, 53), "450 km, 87°": (450, 87), "600 km, 98°": (600, 98)}
@@ -21,13 +21,13 @@ def residuals(archive, peak_s, height_km, inclination_deg):
     at_s = peak_s + 2 * DAY_S
     orbit = constructed_orbit(1, "orbit", at_s, height_km, height_km, inclination_deg)
     satellite = Satellite(1, "orbit", (orbit,), SatelliteSettings(norad_id=1))
-    question = Question("blend", 0.0, True, at_s)
+    setup = DensitySetup("blend", 0.0, True, at_s)
     past = revolutions_of(satellite, at_s - 7 * DAY_S, at_s)
-    wanted = past.means(estimate_at(past.points, question, archive)[0].density_kg_m3)
-    real = real_indices(question, archive, at_s - 7 * DAY_S, at_s)
+    wanted = past.means(estimate_at(past.points, setup, archive)[0].density_kg_m3)
+    real = real_indices(setup, archive, at_s - 7 * DAY_S, at_s)
     found = []
     for daily_ap in (False, True):
-        made = make_export(satellite, question, archive, 72, daily_ap=daily_ap).indices
+        made = make_export(satellite, setup, archive, 72, daily_ap=daily_ap).indices
         found += [residual_percent(made, past, wanted, daily_ap, each) for each in (False, True)]
         found.append(residual_percent(real, past, wanted, daily_ap, False))
     return found
@@ -52,13 +52,13 @@ def by_gmats_rules(text, points):
     return pymsis.calculate(*place, *indices, np.repeat(daily[:, None], 7, 1), version=0)[:, 0]
 
 
-def gmat_misses_percent(satellite, question, archive):
+def gmat_misses_percent(satellite, setup, archive):
     """Of each forecast day's mean density: with the default file, and with the one for GMAT."""
-    ahead = revolutions_of(satellite, question.now_s, question.now_s + 3 * DAY_S)
-    ours = ahead.means(estimate_at(ahead.points, question, archive)[0].density_kg_m3)
+    ahead = revolutions_of(satellite, setup.now_s, setup.now_s + 3 * DAY_S)
+    ours = ahead.means(estimate_at(ahead.points, setup, archive)[0].density_kg_m3)
     misses = []
     for gmat in (False, True):
-        made = make_export(satellite, question, archive, 72, daily_ap=False, gmat=gmat)
+        made = make_export(satellite, setup, archive, 72, daily_ap=False, gmat=gmat)
         theirs = ahead.means(by_gmats_rules(LAYOUTS["cssi"](made), ahead.points))
         misses.append(100 * (theirs.reshape(3, -1).sum(1) / ours.reshape(3, -1).sum(1) - 1))
     return np.array(misses)
@@ -69,7 +69,9 @@ def report_gmat(archive, peaks_s):
     for at_s in peaks_s:
         orbit = constructed_orbit(1, "orbit", at_s, 450, 450, 87)
         satellite = Satellite(1, "orbit", (orbit,), SatelliteSettings(norad_id=1))
-        found.append(gmat_misses_percent(satellite, Question("blend", 0.0, True, at_s), archive))
+        found.append(
+            gmat_misses_percent(satellite, DensitySetup("blend", 0.0, True, at_s), archive)
+        )
     print("\nBy GMAT's rules at 450 km: the miss of each forecast day's mean, in percent\n")
     rows = [
         [name, *(f"{np.median(day):.1f} ({day.max():.1f})" for day in each)]

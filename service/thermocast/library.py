@@ -16,7 +16,7 @@ from thermocast.calibrators import Calibrated
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
 from thermocast.times import iso_time
-from thermocast.track_density.answers import Question, estimate_at, spans_between
+from thermocast.track_density.answers import DensitySetup, estimate_at, spans_between
 from thermocast.track_density.coverage import LONGEST_LEAD_H, Coverage
 from thermocast.weather import Weather
 from thermocast_models.arrays import DAY_S, HOUR_S, checked_seconds, seconds
@@ -70,9 +70,9 @@ def density(
     axes = _shaped([seconds(given[0]), *map(np.asarray, given[1:])], grid and labelled is None)
     points = Points(*axes)
 
-    weather, question, source = _inputs(archive, calibrators, model, lead_hours, download, config)
-    question = _ahead(question, weather, at, storm, onset, points.time_s.max(initial=-np.inf))
-    flat, coverage = estimate_at(points, question, source)
+    weather, setup, source = _inputs(archive, calibrators, model, lead_hours, download, config)
+    setup = _ahead(setup, weather, at, storm, onset, points.time_s.max(initial=-np.inf))
+    flat, coverage = estimate_at(points, setup, source)
     if len(points):
         _require_coverage(coverage, weather, has_source=bool(archive or download))
     for warning in (*coverage.warnings("points"), *source.warnings(model)):
@@ -111,9 +111,9 @@ def prepare(
             f"end must be after start, by at most ten years; got {iso_time(start_s)} and "
             f"{iso_time(end_s)}"
         )
-    weather, question, source = _inputs(archive, calibrators, "blend", lead_hours, download, config)
-    question = _ahead(question, weather, at, storm, onset, end_s)
-    spans, coverage = spans_between(start_s, end_s, question, source)
+    weather, setup, source = _inputs(archive, calibrators, "blend", lead_hours, download, config)
+    setup = _ahead(setup, weather, at, storm, onset, end_s)
+    spans, coverage = spans_between(start_s, end_s, setup, source)
     _require_coverage(coverage, weather, has_source=bool(archive or download))
     for warning in (*coverage.warnings("hours", flagged=False), *source.warnings()):
         warnings.warn(warning, stacklevel=2)
@@ -127,28 +127,28 @@ def _inputs(
     lead_hours: float,
     download: bool,
     config: _Path | None,
-) -> tuple[Weather, Question, Calibrated]:
+) -> tuple[Weather, DensitySetup, Calibrated]:
     if not 0 <= lead_hours <= LONGEST_LEAD_H:
         raise ValueError(f"lead_hours must be from 0 to {LONGEST_LEAD_H}; got {lead_hours}")
     named = config or os.environ.get("THERMOCAST_CONFIG")
     settings = load_settings(Path(named) if named else None)
     weather = Weather(_paths(archive), settings, download=download)
-    question = Question(model, lead_hours * HOUR_S, settings.feeds.kyoto_dst, weather.present_s)
+    setup = DensitySetup(model, lead_hours * HOUR_S, settings.feeds.kyoto_dst, weather.present_s)
     return (
         weather,
-        question,
-        Calibrated(weather, _paths(calibrators or None), use_kyoto=question.use_kyoto),
+        setup,
+        Calibrated(weather, _paths(calibrators or None), use_kyoto=setup.use_kyoto),
     )
 
 
 def _ahead(
-    question: Question, weather: Weather, at: Any, storm: str | None, onset: Any, last_s: float
-) -> Question:
+    setup: DensitySetup, weather: Weather, at: Any, storm: str | None, onset: Any, last_s: float
+) -> DensitySetup:
     if at is not None or storm is not None:
         at_s = time.time() if at is None else checked_seconds(at).item()
-        question = replace(question, now_s=min(at_s, question.now_s))
+        setup = replace(setup, now_s=min(at_s, setup.now_s))
     onset_s = None if onset is None else checked_seconds(onset).item()
-    return question.supposing(weather, storm, onset_s, last_s)
+    return setup.supposing(weather, storm, onset_s, last_s)
 
 
 def _require_coverage(coverage: Coverage, weather: Weather, *, has_source: bool) -> None:

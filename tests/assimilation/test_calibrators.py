@@ -85,3 +85,11 @@ def test_only_the_span_that_is_needed_is_read(histories, monkeypatch):
     assert np.array_equal(longer.parts[: len(first)], first.parts)
     assert asked[0] == (start_s - SPIN_UP_S, start_s + DAY_S)
     assert asked[1][0] > asked[0][0]
+
+
+@pytest.mark.parametrize("command", [("predict", "--hours", 1), ("lifetime",)])
+def test_a_prediction_says_once_whether_the_level_is_corrected(command, histories):
+    number = json.loads(histories.read_text())[0]["NORAD_CAT_ID"]
+    arguments = *command, histories, "--at", WHEN, "--object", number
+    assert run(*arguments).stderr.count("The level is not corrected") == 1
+    assert run(*arguments, "--calibrators", histories).stderr.count("The level is corrected") == 1

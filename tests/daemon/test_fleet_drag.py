@@ -1,11 +1,15 @@
 """The service's upkeep of the correction from fixes: late fixes, restarts, messages and alerts."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from tests.support.fixes import as_table, fix_records
+from tests.support.fixes import true_path as receiver_path
 from tests.support.may_2024 import DAY_S, HOUR_S
+from tests.support.process import Thermocast
 from tests.support.storm_fixes import FIRST_S, LAST_S, fixes_of, true_path, weather
 from thermocast.daemon.fleet_drag import FleetDrag
 from thermocast.store import Store
@@ -62,3 +66,24 @@ def test_a_clock_that_is_wrong_for_a_moment_loses_nothing(at_once, error_days):
     upkeep.update({1: fixes}, {}, weather().known_at(true_s), true_s + error_days * DAY_S)
     assert give(upkeep, LAST_S)
     assert factor(upkeep.level, LAST_S) == pytest.approx(factor(at_once, LAST_S), abs=0.01)
+
+
+def test_the_running_service_needs_no_setting_and_says_once_what_it_rests_on(
+    tmp_path, feeds, broker
+):
+    start_s = time.time() // 60 * 60 - 9 * HOUR_S
+    path = receiver_path(start_s, 10, alt_km=380.0)
+    records = fix_records(path, start_s, start_s + 9 * HOUR_S, minutes=60)
+    (tmp_path / "fixes.csv").write_text(as_table(records, norad_id=7))
+    config = 'interval_seconds = 2\n[[satellites]]\nfile = "fixes.csv"\n'
+    (tmp_path / "watch").mkdir()
+    with Thermocast(tmp_path, "run", config=config, feeds=feeds, broker=broker) as service:
+        message = service.message("correction", lambda each: each["fixes"]["state"] == "active")
+        nowcast = service.message("satellites/7/density", lambda each: "measured" in each)
+        with Thermocast(tmp_path / "watch", "watch", "--once", broker=broker) as watch:
+            watch.wait()
+    assert (message["applied"], message["fixes"]["satellites"]) == (True, 1)
+    ratio = nowcast["measured"]["density_kg_m3"] / nowcast["orbit_mean"]["density_kg_m3"]
+    assert 0.6 < ratio < 1.6
+    for output in (service.stdout + service.stderr, watch.stdout):
+        assert output.count("the fixes of 1 satellite") == 1

@@ -25,12 +25,12 @@ from thermocast.engine.orbit_means import orbits_at
 from thermocast.errors import InputError
 from thermocast.export import LAYOUTS, make_export
 from thermocast.files.times import parse_time
-from thermocast.track_density.answers import Question
+from thermocast.track_density.answers import DensitySetup
 from thermocast_models import density
 from thermocast_models.arrays import DAY_S
 
 AT_S = parse_time("2024-05-11T06:00")
-QUESTION = Question("blend", 0.0, True, AT_S)
+SETUP = DensitySetup("blend", 0.0, True, AT_S)
 SATELLITE = replace(
     satellite(7, 430, 440, epoch_s=AT_S, ballistic_m2_kg=0.01),
     name="END OBSERVED\nNUM_DAILY_PREDICTED_POINTS 1 é",
@@ -45,7 +45,7 @@ def archive():
 @pytest.fixture(scope="module")
 def exports(archive):
     return {
-        each: make_export(SATELLITE, QUESTION, archive, 72, daily_ap=each) for each in (False, True)
+        each: make_export(SATELLITE, SETUP, archive, 72, daily_ap=each) for each in (False, True)
     }
 
 
@@ -85,9 +85,9 @@ def test_along_the_real_track_the_miss_is_small_and_is_what_the_file_says(
 
 @pytest.mark.slow
 def test_by_gmats_rules_only_the_file_for_it_follows_a_storm_that_is_forecast(archive):
-    question = replace(QUESTION, now_s=parse_time("2024-05-11T00:00"))
-    orbit = satellite(7, 430, 440, epoch_s=question.now_s)
-    usual, own = gmat_misses_percent(orbit, question, archive)
+    setup = replace(SETUP, now_s=parse_time("2024-05-11T00:00"))
+    orbit = satellite(7, 430, 440, epoch_s=setup.now_s)
+    usual, own = gmat_misses_percent(orbit, setup, archive)
     assert np.abs(own).max() < 5
     assert np.abs(usual).max() > 20
 
@@ -120,7 +120,7 @@ def test_nothing_that_was_measured_later_is_used(archive, exports):
         def observations(self, start_s, end_s):
             return archive.observations(start_s, end_s).known_at(AT_S)
 
-    assert LAYOUTS["csv"](make_export(SATELLITE, QUESTION, Until(), 72, daily_ap=True)) == LAYOUTS[
+    assert LAYOUTS["csv"](make_export(SATELLITE, SETUP, Until(), 72, daily_ap=True)) == LAYOUTS[
         "csv"
     ](exports[True])
 
@@ -135,7 +135,7 @@ def test_nothing_that_was_measured_later_is_used(archive, exports):
 )
 def test_what_cannot_be_exported_is_named(archive, orbit, at_s, words):
     with pytest.raises(InputError, match=words):
-        make_export(orbit, replace(QUESTION, now_s=at_s), archive, 24, daily_ap=False)
+        make_export(orbit, replace(SETUP, now_s=at_s), archive, 24, daily_ap=False)
 
 
 def test_orekit_loads_the_file_and_loses_the_altitude_that_we_forecast(archive, exports, tmp_path):

@@ -13,7 +13,7 @@ import thermocast
 from tests.support.needs import shared
 from tests.support.shortcuts import some_level, use_pymsis
 from tests.support.weather import NOW_S, random_weather, storm
-from thermocast.track_density.answers import Question, estimate_at, spans_between
+from thermocast.track_density.answers import DensitySetup, estimate_at, spans_between
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.blend.prepared import Prepared
 from thermocast_models.geometry.earth import geodetic, sidereal_angle_rad
@@ -29,8 +29,8 @@ class Held:
 
 
 def prepared(observations, start_s, end_s, lead_s=0.0, now_s=np.inf):
-    question = Question("blend", lead_s, True, now_s)
-    return Prepared(spans_between(start_s, end_s, question, Held(observations))[0]), question
+    setup = DensitySetup("blend", lead_s, True, now_s)
+    return Prepared(spans_between(start_s, end_s, setup, Held(observations))[0]), setup
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +47,7 @@ def test_it_is_the_one_call_on_pymsis(monkeypatch, lead_s, now_s, corrected):
     if corrected:
         observations = replace(observations, level=some_level(NOW_S))
     start_s, end_s, random = NOW_S - 10_000, NOW_S + 60_000, np.random.default_rng(1)
-    density_at, question = prepared(observations, start_s, end_s, lead_s, now_s)
+    density_at, setup = prepared(observations, start_s, end_s, lead_s, now_s)
     columns = (
         np.append([start_s, end_s, NOW_S], random.uniform(start_s, end_s, 997).round()),
         np.append([90, -90], random.uniform(-90, 90, 998)),
@@ -55,7 +55,7 @@ def test_it_is_the_one_call_on_pymsis(monkeypatch, lead_s, now_s, corrected):
         np.append(80, 80 * 30 ** random.uniform(0, 1, 999)),
     )
     use_pymsis(monkeypatch)
-    exact = estimate_at(Points(*columns), question, Held(observations))[0].density_kg_m3
+    exact = estimate_at(Points(*columns), setup, Held(observations))[0].density_kg_m3
     found = [density_at(*point) for point in zip(*columns, strict=True)]
     np.testing.assert_allclose(found, exact, rtol=1e-3)
 

@@ -22,7 +22,7 @@ from thermocast.config.load import load_settings
 from thermocast.errors import InputError
 from thermocast.files.tracks import parse_track, read_track
 from thermocast.progress import progress_bar
-from thermocast.track_density.answers import Question
+from thermocast.track_density.answers import DensitySetup
 from thermocast.track_density.coverage import LONGEST_LEAD_H
 from thermocast.track_density.passes import TrackRun, track_run
 from thermocast.weather import Weather
@@ -99,7 +99,7 @@ def density(
     # Without --at or --storm, an archive has no present: all of it has been measured.
     at_given = click.get_current_context().get_parameter_source("at_s") != ParameterSource.DEFAULT
     now_s = min(at_s, weather.present_s) if at_s and (at_given or storm) else weather.present_s
-    with track_run(Question(model, lead_hours * HOUR_S, use_kyoto, now_s)) as run:
+    with track_run(DensitySetup(model, lead_hours * HOUR_S, use_kyoto, now_s)) as run:
         notes = _read(run, track, columns)
         run.suppose(weather, storm, onset_s)
         with progress_bar(f"Evaluating {model}", run.rows) as show:

@@ -26,7 +26,7 @@ from thermocast.fleet.element_history import unconfirmed_sets
 from thermocast.fleet.roster import Satellite
 from thermocast.progress import progress_bar
 from thermocast.terminal import printable
-from thermocast.track_density.answers import Question
+from thermocast.track_density.answers import DensitySetup
 from thermocast.track_density.coverage import LONGEST_LEAD_H
 from thermocast.views.given import standing
 from thermocast.views.quality import unconfirmed_reason
@@ -87,22 +87,22 @@ def export(
     """
     settings = load_settings(config)
     satellite = _one_satellite(orbit, at_s, only)
-    weather, question = (
+    weather, setup = (
         Weather(archives, settings),
-        Question(model, 0.0, settings.feeds.kyoto_dst, at_s),
+        DensitySetup(model, 0.0, settings.feeds.kyoto_dst, at_s),
     )
-    question = question.supposing(weather, storm, onset_s, at_s + hours * HOUR_S)
-    source = Calibrated(weather, calibrators, use_kyoto=question.use_kyoto)
+    setup = setup.supposing(weather, storm, onset_s, at_s + hours * HOUR_S)
+    source = Calibrated(weather, calibrators, use_kyoto=setup.use_kyoto)
     with progress_bar("Solving for the indices", None):
         made = make_export(
-            satellite, question, source, hours, daily_ap=daily_ap, gmat=layout == "gmat"
+            satellite, setup, source, hours, daily_ap=daily_ap, gmat=layout == "gmat"
         )
     given = satellite.given
     made = replace(made, remarks=(standing(given, at_s),) if given else ())
     of_orbit = given.notes if given else ()
     jumps = {} if given else unconfirmed_sets([satellite.history])
     of_orbit += tuple(map(unconfirmed_reason, jumps.values()))
-    made = replace(made, warnings=(*of_orbit, *made.warnings, *source.warnings(question.model)))
+    made = replace(made, warnings=(*of_orbit, *made.warnings, *source.warnings(setup.model)))
     for note in made.notes():
         click.echo(printable(note), err=True)
     write_out([LAYOUTS[layout](made)])

@@ -19,7 +19,7 @@ from thermocast.config.load import load_settings
 from thermocast.errors import InputError
 from thermocast.progress import progress_bar
 from thermocast.times import iso_time
-from thermocast.track_density.answers import Question
+from thermocast.track_density.answers import DensitySetup
 from thermocast.track_density.coverage import LONGEST_LEAD_H
 from thermocast.track_density.global_field import write_field
 from thermocast.weather import Weather
@@ -67,12 +67,12 @@ def field(
             f"{len(times_s):,} times are more than the limit of {_MOST_TIMES} for one file: "
             "raise --step-minutes, or lower --hours"
         )
-    weather, question = (
+    weather, setup = (
         Weather(archives, settings),
-        Question(model, 0.0, settings.feeds.kyoto_dst, at_s),
+        DensitySetup(model, 0.0, settings.feeds.kyoto_dst, at_s),
     )
-    question = question.supposing(weather, storm, onset_s, times_s[-1])
-    source = Calibrated(weather, calibrators, use_kyoto=question.use_kyoto)
+    setup = setup.supposing(weather, storm, onset_s, times_s[-1])
+    source = Calibrated(weather, calibrators, use_kyoto=setup.use_kyoto)
     notes = {"measured_until": iso_time(at_s)}
     try:
         # A reader never meets half a file, and a failure leaves the earlier one whole.
@@ -82,7 +82,7 @@ def field(
         ):
             draft = Path(folder) / out.name
             with draft.open("wb") as file:
-                coverage = write_field(file, times_s, question, source, notes, show)
+                coverage = write_field(file, times_s, setup, source, notes, show)
             draft.replace(out)
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None

@@ -140,6 +140,8 @@ def _quality(
     state = "degraded" if conditions.state == "ok" and reasons else conditions.state
     if catalog.is_correctable(model) and not len(level):
         reasons += inputs.without_level
+    if level.fleet and (quick := level.fleet.report(time_s)).active:
+        reasons += quick.reasons  # no fault: most fixes come in batches, and the interval widens
     if inputs.clock_problem:
         state, reasons = "stale", (*reasons, inputs.clock_problem)
     notes = [DEMO_NOTE] if mode == "demo" else []

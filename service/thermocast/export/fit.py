@@ -11,7 +11,7 @@ from thermocast.engine.orbit_means import orbits_at
 from thermocast.errors import InputError
 from thermocast.fleet.roster import Satellite
 from thermocast.times import iso_time
-from thermocast.track_density.answers import Question, estimate_at
+from thermocast.track_density.answers import DensitySetup, estimate_at
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.drag import equivalent_indices
 from thermocast_models.drag.equivalent_indices import AP_SPAN_S, DAYS_BEFORE, Indices, Revolutions
@@ -63,7 +63,7 @@ class Export:
 
 def make_export(
     satellite: Satellite,
-    question: Question,
+    setup: DensitySetup,
     source: Source,
     hours: float,
     *,
@@ -71,12 +71,12 @@ def make_export(
     gmat: bool = False,
     pause: Callable[[], object] = lambda: None,
 ) -> Export:
-    """From a week before `question.now_s` until `hours` after it. Raises InputError.
+    """From a week before `setup.now_s` until `hours` after it. Raises InputError.
 
     A file for GMAT is always on daily Ap.
     """
     daily_ap = daily_ap or gmat
-    at_s = question.now_s
+    at_s = setup.now_s
     first_s, last_s = (at_s - _PAST_S) // DAY_S * DAY_S, at_s + hours * HOUR_S
     subject = f"{satellite.name} ({satellite.id})"
     revolutions = revolutions_of(satellite, first_s, last_s)
@@ -86,11 +86,11 @@ def make_export(
             f"{subject} is not in orbit between {HEIGHTS_KM[0]:,.0f} and {HEIGHTS_KM[1]:,.0f} km "
             f"at {iso_time(at_s)}"
         )
-    ours, coverage = estimate_at(revolutions.points, question, source, pause)
+    ours, coverage = estimate_at(revolutions.points, setup, source, pause)
     if cause := coverage.why_nothing_is_covered():
         raise InputError(f"the space weather {cause.replace('the track', 'the period')}")
     wanted_kg_m3 = revolutions.means(ours.density_kg_m3)
-    start = real_indices(question, source, first_s, last_s)
+    start = real_indices(setup, source, first_s, last_s)
     indices = equivalent_indices.solve(
         start, revolutions, wanted_kg_m3, daily_ap=daily_ap, gmat=gmat, pause=pause
     )
@@ -109,14 +109,14 @@ def make_export(
     residuals = held, interpolated
     return Export(
         subject,
-        question.model,
+        setup.model,
         at_s,
         span_s,
         daily_ap,
         indices,
         residuals,
         (*warnings,),
-        question.scenario,
+        setup.scenario,
         gmat,
     )
 
@@ -141,14 +141,14 @@ def revolutions_of(satellite: Satellite, first_s: float, last_s: float) -> Revol
     )
 
 
-def real_indices(question: Question, source: Source, first_s: float, last_s: float) -> Indices:
+def real_indices(setup: DensitySetup, source: Source, first_s: float, last_s: float) -> Indices:
     """The measured ones, with the newest held for the days ahead."""
     days_s = np.arange(first_s - DAYS_BEFORE * DAY_S, last_s + DAY_S + 1, DAY_S)
-    drivers = question.drivers(source, first_s - DAY_S, question.now_s)
+    drivers = setup.drivers(source, first_s - DAY_S, setup.now_s)
     ends_s = np.clip(
         days_s[:, np.newaxis] + AP_SPAN_S * np.arange(1, 9),
         drivers.start_s - 2 * DAY_S,
-        question.now_s,
+        setup.now_s,
     )
     flux_sfu, mean_sfu = (drivers.at(name, ends_s[:, -1]) for name in ("f107_sfu", "f107_mean_sfu"))
     return Indices(days_s[0], flux_sfu, mean_sfu, drivers.at("ap", ends_s))

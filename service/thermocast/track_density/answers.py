@@ -29,7 +29,7 @@ _LEAD_STEPS_UNTIL_S = (2 * HOUR_S, 12 * HOUR_S, LONGEST_LEAD_H * HOUR_S)
 
 
 @dataclass(frozen=True)
-class Question:
+class DensitySetup:
     """The model and lead for every row. A row after `now_s` is a forecast made at `now_s`."""
 
     model: str
@@ -104,47 +104,47 @@ class Question:
 
 def estimate_at(
     points: Points,
-    question: Question,
+    setup: DensitySetup,
     source: Source,
     between_batches: Callable[[], object] = lambda: None,
 ) -> tuple[Estimate, Coverage]:
     """The estimate at all points at once, as flat arrays."""
-    columns, coverage = np.empty((5, len(points))), question.coverage()
+    columns, coverage = np.empty((5, len(points))), setup.coverage()
     is_in_order = np.all(points.time_s[1:] >= points.time_s[:-1])
     by_time = slice(None) if is_in_order else np.argsort(points.time_s, kind="stable")
     points = points[by_time]
-    periods = question.periods(points.time_s)
+    periods = setup.periods(points.time_s)
     edges = [0, *np.flatnonzero(periods[1:] != periods[:-1]) + 1, len(points)]
     for first, end in pairwise(edges if len(points) else []):
-        drivers = question.drivers(source, points.time_s[first], points.time_s[end - 1])
+        drivers = setup.drivers(source, points.time_s[first], points.time_s[end - 1])
         for rows, batch in points[first:end].in_batches():
             between_batches()
-            columns[:, first:end][:, rows] = question.answer(batch, drivers, coverage)
+            columns[:, first:end][:, rows] = setup.answer(batch, drivers, coverage)
     if not is_in_order:
         columns[:, by_time] = columns.copy()
     return Estimate.from_columns(columns), coverage
 
 
 def spans_between(
-    start_s: float, end_s: float, question: Question, source: Source
+    start_s: float, end_s: float, setup: DensitySetup, source: Source
 ) -> tuple[list[Span], Coverage]:
     """Cuts a period into spans that share their drivers and lead, and checks each hour's inputs."""
     cuts_s = [_PERIOD_S * np.arange(start_s // _PERIOD_S, end_s // _PERIOD_S + 2)]
-    if end_s > question.now_s:
-        untils_s = (*_LEAD_STEPS_UNTIL_S, end_s - question.now_s)
-        cuts_s.append(np.array([question.now_s + question.lead_s]))
+    if end_s > setup.now_s:
+        untils_s = (*_LEAD_STEPS_UNTIL_S, end_s - setup.now_s)
+        cuts_s.append(np.array([setup.now_s + setup.lead_s]))
         for step_s, from_s, until_s in zip(_LEAD_STEPS_S, (0, *untils_s), untils_s, strict=False):
-            cuts_s.append(question.now_s + np.arange(from_s, until_s, step_s))
+            cuts_s.append(setup.now_s + np.arange(from_s, until_s, step_s))
     edges_s = np.unique(np.clip(np.concatenate(cuts_s), start_s, end_s))
     middles_s = (edges_s[:-1] + edges_s[1:]) / 2
-    periods, leads_s = question.periods(middles_s), question.leads_s(middles_s)
-    spans, coverage = [], question.coverage()
+    periods, leads_s = setup.periods(middles_s), setup.leads_s(middles_s)
+    spans, coverage = [], setup.coverage()
     hours_s = np.linspace(start_s, end_s, math.ceil((end_s - start_s) / HOUR_S), endpoint=False)
     part_of_hour = np.searchsorted(edges_s, hours_s, side="right") - 1
     for period in np.unique(periods):
         parts = np.flatnonzero(periods == period)
         first_s = middles_s[parts[0]] if period == _AHEAD else edges_s[parts[0]]
-        drivers = question.drivers(source, first_s, edges_s[parts[-1] + 1])
+        drivers = setup.drivers(source, first_s, edges_s[parts[-1] + 1])
         for part in parts.tolist():
             span = Span(edges_s.item(part), edges_s.item(part + 1), drivers, leads_s.item(part))
             coverage.judge(Points(hours_s[part_of_hour == part], 0, 0, 400), drivers, span.lead_s)

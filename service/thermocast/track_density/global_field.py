@@ -9,7 +9,7 @@ from thermocast import __version__
 from thermocast.archive import Source
 from thermocast.errors import InputError
 from thermocast.times import iso_time
-from thermocast.track_density.answers import Question
+from thermocast.track_density.answers import DensitySetup
 from thermocast.track_density.coverage import Coverage
 from thermocast_models.geometry.points import Points
 
@@ -33,7 +33,7 @@ _VARIABLES = {
 def write_field(
     file: IO[bytes],
     times_s: Sequence[float],
-    question: Question,
+    setup: DensitySetup,
     source: Source,
     attributes: Mapping[str, str],
     on_progress: Callable[[float], object],
@@ -44,22 +44,22 @@ def write_field(
     axes = {"time": np.array(times_s), "hlevs": _HEIGHTS_KM, "lat": _LAT_DEG, "lon": _LON_DEG}
     shape = tuple(map(len, axes.values()))
     values: dict[str, Any] = axes | {
-        "lead": question.leads_s(axes["time"]) / 3600,
+        "lead": setup.leads_s(axes["time"]) / 3600,
         "den": np.empty(shape, np.float32),
         "in_range": np.empty(shape, np.int8),
         "low": np.empty(shape[:2]),
         "high": np.empty(shape[:2]),
     }
-    coverage, periods = question.coverage(), question.periods(axes["time"])
+    coverage, periods = setup.coverage(), setup.periods(axes["time"])
     for period in np.unique(periods):
         indices = np.flatnonzero(periods == period).tolist()
-        drivers = question.drivers(source, times_s[indices[0]], times_s[indices[-1]])
+        drivers = setup.drivers(source, times_s[indices[0]], times_s[indices[-1]])
         for index in indices:
             for row, lat_deg in enumerate(_LAT_DEG):
                 on_progress(index + row / len(_LAT_DEG))
                 # Height varies fastest, so that NRLMSISE-00 can reuse its terms for a place.
                 points = Points(times_s[index], lat_deg, _LON_DEG[:, None], _HEIGHTS_KM)
-                answers = question.answer(points, drivers, coverage)
+                answers = setup.answer(points, drivers, coverage)
                 middle, low, high, _, in_range = answers.reshape(5, len(_LON_DEG), -1)
                 values["den"][index, :, row], values["in_range"][index, :, row] = (
                     middle.T,
@@ -71,7 +71,7 @@ def write_field(
 
     notes = {
         "title": "Thermospheric density from thermocast",
-        "source": f"thermocast {__version__}, model {question.model}",
+        "source": f"thermocast {__version__}, model {setup.model}",
         "Conventions": "CF-1.8",
         "time_coverage_start": iso_time(times_s[0]),
         "comment": "; ".join(coverage.warnings("points")) or "no input was missing",

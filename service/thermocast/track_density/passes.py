@@ -14,7 +14,7 @@ from thermocast.archive import Source
 from thermocast.files.csv_out import number_rows, significant, time_cells
 from thermocast.files.tracks import TrackChunk
 from thermocast.scenario import scenario_cells
-from thermocast.track_density.answers import Question
+from thermocast.track_density.answers import DensitySetup
 from thermocast.track_density.coverage import Coverage
 from thermocast.track_density.spool import Records, Spool, open_spool
 from thermocast_models.drivers import Drivers
@@ -34,15 +34,15 @@ _DIGITS = 6
 class TrackRun:
     """One track on its way through: `take`, then `evaluate`, then `csv_pieces`."""
 
-    def __init__(self, question: Question, by_period: Spool, by_row: Spool) -> None:
+    def __init__(self, setup: DensitySetup, by_period: Spool, by_row: Spool) -> None:
         self.rows = 0
-        self._question, self._by_period, self._by_row = question, by_period, by_row
+        self._setup, self._by_period, self._by_row = setup, by_period, by_row
         self._spans_s: dict[int, tuple[float, float]] = {}
 
     def suppose(self, source: Source, storm: str | None, onset_s: float | None) -> None:
         """Sets the scenario, once the track has been read. Raises InputError."""
         last_s = max((last_s for _, last_s in self._spans_s.values()), default=-math.inf)
-        self._question = self._question.supposing(source, storm, onset_s, last_s)
+        self._setup = self._setup.supposing(source, storm, onset_s, last_s)
 
     def take(self, chunks: Iterable[TrackChunk]) -> None:
         """Reads the whole track."""
@@ -58,7 +58,7 @@ class TrackRun:
                 records = records[is_whole]
             if not len(records):
                 continue
-            periods = self._question.periods(records["time_s"])
+            periods = self._setup.periods(records["time_s"])
             self._by_period.add(periods, records)
             for period in np.unique(periods).tolist():
                 time_s = records["time_s"][periods == period]
@@ -67,10 +67,10 @@ class TrackRun:
 
     def evaluate(self, archive: Source, on_progress: Callable[[float], None]) -> Coverage:
         """Answers every row. `on_progress` gets the number done."""
-        coverage = self._question.coverage()
+        coverage = self._setup.coverage()
         done = 0
         for period in self._by_period.stored_keys():
-            drivers = self._question.drivers(archive, *self._spans_s[period])
+            drivers = self._setup.drivers(archive, *self._spans_s[period])
             for records in self._by_period.batches(period, _SORTED_ROWS):
                 answers = np.empty(len(records), _ANSWER)
                 # Rows that are near in time share the models' work on the drivers.
@@ -84,7 +84,7 @@ class TrackRun:
 
     def csv_pieces(self) -> Iterator[str]:
         """The header, and then the rows in the track's own order."""
-        labels = scenario_cells(self._question.scenario)
+        labels = scenario_cells(self._setup.scenario)
         yield CSV_HEADER + ",scenario" * len(labels) + "\n"
         for key in self._by_row.stored_keys():
             (answers,) = self._by_row.batches(key, _BATCH_ROWS)
@@ -100,7 +100,7 @@ class TrackRun:
 
     def _answers(self, records: Records, drivers: Drivers, coverage: Coverage) -> Records:
         points = Points(records["time_s"], *(records[name] for name in _PLACE))
-        *densities, _, in_range = self._question.answer(points, drivers, coverage)
+        *densities, _, in_range = self._setup.answer(points, drivers, coverage)
         answers = np.empty(len(records), _ANSWER)
         for name in ("row", "time_s", *_PLACE):
             answers[name] = records[name]
@@ -110,10 +110,10 @@ class TrackRun:
 
 
 @contextmanager
-def track_run(question: Question) -> Iterator[TrackRun]:
+def track_run(setup: DensitySetup) -> Iterator[TrackRun]:
     """A run, with its temporary files."""
     with open_spool(_ROW) as by_period, open_spool(_ANSWER) as by_row:
-        yield TrackRun(question, by_period, by_row)
+        yield TrackRun(setup, by_period, by_row)
 
 
 def csv_rows(answers: Records | Mapping[str, Any], *constants: str) -> str:

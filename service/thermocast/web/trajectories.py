@@ -20,7 +20,7 @@ from thermocast.files.text import decode_text
 from thermocast.files.tracks import parse_track
 from thermocast.scenario import scenario_cells
 from thermocast.times import iso_time
-from thermocast.track_density.answers import Question, estimate_at
+from thermocast.track_density.answers import DensitySetup, estimate_at
 from thermocast.track_density.coverage import LONGEST_LEAD_H
 from thermocast.track_density.global_field import write_field
 from thermocast.track_density.passes import CSV_HEADER, csv_rows
@@ -172,9 +172,9 @@ class Trajectories:
     def _give_way(self, *_: object) -> None:
         self._board.steps.idle.wait(_LONGEST_PAUSE_S)
 
-    def _question(self, snapshot: Snapshot, query: _Query, last_s: float) -> Question:
-        question = Question(snapshot.model, 0.0, self._kyoto_dst, snapshot.time_s)
-        return question.supposing(_Known(snapshot), *predictions.storm_and_onset(query), last_s)
+    def _setup(self, snapshot: Snapshot, query: _Query, last_s: float) -> DensitySetup:
+        setup = DensitySetup(snapshot.model, 0.0, self._kyoto_dst, snapshot.time_s)
+        return setup.supposing(_Known(snapshot), *predictions.storm_and_onset(query), last_s)
 
     def _along(self, body: bytes, snapshot: Snapshot, query: _Query) -> Body:
         text = decode_text(body, _SOURCE, limits.MAX_POSTED_TRACK_BYTES)
@@ -192,11 +192,11 @@ class Trajectories:
                 f"track runs from {iso_time(points.time_s.min())} to "
                 f"{iso_time(points.time_s.max())}. `thermocast density` reaches further back."
             )
-        question = self._question(snapshot, query, points.time_s.max())
-        found, coverage = estimate_at(points, question, _Known(snapshot), self._give_way)
+        setup = self._setup(snapshot, query, points.time_s.max())
+        found, coverage = estimate_at(points, setup, _Known(snapshot), self._give_way)
         columns = vars(points) | vars(found)
         if not is_json:
-            labels = scenario_cells(question.scenario)
+            labels = scenario_cells(setup.scenario)
             rows = csv_rows(columns, snapshot.mode, snapshot.quality["state"], *labels)
             header = f"{CSV_HEADER},mode,quality" + ",scenario" * len(labels)
             return Body.of(f"{header}\n{rows}".encode(), "text/csv")
@@ -206,7 +206,7 @@ class Trajectories:
                 "model": snapshot.model,
                 "measured_until": iso_time(snapshot.time_s),
                 "quality": snapshot.quality,
-                **({"scenario": supposed(question.scenario)} if question.scenario else {}),
+                **({"scenario": supposed(setup.scenario)} if setup.scenario else {}),
                 "warnings": coverage.warnings(),
                 "time": time_cells(points.time_s),
                 **{
@@ -236,9 +236,9 @@ class Trajectories:
             for key, export in list(self._exports.items())[-_KEPT_EXPORTS:]
             if 0 <= snapshot.time_s - export.at_s < _EXPORT_LIFE_S
         }
-        question = self._question(snapshot, query, snapshot.time_s + LONGEST_LEAD_H * HOUR_S)
+        setup = self._setup(snapshot, query, snapshot.time_s + LONGEST_LEAD_H * HOUR_S)
         gmat = "format" in query
-        wanted = norad_id, daily_ap, gmat, question.scenario
+        wanted = norad_id, daily_ap, gmat, setup.scenario
         if wanted not in self._exports:
             satellite = snapshot.roster.satellites[row]
             known = satellite.history_until(snapshot.time_s) or satellite.history
@@ -246,7 +246,7 @@ class Trajectories:
                 known = satellite.history
             export = make_export(
                 replace(satellite, history=known),
-                question,
+                setup,
                 _Known(snapshot),
                 LONGEST_LEAD_H,
                 daily_ap=daily_ap,
@@ -268,9 +268,9 @@ class Trajectories:
             "quality": "; ".join([quality["state"], *quality["reasons"]]),
         }
         times_s = [snapshot.time_s + lead_hours * HOUR_S]
-        question = self._question(snapshot, query, times_s[0])
+        setup = self._setup(snapshot, query, times_s[0])
         file = _Buffer()
-        write_field(file, times_s, question, _Known(snapshot), notes, self._give_way)
+        write_field(file, times_s, setup, _Known(snapshot), notes, self._give_way)
         return Body.of(file.content, "application/x-netcdf")
 
 
