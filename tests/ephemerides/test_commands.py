@@ -126,7 +126,7 @@ def test_a_plan_gives_a_track(tmp_path):
     file = saved(tmp_path, samples.PLAN + "epoch = 2024-05-11\n")
     done = run("density", file)
     assert max(float(row["lat_deg"]) for row in rows_of(done)) == pytest.approx(53.2, abs=0.1)
-    assert "which SGP4 flies for a day from 2024-05-11T00:00:00Z" in done.stderr
+    assert "which is flown for a day from 2024-05-11T00:00:00Z" in done.stderr
 
 
 @pytest.mark.parametrize("command", ["predict", "lifetime", "export", "density"])

@@ -8,7 +8,7 @@ import pytest
 
 from thermocast_models.arrays import DAY_S, HOUR_S, seconds
 from thermocast_models.geometry.frames import Frame
-from thermocast_models.geometry.orientation import orientation_note, ut1_and_pole
+from thermocast_models.geometry.orientation import orientation_note, ut1_less_utc_s
 from thermocast_models.orbits.numerical.collocation import Partials
 from thermocast_models.orbits.numerical.forces import Environment, Forces
 from thermocast_models.orbits.numerical.propagator import propagate
@@ -87,7 +87,7 @@ def test_a_path_into_the_ground_ends_at_reentry():
 
 def test_ut1_steps_at_a_leap_second_and_only_there():
     time_s = seconds(["2016-12-31T12:00:00Z", "2016-12-31T23:59:59Z", "2017-01-01T00:00:00Z"])
-    assert ut1_and_pole(time_s)[0] == pytest.approx([-0.408, -0.409, 0.591], abs=0.002)
+    assert ut1_less_utc_s(time_s) == pytest.approx([-0.408, -0.409, 0.591], abs=0.002)
 
 
 def test_old_orientation_data_give_a_note_and_a_path():

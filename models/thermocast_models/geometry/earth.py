@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermocast_models.arrays import DAY_S, J2000_S, FloatArray, seconds
+from thermocast_models.geometry.orientation import ut1_less_utc_s
 
 RealArray: TypeAlias = NDArray[np.floating[Any]]  # single precision where speed matters
 
@@ -23,12 +24,13 @@ _FLATTENING = 1 / 298.257223563
 
 
 def sidereal_angle_rad(time_s: float | FloatArray) -> FloatArray:
-    """Greenwich mean sidereal time (IAU 1982), with UTC for UT1: within 0.004°."""
-    return np.asarray(np.radians(sidereal_angle_deg(seconds(time_s))))
+    """Greenwich mean sidereal time (IAU 1982), of a time in UTC."""
+    time_s = seconds(time_s)
+    return np.asarray(np.radians(sidereal_angle_deg(time_s + ut1_less_utc_s(time_s))))
 
 
 def sidereal_angle_deg(time_s: Any) -> Any:
-    """The same in degrees, for a float too."""
+    """The same in degrees, of a time in UT1, for a float too. UTC is within 0.004° of it."""
     days = (time_s - J2000_S) / DAY_S
     return (280.46061837 + 360.98564736629 * days + 0.000387933 * (days / 36525) ** 2) % 360
 

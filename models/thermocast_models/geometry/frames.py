@@ -12,7 +12,7 @@ import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.geometry.earth import ROTATION_RAD_S
-from thermocast_models.geometry.orientation import ut1_and_pole
+from thermocast_models.geometry.orientation import pole_rad, ut1_less_utc_s
 
 FrameName = Literal["eme2000", "teme", "itrf"]
 FRAMES: tuple[FrameName, ...] = ("eme2000", "teme", "itrf")
@@ -63,12 +63,9 @@ def eme2000_to_itrf(time_s: FloatArray) -> FloatArray:
     """By the IAU 2000B theory (IERS Conventions 2010, equation 5.1), good to some centimetres."""
     to_gcrf = erfa.bp00(erfa.DJ00, 0.0)[0].T
     to_intermediate = hourly(lambda at_s: erfa.c2i00b(*tt(at_s)) @ to_gcrf, time_s)
-    ut1_less_utc_s, pole_x_rad, pole_y_rad = ut1_and_pole(time_s)
     days, seconds = np.divmod(time_s, DAY_S)
-    angle_rad = erfa.era00(_JULIAN_DATE_1970 + days, (seconds + ut1_less_utc_s) / DAY_S)
-    return np.asarray(
-        erfa.c2tcio(to_intermediate, angle_rad, erfa.pom00(pole_x_rad, pole_y_rad, 0))
-    )
+    angle_rad = erfa.era00(_JULIAN_DATE_1970 + days, (seconds + ut1_less_utc_s(time_s)) / DAY_S)
+    return np.asarray(erfa.c2tcio(to_intermediate, angle_rad, erfa.pom00(*pole_rad(time_s), 0)))
 
 
 def tt(time_s: FloatArray) -> tuple[float, FloatArray]:

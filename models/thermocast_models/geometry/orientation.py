@@ -18,15 +18,17 @@ _COLUMNS = (slice(7, 15), slice(58, 68), slice(18, 27), slice(37, 46))  # MJD, U
 _TRUSTED_AHEAD_S = 90 * DAY_S  # a prediction of UT1 is then 0.01 s off, which is 5 m in orbit
 
 
-def ut1_and_pole(time_s: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """UT1 - UTC in seconds, and the pole's x and y in radians. Beyond the table, its end holds."""
-    day_s, smooth_s, leaps_s, x_rad, y_rad = _table()[0]
+def ut1_less_utc_s(time_s: FloatArray) -> FloatArray:
+    """Beyond the table, its last value holds."""
+    day_s, smooth_s, leaps_s = _table()[0][:3]
     day = np.maximum(np.searchsorted(day_s, time_s, "right") - 1, 0)
-    return (
-        np.interp(time_s, day_s, smooth_s) + leaps_s[day],
-        np.interp(time_s, day_s, x_rad),
-        np.interp(time_s, day_s, y_rad),
-    )
+    return np.asarray(np.interp(time_s, day_s, smooth_s) + leaps_s[day])
+
+
+def pole_rad(time_s: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The x and y of polar motion."""
+    day_s, _, _, x_rad, y_rad = _table()[0]
+    return np.interp(time_s, day_s, x_rad), np.interp(time_s, day_s, y_rad)
 
 
 def orientation_note(time_s: float) -> str | None:

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
-from thermocast_models.geometry.earth import MU_KM3_S2, RADIUS_KM, geodetic, sidereal_angle_rad
+from thermocast_models.geometry.earth import MU_KM3_S2, RADIUS_KM, geodetic
+from thermocast_models.geometry.frames import Frame
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.mean_elements import (
     as_sgp4_sets,
@@ -139,10 +140,10 @@ def states_of_each(ephemerides: Sequence[Ephemeris], time_s: float) -> FloatArra
 
 def places_of(time_s: FloatArray, states: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The geodetic latitude and longitude in degrees, and the height in km, of TEME states."""
-    radius_km = np.linalg.norm(states[:, :3], axis=1)
-    lat_deg, alt_km = geodetic(radius_km, np.clip(states[:, 2] / radius_km, -1, 1))
-    lon_deg = np.degrees(np.arctan2(states[:, 1], states[:, 0]) - sidereal_angle_rad(time_s))
-    return np.asarray(lat_deg), (lon_deg + 180) % 360 - 180, np.asarray(alt_km)
+    x, y, z = Frame("itrf", time_s).from_teme(states)[:, :3].T
+    radius_km = np.sqrt(x * x + y * y + z * z)
+    lat_deg, alt_km = geodetic(radius_km, np.clip(z / radius_km, -1, 1))
+    return np.asarray(lat_deg), np.degrees(np.arctan2(y, x)), np.asarray(alt_km)
 
 
 def misfit(time_s: FloatArray, states: FloatArray) -> float:

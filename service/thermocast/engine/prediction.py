@@ -538,9 +538,11 @@ def density_known_at(atmosphere: Atmosphere, now_s: float) -> DensityAt:
     """The nowcast until `now_s`, and after it the forecast that is made then."""
 
     def density_at(points: Points) -> FloatArray:
-        time_s = np.maximum(points.time_s, atmosphere.drivers.start_s)
-        points = Points(time_s, points.lat_deg, points.lon_deg, points.alt_km)
-        lead_s = np.ceil(np.maximum(points.time_s - now_s, 0) / HOUR_S) * HOUR_S
+        # A forecast is for whole hours of lead. A point moves to the nearest at its local time.
+        lead_s = np.round(np.maximum(points.time_s - now_s, 0) / HOUR_S) * HOUR_S
+        time_s = points.time_s.clip(atmosphere.drivers.start_s, now_s) + lead_s
+        lon_deg = points.lon_deg + 360 * (points.time_s - time_s) / DAY_S
+        points = Points(time_s, points.lat_deg, (lon_deg + 180) % 360 - 180, points.alt_km)
         found = np.empty(len(points))
         for each_s in np.unique(lead_s).tolist():
             rows = np.flatnonzero(lead_s == each_s)

@@ -164,7 +164,8 @@ class PropagatedTrajectory(Trajectory):
         value_m2_kg = self.spacecraft.ballistic_m2_kg or self.ballistic.m2_kg
         radiation_m2_kg = 0.6 * value_m2_kg  # a Cr of 1.3 beside a Cd of 2.2
         values = np.array([*state, 0, radiation_m2_kg, 0])
-        covariance = np.diag([*_STATE_SIGMA, 1, radiation_m2_kg / 2, 1]) ** 2
+        sigma = _STATE_SIGMA * (1 if len(self.known.time_s) == 1 else 10)  # no fit bears it out
+        covariance = np.diag([*sigma, 1, radiation_m2_kg / 2, 1]) ** 2
         given = StateEstimate(self.end_s, values, covariance, _USUAL.density_sigma)
         return _usable(given.with_ballistic(self.ballistic), self.spacecraft, self.ballistic)
 

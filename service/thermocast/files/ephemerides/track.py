@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +14,9 @@ from thermocast.files.positions import HIGHEST_KM, TrackChunk
 from thermocast.files.problems import quoted
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, MINUTE_S, FloatArray
-from thermocast_models.drag.plans import sets_through_burns
 from thermocast_models.orbits.ephemeris import places_of
-from thermocast_models.orbits.trajectory import Sgp4Trajectory, nominal_bstar
+from thermocast_models.orbits.numerical.determination import rough_density_kg_m3
+from thermocast_models.orbits.numerical.trajectory import DensityForecast, PropagatedTrajectory
 
 _ROWS_AT_ONCE = 4096
 
@@ -53,11 +52,9 @@ def _states(
         return joined(segments)
     given = GivenOrbit.of(*objects.popitem()).placed_at(time.time() // MINUTE_S * MINUTE_S)
     one = given.ephemerides[-1]
-    warn(f"gives one orbit, which SGP4 flies for a day from {iso_time(one.start_s)}")
+    warn(f"gives one orbit, which is flown for a day from {iso_time(one.start_s)}")
     time_s = one.start_s + np.arange(0, DAY_S + 1, MINUTE_S)
-    bstar = nominal_bstar(given.craft.ballistic_m2_kg)
-    last = replace(given.sets[-1], bstar_per_earth_radius=bstar)
-    states = Sgp4Trajectory(sets_through_burns(last, given.craft)).states_at(time_s)
-    states[time_s <= one.end_s] = one.states_at(time_s[time_s <= one.end_s])
+    usual_air = DensityForecast(rough_density_kg_m3, one.start_s)
+    states = PropagatedTrajectory(one, time_s[-1], given.craft, usual_air).states_at(time_s)
     aloft = np.logical_and.accumulate(np.isfinite(states[:, 0]))
     return time_s[aloft], states[aloft]
