@@ -11,7 +11,7 @@ from thermocast.views.numbers import significant
 from thermocast.views.overview import fleet_message, global_message, space_weather_message
 from thermocast.views.quality import OLD_ELEMENTS_DAYS
 from thermocast.views.storm_watch import storm_watch_message
-from thermocast.web.frames import Frame
+from thermocast.web.cache import BoardState
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers import Conditions
 
@@ -27,7 +27,7 @@ _SOUTHWARD_BZ_NT = -10.0
 _RECOVERED_SHARE = 0.75  # of the deepest Dst of the last two days
 
 
-def summary(frame: Frame) -> dict[str, object]:
+def summary(frame: BoardState) -> dict[str, object]:
     """The service-wide messages of one snapshot, with a verdict and an outlook."""
     snapshot = frame.snapshot
     return {
@@ -69,7 +69,7 @@ def _is_recovering(snapshot: Snapshot) -> bool:
     return bool(deepest_nt <= _STORM_CLASSES[-1][1] and now.dst_nt > _RECOVERED_SHARE * deepest_nt)
 
 
-def _danger(frame: Frame) -> dict[str, object] | None:
+def _danger(frame: BoardState) -> dict[str, object] | None:
     """The satellite that the headline speaks of."""
     alerts = frame.alerts
     if alerts.headline is None:
