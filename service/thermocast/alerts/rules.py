@@ -139,7 +139,8 @@ def is_current(forecasts: Forecasts, snapshot: Snapshot, rules: Rules) -> bool:
 class Readings:
     """Each rule's worst value by (row, rule), now or ahead, and the time at which it falls.
 
-    `earliest_s` and `latest_s` bound that time's 90% interval, for floor and re-entry.
+    `earliest_s` and `latest_s` bound that time's 90% interval, for floor and re-entry. For the
+    (row, rule) pairs in `without_plan`, all three are those if the satellite's plan fails.
     """
 
     value: FloatArray
@@ -147,6 +148,11 @@ class Readings:
     present: FloatArray
     earliest_s: FloatArray = field(default_factory=lambda: np.empty(0))
     latest_s: FloatArray = field(default_factory=lambda: np.empty(0))
+    without_plan: set[tuple[int, int]] = field(default_factory=set)
+
+    def rests_on_plan(self, row: int) -> BoolArray:
+        """By rule."""
+        return np.array([(row, rule) in self.without_plan for rule in range(len(RULES))])
 
 
 def read_rules(snapshot: Snapshot, forecasts: Forecasts | None, rules: Rules) -> Readings:
@@ -237,3 +243,20 @@ def _add_forecasts(
         days_left = np.maximum((time_s[sources] - snapshot.time_s) / DAY_S, _SHORTEST_DAYS)
         readings.value[rows, rule] = 1.0 / days_left
         readings.time_s[rows, rule] = time_s[sources]
+    for index in np.flatnonzero(np.isin(sources, list(forecasts.roster.plans))).tolist():
+        _keep_watch(
+            readings, rows.item(index), forecasts, sources.item(index), rules, snapshot.time_s
+        )
+
+
+def _keep_watch(
+    readings: Readings, row: int, forecasts: Forecasts, source: int, rules: Rules, now_s: float
+) -> None:
+    """A danger that only a plan averts keeps the lowest level, until the orbit shows the burn."""
+    for rule, times_s in zip((FLOOR, REENTRY), forecasts.without_plan_s[source], strict=True):
+        nearness = 1.0 / np.maximum((times_s[0] - now_s) / DAY_S, _SHORTEST_DAYS)
+        value = np.minimum(nearness, np.fmin.reduce(rules.thresholds[row, rule]))
+        if value > readings.value[row, rule]:
+            readings.value[row, rule], readings.time_s[row, rule] = value, times_s[0]
+            readings.earliest_s[row, rule], readings.latest_s[row, rule] = times_s[1:]
+            readings.without_plan.add((row, rule))

@@ -124,6 +124,29 @@ def _caveat(snapshot: Snapshot, row: int) -> str:
     return rough + doubt * (row in snapshot.roster.unconfirmed)
 
 
+def _reentry(snapshot: Snapshot, row: int, time_s: float) -> str:
+    start = "It could" if row in snapshot.roster.plans else "Without thrust it would"
+    return f" {start} re-enter {_moment(snapshot, time_s)}."
+
+
+def _plan(snapshot: Snapshot, row: int, is_without: bool) -> str:
+    """`is_without` says that the time before this sentence is that with no plan."""
+    plan, now_s = snapshot.roster.plans.get(row), snapshot.time_s
+    if plan is None:
+        return ""
+    missed = [each for each in plan.missed(now_s) if each.end_s > now_s - 7 * DAY_S]
+    words = (
+        f" Its burn at {_clock_time(missed[-1].start_s)} does not show in its orbit."
+        if missed
+        else ""
+    )
+    burns = plan.burns_counted_on(now_s)
+    if is_without:
+        part = f"the burn at {_clock_time(burns[0].start_s)}" if burns else "its attitudes"
+        return f"{words} Only its plan keeps it up, starting with {part}."
+    return words + " This follows its plan." * bool(burns or plan.ahead(now_s).has_plan)
+
+
 def raised_sentence(
     snapshot: Snapshot,
     row: int,
@@ -134,11 +157,13 @@ def raised_sentence(
     *,
     reentry_s: float | None = None,
     earliest_s: float = math.nan,
+    without_plan: bool = False,
 ) -> str:
     """For a level that has risen. `expected_s` is None when the condition holds already.
 
     `enhancement` is the storm's, and `reentry_s` is given when that is near enough to mention.
-    `earliest_s` is the near end of the interval around `expected_s`.
+    `earliest_s` is the near end of the interval around `expected_s`. `without_plan` says that
+    these times are those if its plan fails.
     """
     satellite = snapshot.roster.satellites[row]
     name, time_s = satellite.name, snapshot.time_s if expected_s is None else expected_s
@@ -162,19 +187,26 @@ def raised_sentence(
     elif rule == "thrust":
         what = f"Drag on {name} {verb} {_thrust(snapshot, row, value)} {timing}"
     elif rule == "reentry":
-        what = f"Without thrust, {name} is expected to re-enter {_moment(snapshot, time_s)}"
+        what = f"{name} is expected to re-enter {_moment(snapshot, time_s)}"
+        what = what if row in snapshot.roster.plans else f"Without thrust, {what}"
         doubt = f", {cause}" if snapshot.quality["state"] == "stale" else ""
         cause = f"because it {_sinking(snapshot, row)}{doubt}"
     else:
         verb = f"{present} at or below" if expected_s is None else "should sink to"
         what = f"{name} {verb} its floor of {satellite.entry.floor_km:g} km {timing}"
+    if without_plan:
+        what = f"If its plan fails, {what}"
+    elif rule == "drift" and row in snapshot.roster.plans:
+        cause = "by drag and its plan"
     if begins and rule not in ("depth", "reentry"):
         after = f" Its orbit begins only at {begins}."
     after += _earliest(snapshot, earliest_s, time_s)
     if reentry_s is not None and rule != "reentry":
-        after += f" Without thrust it would re-enter {_moment(snapshot, reentry_s)}."
+        after += _reentry(snapshot, row, reentry_s)
     caveat = _caveat(snapshot, row) if after or rule != "enhancement" else ""
-    return labelled(snapshot.mode, f"{what}, {cause}.{after}{caveat}")
+    return labelled(
+        snapshot.mode, f"{what}, {cause}.{after}{caveat}{_plan(snapshot, row, without_plan)}"
+    )
 
 
 def lowered_sentence(
@@ -185,6 +217,7 @@ def lowered_sentence(
     *,
     switched_off: bool = False,
     held_by: AlertRule | None = None,
+    without_plan: bool = False,
 ) -> str:
     """For a level that has fallen, because the value that `rule` judges has, or the rule is gone.
 
@@ -205,6 +238,7 @@ def lowered_sentence(
     elif now.state[row] == ABOVE_ATMOSPHERE:
         reason = "its orbit now lies above the atmosphere"
     held = f" It stays there because of {_HOLDS[held_by]}." if held_by else ""
+    held += _plan(snapshot, row, without_plan and level != "nominal")
     return labelled(
         snapshot.mode,
         f"{name} is back to {level} at {_clock_time(snapshot.time_s)}, because {reason}.{held}",
@@ -219,23 +253,28 @@ def headline(snapshot: Snapshot, row: int, levels: IntArray, readings: Readings)
         return labelled(snapshot.mode, f"By its elements, {satellite.name} {fate}.")
     value, time_s = readings.value[row], readings.time_s[row]
     raised = (levels > 0) & (value > 0)
+    without = raised & readings.rests_on_plan(row)
     parts = [f"{satellite.name} {_sinking(snapshot, row)}."]
     is_planned = _orbit_begins(snapshot, row) is not None
     if raised[FLOOR]:
+        subject = "If its plan fails, it" if without[FLOOR] else "It"
         floor = f"its floor of {satellite.entry.floor_km:g} km"
         parts.append(
-            f"It should sink to {floor} {_moment(snapshot, time_s[FLOOR])}."
+            f"{subject} should sink to {floor} {_moment(snapshot, time_s[FLOOR])}."
             if time_s[FLOOR] > snapshot.time_s
             else f"It {'will be' if is_planned else 'is'} at or below {floor}."
         )
         parts[-1] += _earliest(snapshot, readings.earliest_s[row, FLOOR], time_s[FLOOR])
     if raised[REENTRY]:
-        parts.append(f"Without thrust it would re-enter {_moment(snapshot, time_s[REENTRY])}.")
+        parts.append(_reentry(snapshot, row, time_s[REENTRY]).lstrip())
         parts[-1] += _earliest(snapshot, readings.earliest_s[row, REENTRY], time_s[REENTRY])
     if raised[THRUST]:
         takes = "will take" if is_planned else "takes"
         parts.append(f"Drag {takes} up to {_thrust(snapshot, row, value[THRUST])}.")
-    return labelled(snapshot.mode, " ".join(parts) + _caveat(snapshot, row))
+    return labelled(
+        snapshot.mode,
+        " ".join(parts) + _caveat(snapshot, row) + _plan(snapshot, row, bool(without.any())),
+    )
 
 
 def inputs_sentence(snapshot: Snapshot, stale: bool) -> str:

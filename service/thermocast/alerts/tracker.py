@@ -351,6 +351,8 @@ class AlertTracker:
             expected_s = None
         if rule in (FLOOR, REENTRY):
             value, threshold = (1 / value if value else math.inf), 1 / threshold
+        if without_plan := (row, rule) in readings.without_plan:
+            value = (time_s - snapshot.time_s) / DAY_S
         if new < old:
             holder = int(leading_rule(np.array(levels)))
             is_other = new > 0 and holder != rule and not {holder, rule} <= {*OF_THE_STORM}
@@ -361,6 +363,7 @@ class AlertTracker:
                 RULES[rule],
                 switched_off=math.isnan(threshold),
                 held_by=RULES[holder] if is_other else None,
+                without_plan=without_plan,
             )
         else:
             is_near = levels[REENTRY] and readings.value[row, REENTRY] > 0
@@ -373,6 +376,7 @@ class AlertTracker:
                 enhancement,
                 reentry_s=float(readings.time_s[row, REENTRY]) if is_near else None,
                 earliest_s=float(readings.earliest_s[row, rule]),
+                without_plan=without_plan,
             )
         about: SatelliteName = {"id": satellite.id, "name": satellite.name}
         message = _message(snapshot.mode, snapshot.time_s, about, LEVELS[new], summary)
