@@ -71,7 +71,7 @@ def test_each_spelling_gives_the_same_fix(message):
 @pytest.mark.parametrize(
     ("message", "cause"),
     [
-        (b"\xff\x00", "it"),
+        (b"\xff\x00", "needs time"),
         (b"{", "not valid JSON"),
         ({"time": iso_time(NOW_S), "decay_m_day": 1}, "needs time with x_km"),
         (fix(0, "far"), "far"),

@@ -82,10 +82,11 @@ async def test_a_websocket_frame_that_fills_the_socket_is_finished():
                 same.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
             broker.freeze()
             asyncio.get_running_loop().call_later(0.2, broker.thaw)
-            await link.retain([("topic", payload)])
+            await link.send([Outgoing("topic", payload, retain=True)])
         assert broker.retained() == {"topic": payload}
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer uses:DeprecationWarning")
 async def test_messages_are_published_in_order_and_a_refusal_is_told(tmp_path):
     (tmp_path / "acl").write_text("topic readwrite open\n")
     config = f"max_queued_messages 1000\nacl_file {tmp_path}/acl"

@@ -114,22 +114,6 @@ class Connection(aiomqtt.Client):
                     return
                 window, in_flight = [], 0
 
-    async def publish_in_order(self, topic: str, payloads: Sequence[bytes]) -> None:
-        """Publish at QoS 1, and raise unless the broker accepts each."""
-        messages = [Outgoing(topic, payload, qos=1) for payload in payloads]
-        await self.send(messages)
-        if not all(each.accepted for each in messages):
-            raise aiomqtt.MqttError(f"the broker did not accept every message on {topic}")
-
-    async def retain(self, messages: Sequence[tuple[str, bytes]]) -> None:
-        """Publish retained messages at QoS 0, and return when the broker has read them."""
-        await self.send([Outgoing(topic, payload, retain=True) for topic, payload in messages])
-
-    async def is_refused(self, topic: str) -> bool:
-        """Publish an empty message, and read the reason code that MQTT 5 puts in its PUBACK."""
-        await self.send([message := Outgoing(topic, b"", qos=1)])
-        return not message.accepted
-
     async def round_trip(self) -> None:
         """Return when the broker has read all that was sent, without any subscriber seeing it."""
         await self._unless_lost(self.unsubscribe("thermocast/round-trip"))

@@ -50,14 +50,6 @@ async def examine_broker(settings: Settings, *, service_runs: bool) -> list[Find
     return findings
 
 
-async def probe_broker(settings: Settings, *, service_runs: bool) -> str:
-    """The findings as one text. Raises InputError if the service could not publish everything."""
-    findings = await examine_broker(settings, service_runs=service_runs)
-    if failures := [each.text for each in findings if each.verdict == "FAIL"]:
-        raise InputError("; ".join(failures))
-    return "; ".join(each.text for each in findings)
-
-
 async def _probe_embedded(settings: Settings, endpoint: Endpoint, service_runs: bool) -> str:
     if not service_runs:
         from thermocast.mqtt.embedded import embedded_broker  # amqtt is slow to import

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from thermocast import limits
 from thermocast.messages import AlertMessage
-from thermocast.store.values import decode, encode
+from thermocast.store.schema import decode, encode
 
 BROKER = ""  # as a destination; the others have the names that the operator gave them
 

@@ -10,9 +10,8 @@ from typing import Any, TypeVar
 from thermocast.samples import Samples
 from thermocast.store import blobs, samples
 from thermocast.store.folder import FILE_NAME
-from thermocast.store.schema import DamagedError
+from thermocast.store.schema import DamagedError, decode
 from thermocast.store.store import Store
-from thermocast.store.values import decode
 from thermocast_models.drivers.level import Level
 
 _Row = TypeVar("_Row")

@@ -1,4 +1,4 @@
-"""The store's tables, and the steps that bring an older store up to date.
+"""The store's tables, its JSON values, and the steps that bring an older store up to date.
 
 A released format never changes: a change needs a new one, and a dump in tests/store.
 """
@@ -6,6 +6,9 @@ A released format never changes: a change needs a new one, and a dump in tests/s
 import contextlib
 import sqlite3
 from collections.abc import Callable
+from typing import Any
+
+import orjson
 
 from thermocast.errors import InputError
 
@@ -65,6 +68,17 @@ FORMAT = max(_STEPS)
 
 class DamagedError(Exception):
     """The file is not a sound thermocast store."""
+
+
+def encode(value: object) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
+
+
+def decode(stored: bytes) -> Any:
+    try:
+        return orjson.loads(stored)
+    except orjson.JSONDecodeError:
+        raise DamagedError("a value is not JSON") from None
 
 
 def prepare(connection: sqlite3.Connection, name: str) -> None:

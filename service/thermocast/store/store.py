@@ -12,7 +12,7 @@ from thermocast.messages import AlertMessage
 from thermocast.samples import Samples
 from thermocast.store import alerts, blobs, elements, fixes, measurements, record, samples
 from thermocast.store.database import Database
-from thermocast.store.values import decode, encode
+from thermocast.store.schema import decode, encode
 from thermocast.times import iso_time
 from thermocast_models.arrays import FloatArray
 from thermocast_models.assimilation.calibration import Measurement

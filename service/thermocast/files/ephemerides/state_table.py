@@ -171,8 +171,8 @@ def parse_fixes_message(norad_id: int, payload: bytes) -> list[Segment]:
             raise InputError("names more than one frame")
         return Segment("", fixes=Fixes(known.pop(), time_s, given))
 
-    text = decode_text(payload, "it", MAX_INBOUND_MESSAGE_BYTES)
-    table = json_as_csv(text, "it") if text.lstrip().startswith(("[", "{")) else text
+    text = decode_text(payload, "the message", MAX_INBOUND_MESSAGE_BYTES)
+    table = json_as_csv(text, "the message") if text.lstrip().startswith(("[", "{")) else text
     if not has_positions(table):
         raise InputError("it needs time with x_km, y_km and z_km, or lat_deg, lon_deg and alt_km")
     segments = list(_segments(table.rstrip() + "\n", "", unchecked))
