@@ -1,6 +1,5 @@
 """Predictions from a day of noisy fixes, made from precise orbits, against those orbits."""
 
-
 import numpy as np
 
 from evaluation.common import print_table

@@ -39,6 +39,7 @@ _BURN = given.manoeuvre(_PATH[0][-1], (0, 0.01, 0), duration_s=90)
 ORBIT_PARSERS = {
     _given_orbit("oem"): [given.oem(*_PATH), given.oem_xml(*_PATH)],
     _given_orbit("opm"): [given.opm(*_PATH) + _BURN, given.opm_xml(*_PATH)],
+    _given_orbit("ocm"): [given.ocm(*_PATH)],
     _given_orbit("sp3"): [given.sp3(*_PATH)],
     _given_orbit("stk"): [given.stk(*_PATH)],
     _given_orbit("spacex"): [given.spacex(*_PATH)],

@@ -86,6 +86,15 @@ def test_fitted_elements_say_how_far_they_stray(saved, tmp_path, kind):
     assert said_km > 100
 
 
+def test_a_set_is_fitted_to_the_whole_of_a_numerical_path(tmp_path):
+    (tmp_path / "launch.opm").write_text(samples.opm(*samples.path_of(1, start_s=AT_S), craft=""))
+    arguments = tmp_path / "launch.opm", "--hours", 48, "--ballistic-m2-kg", 0.001
+    (fitted,) = parse_elements(written(*arguments, "--format", "omm").stdout.encode(), "").sets
+    table = rows(run("predict", *arguments, "--frame", "teme", "--step-seconds", 3600))
+    miss_km = by_sgp4(fitted, AT_S + 3600.0 * np.arange(49))[:, :3] - positions_km(table)
+    assert np.linalg.norm(miss_km, axis=1).max() < 3
+
+
 def test_a_provisional_number_goes_into_the_elements(tmp_path):
     text = samples.opm(*samples.path_of(1, start_s=AT_S)).replace("2024-001A", "99901")
     (tmp_path / "launch.opm").write_text(text)

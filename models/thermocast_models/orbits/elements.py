@@ -1,7 +1,7 @@
 """A satellite's SGP4 mean elements at one epoch."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sgp4.api import WGS72, Satrec
@@ -58,3 +58,33 @@ class ElementSet:
         days = record.jdsatepochF + (time_s - self.epoch_s) / DAY_S
         error, position, velocity = record.sgp4_array(np.full(len(days), record.jdsatepoch), days)
         return np.where(error[:, np.newaxis] == 0, np.hstack([position, velocity]), np.nan)
+
+    def fitted_to(self, time_s: FloatArray, position_km: FloatArray) -> "ElementSet":
+        """Adjusted by least squares to these TEME positions. The earlier ones count for more."""
+        from scipy.optimize import least_squares  # slow to import
+
+        weight = 1 / (1 + (time_s - time_s[0]) / DAY_S)[:, np.newaxis]
+        # The eccentricity is varied as a vector, which stays regular in a circular orbit.
+        vector = self.eccentricity * np.exp(1j * math.radians(self.arg_perigee_deg))
+
+        def adjusted(change: FloatArray) -> ElementSet:
+            motion, real, imaginary, tilt, node, phase, bstar = change.tolist()
+            moved = vector + complex(real, imaginary)
+            perigee_deg = math.degrees(np.angle(moved))
+            latitude_deg = self.arg_perigee_deg + self.mean_anomaly_deg + phase
+            return replace(
+                self,
+                mean_motion_rev_day=self.mean_motion_rev_day + motion,
+                eccentricity=float(abs(moved)),
+                inclination_deg=min(max(self.inclination_deg + tilt, 0.0), 180.0),
+                raan_deg=(self.raan_deg + node) % 360,
+                arg_perigee_deg=perigee_deg % 360,
+                mean_anomaly_deg=(latitude_deg - perigee_deg) % 360,
+                bstar_per_earth_radius=self.bstar_per_earth_radius + bstar,
+            )
+
+        def residuals(change: FloatArray) -> FloatArray:
+            miss_km = adjusted(change).states_at(time_s)[:, :3] - position_km
+            return np.nan_to_num(weight * miss_km, nan=1e4).ravel()
+
+        return adjusted(least_squares(residuals, np.zeros(7), x_scale="jac", max_nfev=20).x)

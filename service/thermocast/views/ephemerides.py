@@ -25,6 +25,7 @@ from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drag.planned_paths import PlannedPaths
 from thermocast_models.geometry.frames import FrameName
+from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.secular_terms import bstar_gain_km
 
@@ -48,6 +49,7 @@ _DEGREE = 7
 _SAFE_STEP_RAD = 0.15  # at perigee; interpolation is then good to centimetres
 _NOTICEABLE_INTERPOLATION_KM = 0.03
 _FIT_TIMES_TRIED = 97
+_LEAST_FITTED_S = DAY_S  # over less, B* would follow the ripples of gravity, and not drag
 _POOR_FIT_KM = 5.0
 _COMMENT_CHARACTERS = 240  # CCSDS allows a line 254
 _FIXED_FRAMES = {
@@ -256,15 +258,27 @@ class Ephemerides:
         """The sets, how far each strays, and half the derivative of its mean motion."""
         paths, span_s = self._paths, self._wanted.span_s
         table = paths.fitted_elements(span_s)[0]
-        half_rate = bstar_gain_km(table)[2] * DAY_S**2 / (math.tau * table.semi_major_km)
         sets, stray_km = table.sets(self._names), []
         time_s = paths.time_s + np.linspace(0, span_s, _FIT_TIMES_TRIED)
+        for row in paths.trajectories:
+            sets[row] = self._refitted(row, sets[row], time_s[time_s <= paths.end_s[row]])
+        table = ElementTable.of(sets) if paths.trajectories else table
+        half_rate = bstar_gain_km(table)[2] * DAY_S**2 / (math.tau * table.semi_major_km)
         for first in range(0, len(sets), at_once := _STATES_AT_ONCE // len(time_s)):
             rows = np.arange(first, min(first + at_once, len(sets)))
             miss = paths.states(rows, time_s) - [sets[row].states_at(time_s) for row in rows]
             miss[time_s > paths.end_s[rows, np.newaxis]] = np.nan
             stray_km += np.fmax.reduce(np.linalg.norm(miss[..., :3], axis=2), axis=1).tolist()
         return sets, stray_km, half_rate.tolist()
+
+    def _refitted(self, row: int, start: ElementSet, time_s: FloatArray) -> ElementSet:
+        """A fit across a large burn would be wrong before it too, so `start` is then kept."""
+        if len(time_s) < 2 or np.ptp(time_s) < _LEAST_FITTED_S or self._paths.is_deep[row]:
+            return start
+        path_km = self._paths.states(np.array([row]), time_s)[0, :, :3]
+        fitted = start.fitted_to(time_s, path_km)
+        miss_km = np.linalg.norm(fitted.states_at(time_s)[:, :3] - path_km, axis=1)
+        return fitted if miss_km[: len(time_s) // 4 + 1].max() < _POOR_FIT_KM else start
 
     def _name(self, row: int) -> str:
         """These formats are ASCII, and a line break would end the field."""
