@@ -1,10 +1,18 @@
-"""Alert levels with hysteresis, for any number of values at once."""
+"""Alert levels with hysteresis. Time that was not monitored does not count as calm."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from thermocast_models.arrays import BoolArray, FloatArray, IntArray
+from thermocast.engine.snapshot import Snapshot
+from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, BoolArray, FloatArray, IntArray
+
+_IGNORED_GAP_S = 15 * MINUTE_S
+_HARMLESS_GAP_S = HOUR_S  # a storm lasts longer, so the next check still sees it
+_RESTARTING_GAP_S = 3 * HOUR_S
+_LAPSED_S = 30 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -60,3 +68,46 @@ def within_rules(state: LevelState, thresholds: FloatArray) -> LevelState:
     """A level that has been switched off gives way at once to the next lower one that is set."""
     level = _highest([(state.level > k) & ~np.isnan(thresholds[..., k]) for k in range(3)])
     return LevelState(level, np.where(level > 0, state.below_since_s, np.nan))
+
+
+@dataclass(frozen=True)
+class Check:
+    """The effect of one check on the levels that are waiting to fall.
+
+    `gap_s` is unmonitored time that does not count towards the wait. If it is infinite, every
+    wait starts again. After a `lapse` of weeks, the levels may fall at once.
+    """
+
+    trusted: bool
+    gap_s: float = 0.0
+    lapse: bool = False
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    """The time of the last check, and of the last one that could have seen a storm."""
+
+    checked_s: float = -math.inf
+    observed_s: float = -math.inf
+
+    def check(self, snapshot: Snapshot, interval_s: float) -> Check:
+        """A replay or a drill chooses its own steps, and so has no gaps."""
+        gap_s = abs(snapshot.time_s - self.checked_s) if snapshot.mode == "live" else 0.0
+        if gap_s <= max(_IGNORED_GAP_S, 2 * interval_s):
+            gap_s = 0.0
+        now = snapshot.conditions
+        # Dst counts as current for hours, so after a gap it may be from before it.
+        by_dst = now.dst_source not in ("modelled", "none") and not gap_s
+        trusted = snapshot.quality["state"] != "stale" and (
+            by_dst or now.em_newell_mv_m is not None
+        )
+        return Check(
+            trusted,
+            gap_s=math.inf if gap_s > _RESTARTING_GAP_S else max(gap_s - _HARMLESS_GAP_S, 0.0),
+            lapse=trusted and snapshot.time_s - self.observed_s > _LAPSED_S,
+        )
+
+    def after(self, time_s: float, check: Check) -> Self:
+        return replace(
+            self, checked_s=time_s, observed_s=time_s if check.trusted else self.observed_s
+        )

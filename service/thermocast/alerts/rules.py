@@ -1,4 +1,4 @@
-"""What each alert rule looks at, and the thresholds that apply to each satellite."""
+"""The alert rules: their values, their thresholds, and the order of satellites by danger."""
 
 from dataclasses import dataclass, field, replace
 
@@ -17,7 +17,7 @@ from thermocast.engine.snapshot import (
     Snapshot,
 )
 from thermocast.fleet.roster import Roster
-from thermocast.messages import AlertRule
+from thermocast.messages import LEVELS, AlertRule
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, BoolArray, FloatArray, IntArray
 from thermocast_models.estimate import Atmosphere
 from thermocast_models.geometry.points import Points
@@ -31,9 +31,12 @@ FORECAST_LIFE_S = 2 * HOUR_S
 
 _SHORTEST_DAYS = 1e-6
 _ROWS_AT_ONCE = 4096  # a whole fleet's temporaries would set the service's peak of memory
-# Only thrust, mistaken for drag, makes a rough coefficient foretell a quick fall from higher up.
+# Only thrust, mistaken for drag, makes a rough coefficient predict a quick re-entry from higher up.
 _ROUGH_REENTRY_PERIGEE_KM = 300.0
 _ROUGH_HYSTERESIS = 0.5  # such a coefficient jumps by tens of percent from one set to the next
+_CRITICAL = [FLOOR, REENTRY, THRUST]
+GRAVE_RULES = tuple(RULES[rule] for rule in _CRITICAL)
+_PRECEDENCE = np.array([*_CRITICAL, ENHANCEMENT, DECAY, DRIFT, DEPTH])
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ def _levels(table: Thresholds) -> FloatArray:
 
 
 def _depth_levels(rules: AlertSettings) -> FloatArray:
-    """A level that is not given is never more eager than that of `enhancement`."""
+    """A threshold that is not configured is never below that of `enhancement`."""
     given = [name in rules.depth.model_fields_set for name in Thresholds.model_fields]
     following = np.maximum(_levels(AlertSettings().enhancement), _levels(rules.enhancement))
     return np.where(given, _levels(rules.depth), following)
@@ -130,7 +133,7 @@ def without_relief_from_fixes(snapshot: Snapshot) -> FloatArray | float:
 
 
 def is_current(forecasts: Forecasts, snapshot: Snapshot, rules: Rules) -> bool:
-    """Not from before a suspend or a step of the clock, nor from before the inputs came."""
+    """False if the forecast is old, from the future, or from inputs that were then stale."""
     outdated = forecasts.quality["state"] == "stale" != snapshot.quality["state"]
     return not outdated and 0 <= snapshot.time_s - forecasts.time_s <= rules.forecast_life_s
 
@@ -156,7 +159,7 @@ class Readings:
 
 
 def read_rules(snapshot: Snapshot, forecasts: Forecasts | None, rules: Rules) -> Readings:
-    """The values that the rules judge. One that is not known is NaN, and one that is moot is 0."""
+    """The values that the rules judge: NaN if not known, and 0 where a rule does not apply."""
     now = snapshot.nowcasts
     present = np.full((len(snapshot.roster), len(RULES)), np.nan)
     present[:, ENHANCEMENT] = now.enhancement
@@ -260,3 +263,34 @@ def _keep_watch(
             readings.value[row, rule], readings.time_s[row, rule] = value, times_s[0]
             readings.earliest_s[row, rule], readings.latest_s[row, rule] = times_s[1:]
             readings.without_plan.add((row, rule))
+
+
+def leading_rule(levels: IntArray) -> IntArray:
+    """The most important of the rules at the highest level, along the last axis."""
+    rule: IntArray = _PRECEDENCE[levels[..., _PRECEDENCE].argmax(axis=-1)]
+    return rule
+
+
+def gravest_rule(levels: IntArray) -> AlertRule | None:
+    """Of one satellite's rules on floor, re-entry and thrust, the highest that is raised."""
+    return GRAVE_RULES[int(levels[_CRITICAL].argmax())] if levels[_CRITICAL].any() else None
+
+
+def by_danger(snapshot: Snapshot, levels: IntArray, readings: Readings) -> IntArray:
+    """The rows, gravest first.
+
+    One that is within a `warning` of its floor, of re-entry or of its thrust comes before any
+    that a storm merely slows. Then they go by level, by the time that is left, and by decay.
+    """
+    now, level, grave = snapshot.nowcasts, levels.max(axis=1), levels[:, _CRITICAL].max(axis=1)
+    ends = [REENTRY, FLOOR]
+    nearness = np.where(levels[:, ends] > 0, np.nan_to_num(readings.value[:, ends]), 0.0)
+    keys = (
+        (level > 0) & (now.state == IN_ORBIT),
+        np.where(grave >= LEVELS.index("warning"), grave, 0),
+        level,
+        grave,
+        *nearness.T,
+        np.nan_to_num(now.decay_m_day, nan=-1.0),
+    )
+    return np.lexsort([-key.astype(np.float64) for key in reversed(keys)])

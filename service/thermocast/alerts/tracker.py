@@ -1,4 +1,4 @@
-"""Follows each satellite's alert level from snapshot to snapshot, and words each change."""
+"""Follows each satellite's alert level from snapshot to snapshot, and reports each change."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thermocast.alerts import text
-from thermocast.alerts.attention import Attention
-from thermocast.alerts.danger import by_danger, gravest_rule, leading_rule
-from thermocast.alerts.levels import LevelState, advance, level_reached, within_rules
+from thermocast.alerts.levels import LevelState, Monitoring, advance, level_reached, within_rules
 from thermocast.alerts.rules import (
     FLOOR,
     OF_THE_STORM,
@@ -20,8 +18,11 @@ from thermocast.alerts.rules import (
     RULES,
     Readings,
     Rules,
+    by_danger,
+    gravest_rule,
     hysteresis_by_rule,
     is_current,
+    leading_rule,
     read_rules,
     rules_for,
     without_relief_from_fixes,
@@ -34,7 +35,7 @@ from thermocast.times import iso_time, window_times
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
 
 INPUTS_KEY = "inputs"
-_ATTENTION_KEY = "attention"
+_MONITORING_KEY = "attention"
 _FORGOTTEN_AFTER_S = DAY_S
 _ROWS_AT_ONCE = 1024
 
@@ -102,7 +103,7 @@ class Alerts:
 
 @dataclass(frozen=True)
 class AlertUpdate:
-    """The outcome of one look. `states` is what to store, in one transaction with `events`.
+    """The outcome of one check. `states` is what to store, in one transaction with `events`.
 
     The events come by danger. The satellites in `restated` keep their level, but their message
     now gives another cause.
@@ -151,15 +152,15 @@ class AlertTracker:
         self._last_changes: dict[int, AlertMessage] = {
             int(key): state["message"] for key, state in self._states.items() if key.isdecimal()
         }
-        self._attention = Attention(*self._states.get(_ATTENTION_KEY, ()))
+        self._monitoring = Monitoring(*self._states.get(_MONITORING_KEY, ()))
         self._roster: Roster | None = None
         self._rules: Rules
         self._levels: LevelState
-        self._misnamed: BoolArray  # rows whose message awaits a value to name the true cause
-        self._allow_for_changes()
+        self._wrong_cause: BoolArray  # rows whose message awaits a value to name the true cause
+        self._count_changes_as_checks()
 
     def take_over(self, messages: Iterable[AlertMessage]) -> None:
-        """Goes on from the levels that another instance has told, where they are the newer."""
+        """Continues from the levels that another instance has published, if they are newer."""
         for message in messages:
             about, rule = message["satellite"], message["rule"]
             if about is None:
@@ -173,14 +174,14 @@ class AlertTracker:
             elif known is not None:
                 self._keep(about["id"], None)
         self._roster = None
-        self._allow_for_changes()
+        self._count_changes_as_checks()
 
     def update(
         self, snapshot: Snapshot, forecasts: Forecasts | None, *, needs_forecast: bool = False
     ) -> AlertUpdate:
         """Judges a snapshot, with the newest forecasts if there are any.
 
-        With `needs_forecast` no level falls until there is a current one, which might uphold it.
+        With `needs_forecast` no level falls until there is a current one, which might keep it up.
         """
         self._adopt(snapshot)
         readings, before = read_rules(snapshot, forecasts, self._rules), self._levels
@@ -192,9 +193,9 @@ class AlertTracker:
         rule = leading_rule(after.level)
         is_known = ~np.isnan(readings.value[np.arange(len(rule)), rule])
         stands = ~moved & (level > 0)
-        misnamed = stands & (self._misnamed | (rule != leading_rule(before.level)))
-        restated = stands & is_known & (misnamed | lapse)
-        self._misnamed = misnamed & ~is_known
+        wrong_cause = stands & (self._wrong_cause | (rule != leading_rule(before.level)))
+        restated = stands & is_known & (wrong_cause | lapse)
+        self._wrong_cause = wrong_cause & ~is_known
         waits_as_before = np.isclose(before.below_since_s, after.below_since_s, 0, equal_nan=True)
         changed = ((before.level != after.level) | ~waits_as_before).any(axis=1) | restated
         events = self._judge_inputs(snapshot)
@@ -208,7 +209,7 @@ class AlertTracker:
         ):
             norad_id = snapshot.roster.satellites[change.row].id
             if has_moved or is_restated:
-                message = self._worded(snapshot, readings, change)
+                message = self._message_for(snapshot, readings, change)
             else:
                 message = self._last_changes[norad_id]
             self._keep(norad_id, _stored_form(change, message))
@@ -253,17 +254,17 @@ class AlertTracker:
         )
 
     def _advance(self, snapshot: Snapshot, readings: Readings, *, may_fall: bool) -> bool:
-        """Moves the levels on, and says if they had lapsed."""
+        """Advances the levels. Returns whether they had lapsed."""
         rules, time_s = self._rules, snapshot.time_s
         state = within_rules(self._levels, rules.thresholds)
         if not state.level.any():  # what was missed matters only to a level that stands
-            self._attention = Attention(time_s, time_s)
-        look = self._attention.look(snapshot, self._settings.interval_seconds)
+            self._monitoring = Monitoring(time_s, time_s)
+        check = self._monitoring.check(snapshot, self._settings.interval_seconds)
         hold_s: FloatArray | float = math.inf
         if may_fall:
-            state = replace(state, below_since_s=state.below_since_s + look.unseen_s)
-            hold_s = 0.0 if look.lapse else rules.hold_s[:, None]
-            self._attention = self._attention.after(time_s, look)
+            state = replace(state, below_since_s=state.below_since_s + check.gap_s)
+            hold_s = 0.0 if check.lapse else rules.hold_s[:, None]
+            self._monitoring = self._monitoring.after(time_s, check)
         self._levels = advance(
             state,
             time_s,
@@ -271,19 +272,19 @@ class AlertTracker:
             rules.thresholds,
             hysteresis=hysteresis_by_rule(snapshot, rules),
             hold_s=hold_s,
-            trusted=look.trusted,
+            trusted=check.trusted,
             upheld_by=without_relief_from_fixes(snapshot),
         )
-        times_s = list(astuple(self._attention))
-        if self._levels.level.any() and self._states.get(_ATTENTION_KEY) != times_s:
-            self._states[_ATTENTION_KEY] = self._unsaved[_ATTENTION_KEY] = times_s
-        return may_fall and look.lapse
+        times_s = list(astuple(self._monitoring))
+        if self._levels.level.any() and self._states.get(_MONITORING_KEY) != times_s:
+            self._states[_MONITORING_KEY] = self._unsaved[_MONITORING_KEY] = times_s
+        return may_fall and check.lapse
 
-    def _allow_for_changes(self) -> None:
-        """Each change of level was a look, which is all that is known of another's or old ones."""
+    def _count_changes_as_checks(self) -> None:
+        """A change of level proves a check at its time, also one by another instance."""
         time_s = max(map(_time_s, self._last_changes.values()), default=-math.inf)
-        if time_s > self._attention.looked_s:
-            self._attention = Attention(time_s, time_s)
+        if time_s > self._monitoring.checked_s:
+            self._monitoring = Monitoring(time_s, time_s)
 
     def _keep(self, norad_id: int, state: dict[str, Any] | None) -> None:
         """None forgets the satellite."""
@@ -295,27 +296,27 @@ class AlertTracker:
             self._states[str(norad_id)], self._last_changes[norad_id] = state, state["message"]
 
     def _adopt(self, snapshot: Snapshot) -> None:
-        """Lays the levels out by the rows of the roster."""
+        """Arranges the stored levels by the rows of the roster."""
         roster = snapshot.roster
         if self._roster is not None and roster.satellites is self._roster.satellites:
             return
         self._roster = roster
         self._rules = rules_for(roster, self._settings)
         self._levels = LevelState.nominal((len(roster), len(RULES)))
-        self._misnamed = np.zeros(len(roster), bool)
+        self._wrong_cause = np.zeros(len(roster), bool)
         for norad_id in list(self._last_changes):
             self._note_absence(snapshot, norad_id)
         for norad_id in self._last_changes.keys() & roster.row_of.keys():
-            rules, told = self._states[str(norad_id)]["rules"], self._last_changes[norad_id]
-            fell = LEVELS.index(told["level"]) < LEVELS.index(told["previous_level"] or "nominal")
-            self._misnamed[roster.row_of[norad_id]] = not fell and told["rule"] not in rules
+            rules, last = self._states[str(norad_id)]["rules"], self._last_changes[norad_id]
+            fell = LEVELS.index(last["level"]) < LEVELS.index(last["previous_level"] or "nominal")
+            self._wrong_cause[roster.row_of[norad_id]] = not fell and last["rule"] not in rules
             for rule, (level, since_s) in rules.items():
                 cell = roster.row_of[norad_id], RULES.index(rule)
                 self._levels.level[cell] = level
                 self._levels.below_since_s[cell] = np.nan if since_s is None else since_s
 
     def _note_absence(self, snapshot: Snapshot, norad_id: int) -> None:
-        """One that drops out of a list for a moment keeps its level, but not its wait."""
+        """A satellite that is briefly missing keeps its level, but its wait starts again."""
         state, is_here = self._states[str(norad_id)], norad_id in snapshot.roster.row_of
         if "left_s" not in state:
             if not is_here:
@@ -341,7 +342,7 @@ class AlertTracker:
             )
             yield from map(_Change, *(column.tolist() for column in columns))
 
-    def _worded(self, snapshot: Snapshot, readings: Readings, change: _Change) -> AlertMessage:
+    def _message_for(self, snapshot: Snapshot, readings: Readings, change: _Change) -> AlertMessage:
         row, levels, _, old, new, rule, threshold, value, present, time_s, enhancement = change
         satellite = snapshot.roster.satellites[row]
         expected_s: float | None = time_s

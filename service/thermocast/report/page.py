@@ -12,7 +12,7 @@ from urllib.parse import quote
 import numpy as np
 
 from thermocast import __version__
-from thermocast.alerts.danger import GRAVE_RULES
+from thermocast.alerts.rules import GRAVE_RULES
 from thermocast.messages import LEVELS
 from thermocast.report.figures import Figures
 from thermocast.report.record import MOST_REASONS, Record

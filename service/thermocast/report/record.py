@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from thermocast.alerts.danger import GRAVE_RULES
+from thermocast.alerts.rules import GRAVE_RULES
 from thermocast.engine.snapshot import Snapshot
 from thermocast.messages import LEVELS, AlertMessage, Mode, QualityState
 from thermocast.record.watches import WatchLog
