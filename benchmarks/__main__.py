@@ -24,6 +24,8 @@ USUAL = {
 }
 PARTS = USUAL | {
     "tenfold": "compute.tenfold",
+    "fit": "fitting.beside_orekit",
+    "watch": "compute.under_a_watch",
     "correction": "correction.upkeep",
     "density": "commands.density",
     "replay": "commands.replay",

@@ -1,5 +1,8 @@
 """CPU time of one step, in the May 2024 storm."""
 
+import tracemalloc
+from dataclasses import replace
+
 from benchmarks import baseline
 from benchmarks.fleets import DRIVERS, HISTORIES, low_catalogue
 from benchmarks.timing import beside, cpu_s, in_turn
@@ -17,6 +20,7 @@ from thermocast.fleet.roster import Fleet, Satellite
 from thermocast.views.forecast import forecast_message
 from thermocast.views.nowcast import NowcastView
 from thermocast_models.arrays import DAY_S
+from thermocast_models.drivers.storm_forecasts import PredictedArrival, StormForecasts
 
 STORM_S = parse_time("2024-05-11T04:00:00Z")
 INTERVAL_S = 60
@@ -89,6 +93,22 @@ def catalogue(_folder):
     yield "the same with every model and the forecast's share", beside(whole_s, baseline_s)
     yield "the first step: every B* converted, every alert raised", beside(first_s, baseline_s)
     yield "a whole forecast", beside(forecast_s, baseline_s)
+
+
+def under_a_watch(_folder):
+    calm, warned = (Stepper(low_catalogue(STORM_S)) for _ in range(2))
+    arrival = PredictedArrival(STORM_S, "constructed", STORM_S + 2.5 * DAY_S, 7, 9)
+    warned.observations = replace(warned.observations, storms=StormForecasts((arrival,)))
+    for stepper in (calm, warned):
+        stepper.step()
+    calm_s, warned_s = in_turn([calm.forecast, warned.forecast], rounds=5)
+    assert warned.forecasts.if_storm is not None
+    yield "a whole forecast under a watch", beside(warned_s, calm_s, "one without")
+    for name, stepper in (("with no watch", calm), ("under a watch", warned)):
+        tracemalloc.start()
+        stepper.forecast()
+        yield f"its own peak memory, {name}", f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB"
+        tracemalloc.stop()
 
 
 def tenfold(_folder):
