@@ -46,6 +46,11 @@ class FloatMaths:
         return second if second > first else first
 
 
+def signed_angle(angle_rad: FloatArray) -> FloatArray:
+    """The same angle, from -π to π."""
+    return (angle_rad + math.pi) % math.tau - math.pi
+
+
 def wrapped(values: FloatArray, period: float) -> FloatArray:
     """As `values % period`, which takes five times as long."""
     return np.abs(values - period * np.floor(values / period))

@@ -8,7 +8,6 @@ from tests.support.orbits import EPOCH_S, element_set
 from thermocast.files.ephemerides.reading import GivenReader, parse_segments, reader_of
 from thermocast_models.geometry.frames import Frame
 from thermocast_models.legacy.burns import through_burns
-from thermocast_models.orbits.planned import flown
 from thermocast_models.orbits.spacecraft import Burn
 
 ELEMENTS = element_set(350, 370, bstar=4e-4)
@@ -27,7 +26,7 @@ drag_coefficient = 2.5
 def path_of(count=12, step_s=60.0, start_s=EPOCH_S, elements=ELEMENTS):
     """Times and TEME states."""
     time_s = start_s + step_s * np.arange(count)
-    return time_s, flown(elements, time_s)
+    return time_s, elements.states_at(time_s)
 
 
 def stamp(time_s, form="%Y-%m-%dT%H:%M:%S.%f"):

@@ -1,4 +1,4 @@
-"""What a later element set says of an earlier one: how far the object drifted, and if it burnt."""
+"""From an earlier and a later element set: how far the object drifted, and if it manoeuvred."""
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def shows_burn(earlier: ElementTable, later: ElementTable, modelled_m_day: Float
     """
     days = (later.epoch_s - earlier.epoch_s) / DAY_S
     loss_m = 1000 * (earlier.semi_major_km - later.semi_major_km)
-    # The later B* may have taken up a burn, so it cannot vouch for a large loss.
+    # The later B* may have taken up a burn, so it is no evidence that a large loss was drag.
     most_m_day = np.fmax(np.maximum(earlier.decay_m_day, 0), modelled_m_day)
     least_m_day = np.fmin(np.minimum(earlier.decay_m_day, later.decay_m_day), modelled_m_day)
     least_m = np.maximum(least_m_day, 0) * days / _DRAG_FACTOR - _AXIS_NOISE_DAYS * most_m_day

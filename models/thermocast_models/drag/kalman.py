@@ -12,7 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray, group_quantiles
+from thermocast_models.arrays import (
+    DAY_S,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    group_quantiles,
+    signed_angle,
+)
 from thermocast_models.drivers.storm_mixture import StormEffect
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.resonance import Resonance
@@ -254,12 +261,12 @@ def _measurements(
     from_node -= from_node[last] + (rates.along - cos_i * rates.node)[last] * before_s
     axis_km = sets.semi_major_km[last]
     rate_km_s = axis_km * (own_rate - own_rate[last])
-    ahead_km = axis_km * (_wrapped(from_node) + cos_i[last] * _wrapped(node_rad))
+    ahead_km = axis_km * (signed_angle(from_node) + cos_i[last] * signed_angle(node_rad))
     ahead_km += rate_km_s * since_s + polyval(since_s, gain_km, tensor=False) - by_gravity[0, 0]
     rate_km_s += polyval(since_s, polyder(gain_km), tensor=False) - by_gravity[1, 0] / DAY_S
 
     is_newest = last == np.arange(len(sets))
-    # Of sets that share a node the last one stands, as it is the revised one.
+    # Of several sets at one node only the last is used, as it is the revised one.
     used = np.flatnonzero(is_newest | ((node != np.roll(node, -1)) & ~prior.is_fixed[owner]))
     used = used[np.argsort(node[used], kind="stable")]
     implied = np.where(unusable, np.nan, implied)
@@ -268,7 +275,7 @@ def _measurements(
 
 
 def _expected_m2_kg(owner: IntArray, implied: FloatArray, prior: Prior) -> FloatArray:
-    """The prior, unless B* has been too large for it all along, as a sail's or a fragment's is."""
+    """The prior, or the median from B* if that is always very large, as for a sail."""
     usual = _median_or(owner, implied, prior.ballistic_m2_kg)
     lasts = (np.bincount(owner) >= SETS_TO_OVERRULE) & ~prior.is_fixed
     return np.where(lasts & (usual > LIGHTEST_CRAFT_M2_KG), usual, prior.ballistic_m2_kg)
@@ -277,7 +284,7 @@ def _expected_m2_kg(owner: IntArray, implied: FloatArray, prior: Prior) -> Float
 def _mean_between(
     time_s: FloatArray, values: FloatArray, owner: IntArray, from_s: FloatArray, to_s: FloatArray
 ) -> FloatArray:
-    """The mean of each owner's positive values between two times."""
+    """The mean of each object's positive values between two times."""
     width_s = np.gradient(time_s)[:, np.newaxis]
     first, last = np.searchsorted((time_s[1:] + time_s[:-1]) / 2, [from_s, to_s])
     total, weight = (
@@ -291,16 +298,12 @@ def _mean_between(
 
 
 def _mixed(pair: tuple[float, float], share: FloatArray) -> FloatArray:
-    """From the first to the second, as variances mix."""
+    """Between two standard deviations, by interpolating their variances."""
     return np.sqrt((1 - share) * pair[0] ** 2 + share * pair[1] ** 2)
 
 
-def _wrapped(angle_rad: FloatArray) -> FloatArray:
-    return (angle_rad + np.pi) % (2 * np.pi) - np.pi
-
-
 def _median_or(owner: IntArray, values: FloatArray, otherwise: FloatArray) -> FloatArray:
-    """Of each owner's values that are not NaN."""
+    """Of each object's values that are not NaN."""
     median = group_quantiles(owner, values, 0.5, len(otherwise))
     return np.where(np.isnan(median), otherwise, median)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, BoolArray, FloatArray
+from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, BoolArray, FloatArray, signed_angle
 from thermocast_models.drag.lifetime import averaged_rates
 from thermocast_models.geometry.earth import MU_KM3_S2, RADIUS_KM
 from thermocast_models.orbits.element_table import ElementTable
@@ -175,7 +175,7 @@ def _after_burn(elements: FloatArray, burn: Burn, burns: BoolArray) -> tuple[Flo
     after = np.where(fails.repeat(count)[:, np.newaxis], before, after)
     both = equinoctial(carried(elements_of(np.vstack([before, after])), np.tile(-since_s, 2)))
     change = both[:, len(before) :] - both[:, : len(before)]
-    change[5] = (change[5] + math.pi) % math.tau - math.pi
+    change[5] = signed_angle(change[5])
     change = change.reshape(6, -1, count).mean(axis=2)
     return classical(equinoctial(elements) + change * burns), fails & burns
 

@@ -38,7 +38,7 @@ _RATE_SIGMA = ((0, 1, 16), (10.0, 2.0, 0.8))
 # and 95th percentiles of a storm's drift are about these shares of the drift along that top.
 STORM_90TH, _STORM_95TH = 0.5, 0.75
 _FIT_TIMES = 25
-_SAFE_KM = 250.0  # a perigee that stays above it needs no end worked out
+_SAFE_KM = 250.0  # an orbit whose perigee stays above this does not end within the span
 
 
 @dataclass(frozen=True)
@@ -219,7 +219,7 @@ class Paths:
         return np.asarray(by_drag + np.diag(periodic**2))
 
     def fitted_elements(self, span_s: float) -> tuple[ElementTable, FloatArray]:
-        """Sets with which SGP4 follows the paths, and the furthest that it strays along the track.
+        """Sets with which SGP4 follows the paths, and their largest along-track residuals.
 
         The fit is closest where the path is surest. A deep orbit keeps the set that it has.
         """
@@ -253,7 +253,7 @@ class Paths:
         by_sgp4_km = np.max(np.abs(self.drift_km()[:, self.lead_s <= span_s]), axis=1)
         sets, stray_km = replace(sets, **mixed), np.where(self.is_deep, by_sgp4_km, stray_km)
         for row, own in self.trajectories.items():
-            if own.end_s > self.time_s + 1:  # its own set stands, and misses any burn ahead
+            if own.end_s > self.time_s + 1:  # its own set is used, which has no burn in it
                 nearest = own.sets[np.abs(own.sets.epoch_s - self.time_s).argmin(0, keepdims=True)]
                 time_s = np.linspace(self.time_s, min(self.time_s + span_s, self.end_s[row]), 100)
                 miss = nearest.sets()[0].states_at(time_s) - self.states(np.array([row]), time_s)[0]
@@ -329,7 +329,7 @@ def _share_after(lead_s: FloatArray, after_s: float) -> FloatArray:
 
 
 def _widening(estimate: FilterEstimate) -> FloatArray:
-    """What brings the filter's standard deviation to the 90th percentile of the misses.
+    """The factor on the filter's standard deviation that makes the 90% interval hold.
 
     It is a quantile regression on public histories. Sets that come close together share their
     errors. An object that has manoeuvred will again, and so will most of those that feel little

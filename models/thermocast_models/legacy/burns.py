@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from thermocast_models.arrays import MINUTE_S, FloatArray
+from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.mean_elements import (
     as_sgp4_sets,
     elements_of,
@@ -42,3 +43,7 @@ def through_burns(
         if not known.all():
             break
     return np.concatenate(times), np.concatenate(states)
+
+
+def flown(elements: ElementSet, time_s: FloatArray) -> FloatArray:
+    return elements.states_at(time_s)

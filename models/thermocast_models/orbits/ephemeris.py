@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
+from thermocast_models.arrays import HOUR_S, FloatArray, IntArray, signed_angle
 from thermocast_models.geometry.earth import MU_KM3_S2, RADIUS_KM, geodetic
 from thermocast_models.geometry.frames import Frame
 from thermocast_models.orbits.element_table import ElementTable
@@ -57,11 +57,11 @@ class Ephemeris(Trajectory):
 
     @cached_property
     def period_s(self) -> float:
-        """The usual one."""
+        """The median period of its states."""
         return float(np.median(_period_s(osculating_axis_km(self.states))))
 
     def states_at(self, time_s: FloatArray) -> FloatArray:
-        """Each neighbouring state is carried to the time along its orbit, and the two are blended.
+        """Each neighbouring state is propagated to the time, and the two are blended.
 
         Unlike a polynomial, that holds for states half an orbit apart, and does not ring at a burn.
         """
@@ -124,11 +124,11 @@ class Ephemeris(Trajectory):
         return epoch_s, classical(smooth.mean(axis=2))
 
     def _in_orbit_at(self, time_s: FloatArray) -> FloatArray:
-        """Between two states that do not belong together, the earlier one stands."""
+        """Where the interpolated state is in no orbit, the earlier state is used."""
         states = self.states_at(time_s)
-        if (astray := ~is_in_orbit(states)).any():
-            rows = np.maximum(np.searchsorted(self.time_s, time_s[astray]) - 1, 0)
-            states[astray] = self.states[rows]
+        if (invalid := ~is_in_orbit(states)).any():
+            rows = np.maximum(np.searchsorted(self.time_s, time_s[invalid]) - 1, 0)
+            states[invalid] = self.states[rows]
         return states
 
 
@@ -147,7 +147,7 @@ def places_of(time_s: FloatArray, states: FloatArray) -> tuple[FloatArray, Float
 
 
 def misfit(time_s: FloatArray, states: FloatArray) -> float:
-    """How far one state typically is from leading to the next, as a share of gravity's work.
+    """The median residual of a state propagated to the next, over the change that gravity makes.
 
     Thrust gives under 0.01. Earth-fixed states that are taken for inertial give about 0.1, as do
     the reverse. NaN if there are no two states in orbit to compare.
@@ -168,9 +168,9 @@ def misfit(time_s: FloatArray, states: FloatArray) -> float:
 
 
 def strays(time_s: FloatArray, states: FloatArray) -> IntArray:
-    """The rows whose neighbours lead to each other but not to them, as a wrong digit leaves it.
+    """The rows that disagree with both neighbours while those agree, as a wrong digit would.
 
-    A burn parts a state from one neighbour only.
+    After a burn, a state disagrees with one neighbour only.
     """
     before, own, after = (np.arange(len(time_s) - 2) + k for k in range(3))
     # J2 moves the two-body energy by a part in 1,000 within minutes, so only gross faults show.
@@ -211,12 +211,12 @@ def _coasting_rise_km_s(epoch_s: FloatArray, axis_km: FloatArray) -> FloatArray:
 
 
 def _axis_bias_km(epoch_s: FloatArray, means: FloatArray) -> float:
-    """What the axis lacks for SGP4 to keep the ephemeris' pace, with its short gravity field."""
+    """What to add to the axis, so that SGP4 has the ephemeris' along-track rate."""
     half_s = np.diff(epoch_s) / 2
     before, after = carried(means[:, :-1], half_s), carried(means[:, 1:], -half_s)
     gained = (after - before)[3:].sum(axis=0)
-    gained -= (1 - np.cos(before[2])) * _wrapped(after[3] - before[3])
-    gained_rad = _wrapped(gained)
+    gained -= (1 - np.cos(before[2])) * signed_angle(after[3] - before[3])
+    gained_rad = signed_angle(gained)
     steps_km = np.diff(means[0])
     coasting = np.abs(steps_km - np.median(steps_km)) < 4 * _LEAST_BURN_KM
     if coasting.sum() < _FEWEST_ORBITS / 2:
@@ -225,7 +225,3 @@ def _axis_bias_km(epoch_s: FloatArray, means: FloatArray) -> float:
     axis_km = float(np.median(means[0]))
     bias_km = -2 / 3 * axis_km * rate_rad_s / math.sqrt(MU_KM3_S2 / axis_km**3)
     return float(np.clip(bias_km, -_RIPPLE_KM, _RIPPLE_KM) * (axis_km < 2 * RADIUS_KM))
-
-
-def _wrapped(angle_rad: FloatArray) -> FloatArray:
-    return (angle_rad + math.pi) % math.tau - math.pi

@@ -60,11 +60,6 @@ def sun_synchronous_deg(perigee_km: float, apogee_km: float) -> float:
     return math.degrees(math.acos(cos_i)) if cos_i > -1 else math.nan
 
 
-def flown(elements: ElementSet, time_s: FloatArray) -> FloatArray:
-    """TEME states by SGP4. NaN where it fails."""
-    return elements.states_at(time_s)
-
-
 def _shape(perigee_km: float, apogee_km: float) -> tuple[float, float]:
     axis_km = RADIUS_KM + (perigee_km + apogee_km) / 2
     return axis_km, (apogee_km - perigee_km) / (2 * axis_km)

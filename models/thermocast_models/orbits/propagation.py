@@ -170,10 +170,10 @@ def propagate_each(satrecs: Sequence[Satrec], time_s: FloatArray) -> MeanOrbits:
 
     with np.errstate(all="ignore"):
         # SGP4 scales the axis by the square of a polynomial in time. Past that polynomial's root
-        # the orbit has shrunk to a point and grows again, at a pace that no real one has.
-        reborn = age_min * (np.sqrt(axis) - np.sqrt(earlier)) / np.sqrt(epoch_axis) > 0.5
+        # the orbit has shrunk to a point and grows again, faster than any real one.
+        regrown = age_min * (np.sqrt(axis) - np.sqrt(earlier)) / np.sqrt(epoch_axis) > 0.5
         sunk = (axis * (1 - eccentricity) - 1) * RADIUS_KM < REENTRY_KM
-    fallen = (error == _SGP4_UNDERGROUND) | ((error == 0) & (reborn | sunk))
+    fallen = (error == _SGP4_UNDERGROUND) | ((error == 0) & (regrown | sunk))
     valid = (error == 0) & ~fallen & np.isfinite(table).all(axis=0)
     dragged_down = (age_min >= 0) & (bstar > 0)
     decayed = fallen & (dragged_down | (epoch_perigee * RADIUS_KM < REENTRY_KM))

@@ -1,4 +1,4 @@
-"""The tug of the Earth's uneven gravity on an orbit whose ground track nearly repeats each day.
+"""The pull of the Earth's uneven gravity on an orbit whose ground track nearly repeats each day.
 
 SGP4 leaves it out for low orbits. Near 560 km it is as strong as a tenth of the drag. It comes from
 the harmonics whose order m is the number of revolutions a day, and goes with the angle
@@ -63,8 +63,8 @@ class Resonance:
         """So many days after each epoch: the km gained, the km/day, and the km/day²."""
         tug, rate = self.tug_km_day2[rows], 1j * self.beat_rad_day[rows]
         turned = np.exp(rate * days)
-        pace = (turned - 1) / rate
-        return np.array([(tug * each).real for each in ((pace - days) / rate, pace, turned)])
+        speed = (turned - 1) / rate
+        return np.array([(tug * each).real for each in ((speed - days) / rate, speed, turned)])
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
+from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray, signed_angle
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY, secular_rates
 
@@ -94,10 +94,12 @@ def _residuals_km(first: ElementTable, second: ElementTable) -> tuple[FloatArray
     along_rate, perigee_rate, node_rate = np.stack([secular_rates(first), secular_rates(second)], 1)
     latitude_rate = along_rate - np.cos(inclination) * node_rate  # of M + ω
 
-    node = _wrapped(np.radians(second.raan_deg - first.raan_deg) - node_rate.mean(axis=0) * gap_s)
+    node = signed_angle(
+        np.radians(second.raan_deg - first.raan_deg) - node_rate.mean(axis=0) * gap_s
+    )
     perigee = np.radians(second.arg_perigee_deg - first.arg_perigee_deg)
     along = np.radians(second.mean_anomaly_deg - first.mean_anomaly_deg) + perigee
-    along = _wrapped(along - latitude_rate.mean(axis=0) * gap_s + np.cos(inclination[1]) * node)
+    along = signed_angle(along - latitude_rate.mean(axis=0) * gap_s + np.cos(inclination[1]) * node)
     # Whenever drag or a burn changed the rate, the object is between where the two rates put it.
     along = np.maximum(np.abs(along) - np.ptp(latitude_rate, axis=0) * gap_s / 2, 0)
     turn = np.exp(1j * (perigee - perigee_rate.mean(axis=0) * gap_s))
@@ -114,7 +116,3 @@ def _residuals_km(first: ElementTable, second: ElementTable) -> tuple[FloatArray
     decay_km = np.abs(first.decay_m_day) / 1000 * gap_s / DAY_S
     tolerance_km = _TOLERANCE_KM * scale * (1 + gap_s / _DOUBLES_AFTER_S)
     return residual_km, tolerance_km + _PER_KM_OF_DECAY * decay_km
-
-
-def _wrapped(angle_rad: FloatArray) -> FloatArray:
-    return (angle_rad + np.pi) % (2 * np.pi) - np.pi

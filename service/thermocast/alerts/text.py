@@ -96,7 +96,7 @@ def _earliest(snapshot: Snapshot, earliest_s: float, time_s: float) -> str:
 def _orbit_begins(snapshot: Snapshot, row: int) -> str | None:
     """The time at which a given orbit begins, if that is still to come."""
     epoch_s = float(snapshot.roster.epoch_s[row])
-    is_planned = row in snapshot.roster.given and epoch_s > snapshot.time_s
+    is_planned = epoch_s > snapshot.time_s and row in snapshot.roster.trajectories(snapshot.time_s)
     return _clock_time(round(epoch_s)) if is_planned else None
 
 

@@ -184,6 +184,8 @@ def _flight_plans(known: KnownOrbits, path: Path | None, at_s: float) -> dict[in
             plan, last = read_plan(path), history[-1]
             if own:
                 last = own.sets[np.abs(own.sets.epoch_s - at_s).argmin(0, keepdims=True)].sets()[0]
+            if not plan.burns and not plan.attitudes:
+                warn([f"{path}: has no burn and no attitude"])
             plan.refuse_past_burns(at_s)
             plan.refuse_ending_burns(
                 craft, last.states_at(np.array([last.epoch_s]))[0], last.epoch_s

@@ -171,13 +171,12 @@ class OrbitFitter:
         period_s = FINEST.forecast_s
         if snapshot.time_s < (work.predicted_s // period_s + 1) * period_s:
             return False
-        given = snapshot.roster.given.get(snapshot.roster.row_of[number])
-        one = given.ephemeris_at(snapshot.time_s) if given else None
+        one = snapshot.roster.trajectories(snapshot.time_s).get(snapshot.roster.row_of[number])
         return isinstance(one, FittedTrajectory) and snapshot.quality["state"] != "stale"
 
     def _keep_prediction(self, number: int, work: _Work, snapshot: Snapshot) -> None:
         work.predicted_s, row = snapshot.time_s, snapshot.roster.row_of[number]
-        one = snapshot.roster.given[row].ephemeris_at(snapshot.time_s)
+        one = snapshot.roster.trajectories(snapshot.time_s)[row]
         assert isinstance(one, FittedTrajectory)
         self._store.save_predicted_positions(predicted_positions(snapshot, row, one.fit.end_s))
 

@@ -58,9 +58,9 @@ _WELL_CORRECTED = 0.7  # the narrowing of the interval that some dozens of calib
 
 # The density behind an estimate is recorded as the mean ln(density) at one place, over these spans.
 # With several spans, a revision that raises some hours and lowers others is still seen.
-_AIR_SPANS_S = (DAY_S, 2 * DAY_S, 5 * DAY_S, 10 * DAY_S)
-_AIR_STEP_S = HOUR_S
-_AIR_CHECKED_FOR_S = 7 * DAY_S  # older drivers may have left the history
+_DENSITY_SPANS_S = (DAY_S, 2 * DAY_S, 5 * DAY_S, 10 * DAY_S)
+_DENSITY_STEP_S = HOUR_S
+_DENSITY_CHECKED_FOR_S = 7 * DAY_S  # older drivers may have left the history
 _RENEW_AT_CHANGE = 0.001
 _WITHDRAW_AT_CHANGE = 0.02
 
@@ -70,7 +70,7 @@ _orbit_of = attrgetter("epoch_s", "mean_motion_rev_day", "eccentricity", "bstar_
 class _Estimate(NamedTuple):
     """`tried_s` and `found_s` are the newest epochs of the last try and of the last success.
 
-    `sets_tried` is a hash of the last try's sets. `air` and `model` are those of the success.
+    `sets_tried` is a hash of the last try's sets. `density` and `model` are those of the success.
     """
 
     tried_s: float
@@ -78,7 +78,7 @@ class _Estimate(NamedTuple):
     value_m2_kg: float | None = None
     sigma_m2_kg: float | None = None
     sets_tried: int | None = None
-    air: Sequence[float] | None = None
+    density: Sequence[float] | None = None
     model: str | None = None
 
 
@@ -90,9 +90,9 @@ class BallisticEstimates:
         estimates = {int(number): _Estimate(*values) for number, values in stored.items()}
         self._estimates = {n: each for n, each in estimates.items() if each.model in (model, None)}
         self._from_bstar = _FromBstar(model)
-        self._air_in_use, self._air_to_renew = _PastDensity(model), _PastDensity(model)
+        self._density_in_use, self._density_to_renew = _PastDensity(model), _PastDensity(model)
         self._last: tuple[tuple[object, ...], float, float, Ballistics] | None = None
-        self._air_of_failures: dict[int, FloatArray] = {}
+        self._density_of_failures: dict[int, FloatArray] = {}
         self._hashed: tuple[Roster, float, list[int | None]] | None = None
 
     def stored_form(self) -> dict[str, list[Any]]:
@@ -103,7 +103,7 @@ class BallisticEstimates:
         """The best value there is for each row."""
         estimates = self._estimates
         implied = self._from_bstar.implied(roster, observations, time_s)
-        changes = self._air_in_use.changes(estimates, observations, time_s)
+        changes = self._density_in_use.changes(estimates, observations, time_s)
         key = (roster, estimates, implied, changes)
         if self._last is not None:
             last_key, from_s, until_s, ballistics = self._last
@@ -133,7 +133,7 @@ class BallisticEstimates:
         return ballistics
 
     def refresh(self, snapshot: Snapshot, most: int | None = None) -> bool:
-        """Tries up to `most` satellites whose sets or air have changed. Says if there were any."""
+        """Estimates up to `most` satellites whose sets or density have changed, if any."""
         observations, time_s, roster = (
             snapshot.inputs.observations,
             snapshot.time_s,
@@ -141,8 +141,8 @@ class BallisticEstimates:
         )
         since_s = max(_driven_since_s(observations), time_s - 2 * WINDOW_S)
         since_s = float(np.ceil(since_s / HOUR_S) * HOUR_S)
-        changes = self._air_to_renew.changes(self._estimates, observations, time_s)
-        worth_a_retry = self._failed_in_other_air(observations, time_s)
+        changes = self._density_to_renew.changes(self._estimates, observations, time_s)
+        worth_a_retry = self._failed_in_other_density(observations, time_s)
         untried = _Estimate(-math.inf)
         due = []
         for satellite, sets in zip(
@@ -168,31 +168,35 @@ class BallisticEstimates:
         )
         for (satellite, sets, last), history, found in zip(due, histories, results, strict=False):
             epoch_s = history[-1].epoch_s
-            air = self._air_to_renew.before(np.array([epoch_s]), observations, time_s)[0]
-            self._air_of_failures[satellite.id] = air
+            density = self._density_to_renew.before(np.array([epoch_s]), observations, time_s)[0]
+            self._density_of_failures[satellite.id] = density
             if found:
-                del self._air_of_failures[satellite.id]
+                del self._density_of_failures[satellite.id]
                 value, sigma = float(found.ballistic_m2_kg), float(found.sigma_m2_kg)
-                last = _Estimate(epoch_s, epoch_s, value, sigma, sets, air.tolist(), self._model)
+                last = _Estimate(
+                    epoch_s, epoch_s, value, sigma, sets, density.tolist(), self._model
+                )
             elif last.found_s == epoch_s:  # the sets that gave it have been revised
                 last = untried
             estimates[satellite.id] = last._replace(tried_s=epoch_s, sets_tried=sets)
         self._estimates = estimates
-        self._air_of_failures = {n: a for n, a in self._air_of_failures.items() if n in estimates}
+        self._density_of_failures = {
+            n: a for n, a in self._density_of_failures.items() if n in estimates
+        }
         return True
 
-    def _failed_in_other_air(self, observations: Observations, time_s: float) -> set[int]:
-        """Sets that gave no estimate may give one in the air as it is now known."""
+    def _failed_in_other_density(self, observations: Observations, time_s: float) -> set[int]:
+        """Sets that gave no estimate may give one in the density as it is now known."""
         tried_s = {
             number: each.tried_s
             for number, each in self._estimates.items()
-            if each.found_s != each.tried_s and each.tried_s > time_s - _AIR_CHECKED_FOR_S
+            if each.found_s != each.tried_s and each.tried_s > time_s - _DENSITY_CHECKED_FOR_S
         }
         if not tried_s:
             return set()
-        now = self._air_to_renew.before(np.array(list(tried_s.values())), observations, time_s)
-        unknown = np.full(len(_AIR_SPANS_S), np.inf)
-        then = np.array([self._air_of_failures.get(number, unknown) for number in tried_s])
+        now = self._density_to_renew.before(np.array(list(tried_s.values())), observations, time_s)
+        unknown = np.full(len(_DENSITY_SPANS_S), np.inf)
+        then = np.array([self._density_of_failures.get(number, unknown) for number in tried_s])
         return set(compress(tried_s, np.abs(now - then).max(axis=1) > _WITHDRAW_AT_CHANGE))
 
     def _hashes(self, roster: Roster, since_s: float, time_s: float) -> list[int | None]:
@@ -332,7 +336,7 @@ class _FromBstar:
         self._revisions = Revisions()
         self._roster: Roster | None = None
         self._sets: list[ElementSet] = []
-        self._table = np.empty((0, 2 + len(LOOK_AGES_S)))  # the result, and when the air was taken
+        self._table = np.empty((0, 2 + len(LOOK_AGES_S)))  # the result, and the density's times
         self._implied = Implied(*self._table.T[:2])
 
     def implied(self, roster: Roster, observations: Observations, time_s: float) -> Implied:
@@ -389,30 +393,30 @@ class _PastDensity:
             checked = {
                 number: each
                 for number, each in estimates.items()
-                if each.found_s and each.found_s > hour * HOUR_S - _AIR_CHECKED_FOR_S
+                if each.found_s and each.found_s > hour * HOUR_S - _DENSITY_CHECKED_FOR_S
             }
             found_s = np.array([each.found_s for each in checked.values()], dtype=float)
             now = self.before(found_s, observations, time_s) if checked else np.empty(0)
             changes = {
-                # One from a store of format 1 has no record of its air, and is made again.
-                number: float(np.abs(air - each.air).max())
-                if each.air and len(each.air) == len(air)
+                # One from a store of format 1 has no record of its density, and is made again.
+                number: float(np.abs(density - each.density).max())
+                if each.density and len(each.density) == len(density)
                 else math.inf
-                for (number, each), air in zip(checked.items(), now, strict=True)
+                for (number, each), density in zip(checked.items(), now, strict=True)
             }
             last = self._last = (estimates, hour, found_s.max(initial=-math.inf), changes)
         return last[3]
 
     def before(self, epoch_s: FloatArray, observations: Observations, time_s: float) -> FloatArray:
         """The mean over each span that ends at each epoch, as (epochs, spans)."""
-        ends_s = epoch_s // _AIR_STEP_S * _AIR_STEP_S
-        first_s, last_s = ends_s.min() - max(_AIR_SPANS_S), ends_s.max()
+        ends_s = epoch_s // _DENSITY_STEP_S * _DENSITY_STEP_S
+        first_s, last_s = ends_s.min() - max(_DENSITY_SPANS_S), ends_s.max()
         held_s = self._time_s[self._time_s < self._outdated_from_s]
         if not len(held_s) or first_s < held_s[0] or last_s > held_s[-1]:
             first_s = min(
-                first_s, (time_s - _AIR_CHECKED_FOR_S) // DAY_S * DAY_S - max(_AIR_SPANS_S)
+                first_s, (time_s - _DENSITY_CHECKED_FOR_S) // DAY_S * DAY_S - max(_DENSITY_SPANS_S)
             )
-            times_s = np.arange(first_s, max(last_s, time_s) + 1, _AIR_STEP_S)
+            times_s = np.arange(first_s, max(last_s, time_s) + 1, _DENSITY_STEP_S)
             atmosphere = Atmosphere(
                 self._model, compute_drivers(observations, first_s, times_s[-1])
             )
@@ -421,7 +425,7 @@ class _PastDensity:
             self._outdated_from_s = math.inf
         total = np.cumsum(self._log_density)
         end = self._time_s.searchsorted(ends_s)[:, np.newaxis]
-        steps = (np.array(_AIR_SPANS_S) // _AIR_STEP_S).astype(int)
+        steps = (np.array(_DENSITY_SPANS_S) // _DENSITY_STEP_S).astype(int)
         return np.asarray((total[end] - total[end - steps]) / steps)
 
 

@@ -9,7 +9,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from thermocast.engine.ballistics import ASSUMED_M2_KG, corrected_share, density_function
+from thermocast.engine.ballistics import (
+    ASSUMED_M2_KG,
+    attitude_in_bstar,
+    corrected_share,
+    density_function,
+)
 from thermocast.engine.field import TABLE_POINTS, Atmosphere
 from thermocast.engine.nowcast import global_means
 from thermocast.engine.orbit_means import OrbitMeans, direct_means, fleet_means, means_by_lead
@@ -227,6 +232,9 @@ def predict(
     atmosphere = Atmosphere(model, drivers)
     newest = sets[newest_rows(sets)].sets(names)
     implied = implied_by_bstar(newest, lambda points: atmosphere.density_and_quiet(points)[0])
+    for row, each in enumerate(newest):
+        if plan := (plans or {}).get(each.norad_id):
+            implied.ballistic_m2_kg[row] /= attitude_in_bstar(plan.spacecraft, each.epoch_s)
     fixed = np.array([(given_m2_kg or {}).get(each.norad_id, np.nan) for each in newest])
     verdict = judge_bstar(newest, implied, fixed)
     kinds = [~np.isnan(fixed), verdict.is_drag]

@@ -242,7 +242,7 @@ class Trajectories:
         if wanted not in self._exports:
             satellite = snapshot.roster.satellites[row]
             known = satellite.history_until(snapshot.time_s) or satellite.history
-            if row in snapshot.roster.given:  # whose future is known too
+            if row in snapshot.roster.trajectories(snapshot.time_s):  # whose future is known too
                 known = satellite.history
             export = make_export(
                 replace(satellite, history=known),

@@ -14,7 +14,6 @@ from thermocast.files.elements import parse_elements
 from thermocast.files.ephemerides.segment import Segment
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.orbits.elements import ElementSet
-from thermocast_models.orbits.planned import flown
 
 _TAG = re.compile(r"\[Segment {0,3}(\d{1,4})\]", re.IGNORECASE)
 _USUAL_LENGTH_S = 6 * HOUR_S
@@ -54,7 +53,9 @@ def _flown(sets: Sequence[ElementSet]) -> Segment:
         each.epoch_s + np.arange(0, length_s - _STEP_S / 4, _STEP_S)
         for each, length_s in zip(sets, [*lengths_s, last_s + _STEP_S], strict=True)
     ]
-    states = np.concatenate([flown(each, time_s) for each, time_s in zip(sets, times, strict=True)])
+    states = np.concatenate(
+        [each.states_at(time_s) for each, time_s in zip(sets, times, strict=True)]
+    )
     known = np.isfinite(states[:, 0])
     return Segment(
         _TAG.sub("", sets[-1].name).strip(),
