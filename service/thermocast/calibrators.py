@@ -101,8 +101,10 @@ class Calibrated:
         return found
 
     def _start(self, start_s: float) -> None:
-        self._start_s, self._reached_s = start_s, -math.inf
-        self._filter, self._fleet = LevelFilter(), FleetLevel()
+        self._start_s: float = start_s
+        self._reached_s: float = -math.inf
+        self._filter: LevelFilter = LevelFilter()
+        self._fleet: FleetLevel = FleetLevel()
         self._drag = {number: DragFilter(number) for number in self._fixes.by_satellite}
 
     def _known(self, start_s: float, end_s: float) -> Observations:

@@ -196,7 +196,7 @@ def _update(
     covariance[_RADIATION, _RADIATION] += 2e-4**2
 
     def density_at(points: Points) -> FloatArray:
-        return atmosphere.density_and_quiet(points)[0]
+        return np.asarray(atmosphere.density_and_quiet(points)[0])
 
     speed_km_s, radius_km = np.linalg.norm(values[3:6]), np.linalg.norm(values[:3])
     axis_km = abs(1 / (2 / radius_km - speed_km_s**2 / MU_KM3_S2))

@@ -330,7 +330,7 @@ class FleetLevel(Level):
             slice(*self.measured["norad_id"].searchsorted([norad_id, norad_id + 1]))
         ]
         own = own[np.diff(own["end_s"], append=np.inf) > 0]
-        return own[np.isfinite(own["density_kg_m3"])]
+        return np.asarray(own[np.isfinite(own["density_kg_m3"])])
 
     def _outage(self, row: int, time_s: float) -> tuple[str, ...]:
         idle_s = time_s - self.used_s[row]
