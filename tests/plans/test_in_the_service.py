@@ -123,6 +123,11 @@ def test_a_burn_counts_until_the_later_orbit_tells(operator, is_flown):
     assert snapshot.nowcasts.mean_alt_km[0] - free_km == pytest.approx(1.79, abs=0.05)
     assert "taken as flown" in reasons(message)
 
+    operator.source.receive("CATNR=7", [*before, later[0]])
+    message = operator.look(later[0].epoch_s)[2]
+    assert (message["plan"]["next_burn"], operator.source.problems()) == (None, [])
+    assert "older than its newest elements" in reasons(message)
+
     slower = 1 - 1.5 * is_flown * 1.79 / 6828
     later = [replace(e, mean_motion_rev_day=e.mean_motion_rev_day * slower) for e in later]
     operator.source.receive("CATNR=7", [*before, *later])

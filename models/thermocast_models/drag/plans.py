@@ -41,6 +41,7 @@ class FlightPlan:
     not_shown: tuple[Burn, ...] = ()
     shown: tuple[Burn, ...] = ()
     flown_until_s: float = -math.inf  # a fitted orbit is extended with the plan, up to this time
+    unchecked: tuple[Burn, ...] = ()  # just before the newest element set, which may lag
 
     @classmethod
     def of(cls, spacecraft: Spacecraft, known: Trajectory, history: ElementTable) -> Self:
@@ -70,8 +71,12 @@ class FlightPlan:
         if not (is_elements or is_fitted):
             included = _raising_burns(known.sets)
         flown_until_s = known.end_s if is_fitted else -math.inf
+        recent = spacecraft.between(observed_s - margins_s[1], observed_s).burns
+        unchecked = tuple(
+            each for each in recent if is_elements and each.start_s > observed_s - margins_s[1]
+        )
         spacecraft = replace(spacecraft, burns=tuple(counted))
-        return cls(spacecraft, known, included, (*not_shown,), (*shown,), flown_until_s)
+        return cls(spacecraft, known, included, (*not_shown,), (*shown,), flown_until_s, unchecked)
 
     def ahead(self, now_s: float) -> Spacecraft:
         """What is still to be flown."""

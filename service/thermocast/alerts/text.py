@@ -140,6 +140,9 @@ def _plan(snapshot: Snapshot, row: int, is_without: bool) -> str:
         if missed
         else ""
     )
+    if plan.unchecked:
+        when = _clock_time(plan.unchecked[0].start_s)
+        words += f" Its newest elements may not show the burn at {when} yet."
     burns = plan.burns_counted_on(now_s)
     if is_without:
         part = f"the burn at {_clock_time(burns[0].start_s)}" if burns else "its attitudes"

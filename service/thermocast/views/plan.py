@@ -24,6 +24,9 @@ def plan_notes(plan: FlightPlan, now_s: float) -> list[tuple[str, str]]:
         notes.append(("plan", f"it follows its plan, with {parts} from {start} on"))
     if past := plan.past(now_s).burns:
         notes.append(("flown", f"{_burns(past)} taken as flown, but no later orbit confirms that"))
+    if plan.unchecked:
+        sentence = f"{_burns(plan.unchecked)} older than its newest elements, and not added to them"
+        notes.append(("unchecked", sentence))
     if shown := tuple(each for each in plan.shown if each.start_s > now_s):
         notes.append(("shown", f"{_burns(shown)} in its ephemeris already, and not added again"))
     elif included := plan.included_ahead(now_s):
