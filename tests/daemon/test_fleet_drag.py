@@ -12,8 +12,10 @@ from tests.support.may_2024 import DAY_S, HOUR_S
 from tests.support.process import Thermocast
 from tests.support.storm_fixes import FIRST_S, LAST_S, fixes_of, true_path, weather
 from thermocast.daemon.fleet_drag import FleetDrag
+from thermocast.engine.revisions import Revisions
 from thermocast.store import Store
 from thermocast.store.peek import peek_level
+from thermocast_models.drivers.level import Level
 
 pytestmark = pytest.mark.slow
 
@@ -68,6 +70,17 @@ def test_a_clock_that_is_wrong_for_a_moment_loses_nothing(at_once, error_days):
     assert factor(upkeep.level, LAST_S) == pytest.approx(factor(at_once, LAST_S), abs=0.01)
 
 
+def test_a_new_row_outdates_only_what_was_computed_for_later_times(at_once):
+    revisions, end_s = Revisions(), LAST_S + HOUR_S
+    first, later = (
+        replace(weather(), level=Level(fleet=fleet).known_at(end_s))
+        for fleet in (at_once.between(0, 0), at_once)
+    )
+    revisions.outdated_from_s(first)
+    assert LAST_S - HOUR_S < revisions.outdated_from_s(later) <= LAST_S
+    assert revisions.outdated_from_s(replace(later, level=later.level.known_at(end_s))) == np.inf
+
+
 def test_the_running_service_needs_no_setting_and_says_once_what_it_rests_on(
     tmp_path, feeds, broker
 ):
@@ -84,6 +97,6 @@ def test_the_running_service_needs_no_setting_and_says_once_what_it_rests_on(
             watch.wait()
     assert (message["applied"], message["fixes"]["satellites"]) == (True, 1)
     ratio = nowcast["measured"]["density_kg_m3"] / nowcast["orbit_mean"]["density_kg_m3"]
-    assert 0.6 < ratio < 1.6
+    assert 0.2 < ratio < 0.95  # the feeds have a storm, and the receiver's air has none
     for output in (service.stdout + service.stderr, watch.stdout):
         assert output.count("the fixes of 1 satellite") == 1

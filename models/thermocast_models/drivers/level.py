@@ -128,7 +128,7 @@ class Level:
     used_s: FloatArray = field(default_factory=_no_rows())
     refused: FloatArray = field(default_factory=_no_rows())
     hindsight: bool = False
-    fleet: "FleetLevel | None" = None
+    fleet: "FleetLevel | None" = field(default=None, compare=False)
 
     lifetimes_s: ClassVar[FloatArray] = LIFETIMES_S
     fresh_s: ClassVar[float] = FRESH_S
@@ -302,7 +302,7 @@ class FleetLevel(Level):
     `measured` has rows of MEASURED, in order of satellite, period and `known_s`.
     """
 
-    measured: np.ndarray = field(default_factory=lambda: np.empty(0, MEASURED))
+    measured: np.ndarray = field(default_factory=lambda: np.empty(0, MEASURED), compare=False)
 
     lifetimes_s = HOUR_S * np.array([3.0, 14.0, 96.0])
     fresh_s = 6 * HOUR_S

@@ -29,15 +29,17 @@ class Revisions:
         if seen is None:
             return -math.inf
         names = (each.name for each in fields(seen) if each.name not in FORECAST_ONLY)
-        pairs = ((getattr(seen, name), getattr(observations, name)) for name in names)
+        pairs = [(getattr(seen, name), getattr(observations, name)) for name in names]
+        pairs.append((seen.level.fleet, observations.level.fleet))
         return min(_first_change_s(*pair) for pair in pairs) - STEP_S  # drivers are interpolated
 
 
 def _first_change_s(old: Any, new: Any) -> float:
     """Of a table whose rows go by `time_s`, or a tuple of them. Rows may age out at the front."""
-    if old is new or not (old or new):
+    old, new = (each if each is not None and len(each) else () for each in (old, new))
+    if old is new:
         return math.inf
-    if isinstance(new, tuple):
+    if isinstance(old, tuple) and isinstance(new, tuple):
         return min(_first_change_s(*pair) for pair in zip_longest(old, new))
     if not (old and new):
         changed_s = float((old or new).time_s[0])
@@ -45,7 +47,7 @@ def _first_change_s(old: Any, new: Any) -> float:
         aged = int(old.time_s.searchsorted(new.time_s[0]))
         count = min(len(old) - aged, len(new))
         same = count
-        for column in fields(new):
+        for column in (each for each in fields(new) if each.compare):
             before, after = getattr(old, column.name), getattr(new, column.name)
             if isinstance(after, np.ndarray):
                 same = _equal_rows(before[aged : aged + same], after[:same])
