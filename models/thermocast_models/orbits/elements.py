@@ -85,6 +85,6 @@ class ElementSet:
 
         def residuals(change: FloatArray) -> FloatArray:
             miss_km = adjusted(change).states_at(time_s)[:, :3] - position_km
-            return np.nan_to_num(weight * miss_km, nan=1e4).ravel()
+            return np.asarray(np.nan_to_num(weight * miss_km, nan=1e4).ravel())
 
         return adjusted(least_squares(residuals, np.zeros(7), x_scale="jac", max_nfev=20).x)
