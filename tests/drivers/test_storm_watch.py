@@ -54,6 +54,13 @@ def test_a_revision_replaces_only_its_own_event_and_method():
     )
 
 
+def test_the_onset_of_several_storms_leans_to_the_first():
+    three = [
+        PredictedArrival(NOW_S, str(hours), NOW_S + hours * HOUR_S, 7, 9) for hours in (24, 48, 72)
+    ]
+    assert 30 < (watch_at(0, *three).onset.time_s - NOW_S) / HOUR_S < 44
+
+
 def test_swpcs_newest_watch_stands_until_it_is_cancelled():
     watches = SwpcWatch(NOW_S - HOUR_S, ((TOMORROW_S, 3),)), SwpcWatch(NOW_S + HOUR_S)
     states = [watch_at(hours, watches=watches).state for hours in (-2, 0, 2)]

@@ -82,7 +82,7 @@ def test_a_thrust_limit_gets_the_same_answer_from_both_routes(api):
         assert case["survives"] == lifetime["survives"]
         assert lifetime["scenario"]["storm"] == storm
         answers.append((case["survives"], case["thrust_share"], lifetime["time"]))
-    assert answers[0][1] < 1 < answers[1][1]
+    assert 1.15 * answers[0][1] < answers[1][1]
     assert answers[1][2] < answers[0][2]
 
 

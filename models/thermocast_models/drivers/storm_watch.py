@@ -203,12 +203,16 @@ def _class_to_plan_for(watched: list[StormPrediction], odds: Odds) -> str:
 
 
 def _onset(watched: list[StormPrediction], time_s: float, odds: Odds) -> Onset:
-    """Given that the storm has not yet begun. Each prediction weighs as its count of G3."""
+    """Given that the storm has not yet begun. Each prediction weighs as its count of G3.
+
+    Further predictions may be further storms, and the onset is that of the first to come.
+    """
     times_s = time_s + np.arange(0, 2 * HORIZON_S, HOUR_S / 4)
-    before = np.sum(
-        [each.expected_count(odds)[2] * each.onset_before(times_s) for each in watched], axis=0
-    )
+    counts = np.array([each.expected_count(odds)[2] for each in watched])
+    before = counts @ [each.onset_before(times_s) for each in watched]
     share = (before - before[0]) / (before[-1] - before[0])
+    if further := counts.sum() - counts.max():
+        share = np.expm1(-further * share) / np.expm1(-further)
     return Onset(*(np.interp([0.5, 0.05, 0.95], share, times_s) // 60 * 60).tolist())
 
 
