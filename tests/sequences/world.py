@@ -145,7 +145,7 @@ def quick_physics():
     with (
         mock.patch.object(Atmosphere, "density_and_quiet", _density_and_quiet),
         mock.patch.object(catalog, "evaluate", _evaluate),
-        mock.patch.object(lifetime, "_LEFT", np.linspace(1, 0, 3) ** 1.5),
+        mock.patch.object(lifetime, "SHARE_LEFT", np.linspace(1, 0, 3) ** 1.5),
         mock.patch.object(timeline, "MEMORY_S", 1.5 * DAY_S),
         _remembering(orbit_means, "sample_orbits", 20_000),
         _remembering(prediction, "ClimateOutlook", 1000),

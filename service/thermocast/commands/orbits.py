@@ -1,7 +1,7 @@
 """What the commands that take ORBITS share: their options, and the way to a prediction."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -113,7 +113,7 @@ def predicted(
     only: tuple[int, ...],
     ballistic_m2_kg: float | None,
     archives: tuple[Path, ...],
-    calibrators: Path | None,
+    calibrators: Sequence[Path],
     config: Path | None,
     model: str,
     storm: str | None = None,
