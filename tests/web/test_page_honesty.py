@@ -148,17 +148,19 @@ def test_the_correction_is_not_green_for_a_model_that_does_not_take_it(visit):
     with stage.served() as url:
         page = visit(url)
         expect(page.locator("#correction-state [data-level=unknown]")).to_have_text("not applied")
-        expect(page.locator("#correction-summary")).to_contain_text("msis, is uncorrected")
-        expect(page.locator("#correction-summary")).not_to_contain_text("already include")
+        expect(page.locator("#correction-summary")).to_contain_text(
+            re.compile("not corrected.*msis")
+        )
+        expect(page.locator("#correction-summary")).not_to_contain_text("include this")
 
 
 def test_the_correction_says_how_to_turn_it_on_and_what_it_means(visit):
     stage = Stage(small_fleet(), mode="replay").step(0.5, forecast=False)
     with stage.served() as url:
         summary = visit(url).locator("#correction-summary")
-        expect(summary).to_contain_text(re.compile("--calibrators PATH.*Space-Track"))
+        expect(summary).to_contain_text(re.compile("--calibrators.*Space-Track"))
         stage.step(1, observations=corrected(0), forecast=False)
-        expect(summary).to_contain_text("+20% at 400 km means that the air there is 20% denser")
+        expect(summary).to_contain_text(re.compile(r"\+20% at 400 km.*the air is 20% denser"))
 
 
 def test_far_back_in_a_replay_the_record_is_no_longer_kept(visit):

@@ -5,7 +5,6 @@ import numpy as np
 from thermocast.views.correction import correction_message
 from thermocast.web.cache import BoardState
 from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.catalog import is_correctable
 
 _HEIGHTS_KM = (300, 500, 700)
 _SPAN_S = 14 * DAY_S
@@ -27,8 +26,6 @@ def correction_panel(shown: BoardState) -> dict[str, object]:
             percent[:, column] = 100 * (np.interp(_HEIGHTS_KM, report.alt_km, report.factor) - 1)
     return {
         "now": correction_message(shown.snapshot),
-        "model": shown.snapshot.model,
-        "is_applied": is_correctable(shown.snapshot.model),
         "time_s": time_s,
         "alt_km": _HEIGHTS_KM,
         "percent": percent.round(1),

@@ -9,6 +9,7 @@ from thermocast.engine.snapshot import IN_ORBIT, ORBIT_STATES, Snapshot
 from thermocast.messages import LEVELS
 from thermocast.record import RecordReader
 from thermocast.record.messages import satellite_record
+from thermocast.views.correction import measured_series
 from thermocast.views.forecast import forecast_message
 from thermocast.views.numbers import known, significant
 from thermocast.views.storm_watch import watch_of
@@ -91,5 +92,6 @@ def satellite_past(
     return {
         "published": published_series(snapshot, row, kept, days),
         "history": satellite_history(snapshot, row) if is_young else None,
+        "measured": measured_series(snapshot, norad_id),
         "record": scores,
     }

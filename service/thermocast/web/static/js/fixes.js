@@ -45,7 +45,7 @@ function score({ by_lead: leads, period_days: days }) {
   if (!leads.some((lead) => lead.scored > 0))
     return [note(`No prediction has been scored against a later fix yet.${leftOut}`)];
   return [
-    scoreTable(leads),
+    scoreTable(leads.filter((lead) => lead.scored > 0)),
     note(
       `Predictions against later fixes, over the last ${days} days. A dash means too few cases. The interval aims at 90%.${leftOut}`,
     ),
@@ -60,7 +60,7 @@ export function showFixes(report) {
   const label = state in STATE_LEVELS ? [badge(STATE_LEVELS[state], state), " "] : [];
   fill(byId("fixes-summary"), ...label, summary);
   const facts = fit && [
-    `The fit used ${whole(fit.used)} fixes and rejected ${whole(fit.rejected)}. Their residuals are ${short(fit.rms_m)} m RMS.`,
+    `The fit used ${whole(fit.used)} fixes and rejected ${whole(fit.rejected)}.`,
     `The newest fix is from ${dayAndClock(seconds(fixes.last_time))}.`,
   ];
   fill(byId("fixes-facts"), facts?.join(" ") ?? "");
