@@ -94,6 +94,7 @@ class Stage:
         update = self._tracker.update(snapshot, board.forecasts)
         board.show(NowcastView(snapshot), update.alerts, update.events)
         self._keeper.keep_nowcasts(snapshot)
+        self._keeper.keep_watch(snapshot)
         if forecast:
             self._keeper.keep_forecasts(snapshot, board.forecasts)
         board.steps.completed += 1

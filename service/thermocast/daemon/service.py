@@ -87,6 +87,7 @@ class Service:
         self.link.announce([satellite_path(number, "density") for number in ids])
         self.link.announce(["status", *SERVICE_PATHS])
         await asyncio.to_thread(self._record.keep_nowcasts, view.snapshot)
+        await asyncio.to_thread(self._record.keep_watch, view.snapshot)
         steps = self.board.steps
         steps.completed += 1
         steps.duration_s, steps.finished_s = time.monotonic() - started_s, time.time()

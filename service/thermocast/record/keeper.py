@@ -45,8 +45,6 @@ class RecordKeeper:
 
     def keep_nowcasts(self, snapshot: Snapshot) -> None:
         """Does nothing in most steps."""
-        if snapshot.quality["state"] != "stale":
-            self._keep_watch(snapshot)
         self._keep("nowcasts", snapshot, attrgetter("nowcast_s"), partial(_nowcasts, snapshot))
 
     def keep_forecasts(self, snapshot: Snapshot, forecasts: Forecasts) -> None:
@@ -55,7 +53,10 @@ class RecordKeeper:
             self._scorer.score(snapshot)
         self._keep("forecasts", snapshot, attrgetter("forecast_s"), partial(_forecasts, forecasts))
 
-    def _keep_watch(self, snapshot: Snapshot) -> None:
+    def keep_watch(self, snapshot: Snapshot) -> None:
+        """Stores the storm watch when it changes, and the measured Kp once an hour."""
+        if snapshot.quality["state"] == "stale":
+            return
         if self._watches is None:
             stored = self._store.get(STORE_KEY)
             if not self._store.is_whole():  # a new log must not replace one that cannot be read
