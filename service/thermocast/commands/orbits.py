@@ -162,7 +162,12 @@ def predicted(
     level = observations.level
     notes = [correction_summary(model, level, at_s)]
     if level.in_force(at_s) and is_correctable(model):
-        warn(level.report(at_s).reasons)
+        warn(
+            reason
+            for part in (level, level.fleet)
+            if part and len(part)
+            for reason in part.report(at_s).reasons
+        )
     elif not calibrators and is_correctable(model):
         notes.append(COMMAND_ADVICE)
     note([" ".join(notes)])

@@ -102,7 +102,7 @@ def replay(
         source = Calibrated(Weather(archives, settings), calibrators)
         observations = source.observations(start_s, end_s)
         inputs = Inputs(observations, wind_source="archive")
-        if calibrators:
+        if calibrators and (len(observations.level) or not observations.level.fleet):
             inputs = replace(inputs, assimilating=True, without_level=(_BEFORE_CALIBRATORS,))
         recording = Recording("replay", inputs, start_s, end_s, step_s, speed)
         click.echo(f"thermocast replay: {iso_time(start_s)} to {iso_time(end_s)}")

@@ -244,7 +244,7 @@ def _notes(record: Record) -> Iterable[str]:
     states = (f"{state} in {count:,}" for state, count in record.steps_by_quality.most_common())
     yield f"Of {total:,} steps, the inputs were {', '.join(states)}."
     if record.corrected_steps:
-        yield f"The decay of catalogued objects corrected the level in {record.corrected_steps:,}."
+        yield f"Measured drag corrected the level in {record.corrected_steps:,}."
     elif record.mode == "replay":
         yield "The level was not corrected from the decay of catalogued objects."
     caveats = sorted(record.caveats.values(), key=lambda caveat: -caveat.steps)
