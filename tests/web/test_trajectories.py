@@ -83,7 +83,7 @@ def test_a_csv_comes_back_row_for_row_and_passes_into_the_forecast_with_no_step(
         (b"[" + b"{}," * 30 + b"{}]", 413, "5 rows"),
         (json.dumps([dict.fromkeys(range(201))]).encode(), 400, "200 different keys"),
         (track(0) + b" " * 2**21, 413, "1 MiB"),
-        (gzip.compress(track(0) + b"\n" * 2**21), 400, "limit"),
+        (gzip.compress(track(0) + b"\n" * 2**21, mtime=0), 400, "limit"),
     ],
     ids=lambda value: str(value)[:20],
 )
