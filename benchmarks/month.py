@@ -22,8 +22,7 @@ from tests.support.fleets import omm_record
 from tests.support.mosquitto import Mosquitto
 from thermocast.archive.folder import kept_archive
 from thermocast.config.load import load_settings
-from thermocast.daemon.lifetime import run_until_stopped
-from thermocast.daemon.service import open_service
+from thermocast.daemon.service import open_service, run_until_stopped
 from thermocast.engine.snapshot import Inputs
 from thermocast.files.times import parse_time
 from thermocast.fleet.source import FleetSource

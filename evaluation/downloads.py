@@ -5,8 +5,8 @@ import json
 
 from evaluation.common import print_table
 from thermocast.config.settings import CalibratorSettings, FeedSettings
-from thermocast.feeds.catalog import FEEDS
 from thermocast.feeds.ledger import UPDATE_S
+from thermocast.feeds.poller import FEEDS
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S
 

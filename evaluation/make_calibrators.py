@@ -8,7 +8,7 @@ from pathlib import Path
 
 from evaluation.decays import coefficients_from, histories
 from evaluation.inputs import Inputs
-from thermocast_models.assimilation.coefficients import FILE_NAME, to_csv
+from thermocast_models.assimilation.coefficient_fit import FILE_NAME, to_csv
 
 TABLE = Path(__file__).resolve().parents[1] / "models/thermocast_models/data" / FILE_NAME
 

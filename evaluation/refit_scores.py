@@ -5,13 +5,12 @@ from dataclasses import astuple
 import numpy as np
 
 from thermocast.files.measured import read_measured
-from thermocast.progress import progress_bar
+from thermocast.terminal import progress_bar
 from thermocast.validation.report import markdown_table
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.drivers import joule
 from thermocast_models.fitting.blend import BlendFitter
-from thermocast_models.fitting.cross_validation import CrossValidation, drivers_for
-from thermocast_models.fitting.refit_scores import score_refits
+from thermocast_models.fitting.cross_validation import CrossValidation, drivers_for, score_refits
 
 
 def heating_table(training):

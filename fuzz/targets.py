@@ -20,7 +20,7 @@ from tests.files.saving import SAVED_AS
 from tests.support.needs import SHARED
 from thermocast.archive.formats import parse_file
 from thermocast.errors import InputError
-from thermocast.feeds.catalog import FEEDS
+from thermocast.feeds.poller import FEEDS
 from thermocast.files.element_histories import ElementHistories
 from thermocast.files.json_text import load_json
 from thermocast.files.text import open_text

@@ -6,8 +6,14 @@ import numpy as np
 import pytest
 
 from thermocast_models.arrays import DAY_S
-from thermocast_models.assimilation.coefficient_fit import Misses, fit_coefficients
-from thermocast_models.assimilation.coefficients import Coefficient, from_csv, shipped, to_csv
+from thermocast_models.assimilation.coefficient_fit import (
+    Coefficient,
+    Misses,
+    fit_coefficients,
+    from_csv,
+    shipped,
+    to_csv,
+)
 from thermocast_models.assimilation.level_estimate import MOST_OBJECTS
 from thermocast_models.assimilation.level_filter import LevelFilter
 from thermocast_models.assimilation.readings import LOSS, Readings

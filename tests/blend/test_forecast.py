@@ -6,7 +6,7 @@ import pytest
 from tests.support.weather import NOW_S, flux, random_weather, series, step, storm, wind
 from thermocast_models import MODEL_NAMES, Observations, Series, density
 from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.blend.basis import basis
+from thermocast_models.blend.ahead import basis
 from thermocast_models.drivers import compute_drivers
 from thermocast_models.drivers.level import Level
 from thermocast_models.interval import interval_factors

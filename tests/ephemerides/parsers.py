@@ -9,8 +9,8 @@ from thermocast.errors import InputError
 from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast.files.ephemerides.identity import by_number
 from thermocast.files.ephemerides.reading import parse_segments, reader_of
-from thermocast.files.ephemerides.track import track_of
 from thermocast.files.text import decode_text
+from thermocast.files.tracks import track_of
 from thermocast.limits import MIB
 
 

@@ -15,7 +15,7 @@ CAPPED_POLL = f"""
 import asyncio, json, resource, sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from thermocast.feeds.catalog import FEEDS
+from thermocast.feeds.poller import FEEDS
 from thermocast.feeds.http import Client
 from thermocast.feeds.reader import FeedReader
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.feeds.service import NOW_S
 from tests.support.may_2024 import tag
-from thermocast.feeds.catalog import FEEDS
+from thermocast.feeds.poller import FEEDS
 from thermocast.feeds.sources.celestrak_indices import KP_COLUMNS
 from thermocast.feeds.table import TableVersion
 

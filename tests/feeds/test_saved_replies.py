@@ -9,7 +9,7 @@ from tests.feeds.service import capture
 from tests.support import needs
 from tests.support.may_2024 import seconds
 from thermocast.archive.formats import parse_file
-from thermocast.feeds.catalog import FEEDS
+from thermocast.feeds.poller import FEEDS
 from thermocast.feeds.sources import elements
 
 PARSERS = {feed.name: feed.parse for feed in FEEDS} | {

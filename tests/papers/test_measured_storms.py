@@ -12,8 +12,7 @@ from thermocast.files.measured import read_measured
 from thermocast.validation.training import read_training
 from thermocast_models.drivers import joule
 from thermocast_models.fitting.blend import BlendFitter
-from thermocast_models.fitting.cross_validation import CrossValidation, drivers_for
-from thermocast_models.fitting.refit_scores import score_refits
+from thermocast_models.fitting.cross_validation import CrossValidation, drivers_for, score_refits
 from thermocast_models.fitting.scores import orbit_means
 
 

@@ -23,7 +23,7 @@ from thermocast.record.messages import fleet_record, satellite_record
 from thermocast.store import Store
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drag.effects import perimeter_ratio
-from thermocast_models.drag.hindsight import drifted_km, shows_burn
+from thermocast_models.drag.losses import drifted_km, shows_burn
 from thermocast_models.orbits.element_table import ElementTable
 
 

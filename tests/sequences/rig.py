@@ -15,7 +15,7 @@ import structlog
 
 from thermocast.daemon import live, service
 from thermocast.store import database
-from thermocast.web.health import Health
+from thermocast.views.board import Health
 
 
 class Clock:

@@ -13,7 +13,7 @@ from aiohttp import web
 from tests.support.may_2024 import May2024
 from thermocast.config.settings import FeedSettings
 from thermocast.feeds import space_track
-from thermocast.feeds.catalog import FEEDS
+from thermocast.feeds.poller import FEEDS
 from thermocast.feeds.sources import elements
 from thermocast.feeds.storms import STORM_FEEDS
 

@@ -95,7 +95,7 @@ def test_the_probes_follow_the_stepping():
 
 
 def test_a_first_step_that_never_comes_is_a_stall(monkeypatch):
-    monkeypatch.setattr("thermocast.web.health._MIN_STALL_S", 0.0)
+    monkeypatch.setattr("thermocast.views.board._MIN_STALL_S", 0.0)
     with Stage([], interval_seconds=1e-9).served() as url:
         assert fetch(f"{url}/healthz")[0] == 503
 

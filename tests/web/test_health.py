@@ -2,8 +2,7 @@ import time
 
 import pytest
 
-from thermocast.views.board import Board
-from thermocast.web.health import Health
+from thermocast.views.board import Board, Health
 
 
 @pytest.mark.parametrize("stepped", [False, True])

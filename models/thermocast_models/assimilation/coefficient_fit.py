@@ -1,10 +1,14 @@
-"""Fits the objects' coefficients and the model's error to years of decay at once.
+"""The ballistic coefficients of long-observed objects, which anchor the correction's scale.
 
+They are fitted together with the model's error, to years of decay:
 ln(loss / modelled loss) = ln B of the object + the error in those days at that height. Objects
 that overlap in time, and that sink through one another's heights, tie all of it to one scale.
 Measured density then says what that scale is.
 """
 
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +16,39 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from thermocast_models.arrays import DAY_S, FloatArray, IntArray, group_quantiles
-from thermocast_models.assimilation.coefficients import Coefficient
 from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
 from thermocast_models.drag.losses import Intervals
+
+FILE_NAME = "calibrators.csv"
 
 _BIN_S = 5 * DAY_S
 _BINS_IN_A_MONTH = 6
 _LEAST_BINS = 6
 _LEAST_SPREAD, _MOST_SPREAD = 0.02, 0.2
 _ERROR_SIGMA = np.array([0.3, 0.15, 0.08])  # of the level, its slope with height, and its bend
+
+
+class Coefficient(NamedTuple):
+    """Cd A / m, and the relative amount by which it has strayed from month to month."""
+
+    ballistic_m2_kg: float
+    spread: float
+
+
+def to_csv(coefficients: Mapping[int, Coefficient]) -> str:
+    rows = (f"{key},{one[0]:.4g},{one[1]:.3f}\n" for key, one in sorted(coefficients.items()))
+    return "norad_id,ballistic_m2_kg,spread\n" + "".join(rows)
+
+
+def from_csv(text: str) -> dict[int, Coefficient]:
+    rows = (line.split(",") for line in text.splitlines()[1:])
+    return {int(key): Coefficient(float(value), float(spread)) for key, value, spread in rows}
+
+
+@cache
+def shipped() -> Mapping[int, Coefficient]:
+    """By catalogue number."""
+    return from_csv(files("thermocast_models").joinpath("data", FILE_NAME).read_text())
 
 
 class Misses(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
-from thermocast_models.assimilation.coefficients import Coefficient
+from thermocast_models.assimilation.coefficient_fit import Coefficient
 from thermocast_models.assimilation.group_change import GroupChange, GroupMonitor
 from thermocast_models.assimilation.level_process import STEP_S, process
 from thermocast_models.assimilation.readings import Readings

@@ -15,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, IntArray
-from thermocast_models.assimilation.coefficients import Coefficient, shipped
+from thermocast_models.assimilation.coefficient_fit import Coefficient, shipped
 from thermocast_models.assimilation.group_change import GroupMonitor
 from thermocast_models.assimilation.level_estimate import LevelEstimate, Outcome
 from thermocast_models.assimilation.level_process import process

@@ -8,21 +8,28 @@ fitted weight:
     terms = state @ ahead + share * weight * (Kp means - state @ ahead_kp) @ ahead_kp_response
 """
 
+from typing import Literal
+
 import numpy as np
 
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.blend.fit import Fit
 from thermocast_models.blend.storm_terms import running_mean, saturated
 from thermocast_models.drivers import Drivers, activity
+from thermocast_models.drivers.conditions import WIND_SILENT_AFTER_S, wind_silence_s
 from thermocast_models.drivers.coupling import e_sw_mv_m, newell_mv_m
 from thermocast_models.drivers.grid import STEP_S, fade
-from thermocast_models.drivers.outlook import kp_outlooks
+from thermocast_models.drivers.outlook import issued_kp, kp_outlooks
 
 LEADS_S = HOUR_S * np.array([0, 0.5, 1, 1.5, 2, 3, 4.5, 6, 9, 12, 18, 24, 36, 48, 72])
 _KP_TIME_CONSTANTS_S = HOUR_S * np.array([2, 6, 18, 60])
 # Where Kp is sampled, as a share of the lead before its end. The last hours count most.
 _KP_EDGES = np.linspace(0, 1, 25) ** 2
 _KP_SAMPLES = (_KP_EDGES[1:] + _KP_EDGES[:-1]) / 2
+
+Basis = Literal["measured_wind", "last_heard_wind", "ground_indices", "kp_forecast", "climatology"]
+
+_REMEMBERED_S = 12 * HOUR_S  # By then half of a storm's excess is gone.
 
 
 def kp_forecast_share(lead_s: float) -> float:
@@ -116,3 +123,17 @@ def lead_weights(lead_s: float) -> tuple[int, float]:
 def _at_lead(by_lead: FloatArray, lead_s: float) -> FloatArray:
     before, fraction = lead_weights(lead_s)
     return np.asarray((1 - fraction) * by_lead[before] + fraction * by_lead[before + 1])
+
+
+def basis(drivers: Drivers, now_s: float, lead_s: float) -> Basis:
+    """What the density `lead_s` after `now_s` mostly rests on."""
+    _, covered = issued_kp(drivers, np.array([now_s + lead_s]), np.array([now_s]))
+    if kp_forecast_share(lead_s) * covered[0] >= 0.5:
+        return "kp_forecast"
+    if lead_s <= _REMEMBERED_S:
+        if drivers.at("wind_present", now_s) >= 0.5:
+            silent_s = drivers.keep_last(basis, now_s, lambda: wind_silence_s(drivers, now_s))
+            return "measured_wind" if silent_s < WIND_SILENT_AFTER_S else "last_heard_wind"
+        if drivers.at("ring_current_present", now_s) + drivers.at("kp_present", now_s) >= 0.5:
+            return "ground_indices"
+    return "climatology"

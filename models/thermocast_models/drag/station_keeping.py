@@ -1,6 +1,6 @@
-"""The cost of holding an orbit against drag, over months or years.
+"""Holding an orbit against drag: the cost over months or years, and whether a thruster can do it.
 
-The orbit sinks to a floor, and a burn along the track returns it to its first height.
+For the cost, the orbit sinks to a floor, and a burn along the track returns it to its first height.
 """
 
 from dataclasses import replace
@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, FloatArray
+from thermocast_models.arrays import DAY_S, BoolArray, FloatArray
 from thermocast_models.drag.climate import between_heights
-from thermocast_models.drag.effects import delta_v_per_metre
+from thermocast_models.drag.effects import delta_v_per_metre, depth_km
 from thermocast_models.drag.lifetime import SHARE_LEFT, descent
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drag.windows import (
@@ -19,7 +19,8 @@ from thermocast_models.drag.windows import (
     DecayForecast,
     weather_ratios,
 )
-from thermocast_models.orbits.propagation import MeanOrbits
+from thermocast_models.orbits.height_profile import HeightProfile
+from thermocast_models.orbits.propagation import REENTRY_KM, MeanOrbits
 from thermocast_models.orbits.spacecraft import Burn, Spacecraft
 
 STANDARD_GRAVITY_M_S2 = 9.80665
@@ -30,6 +31,8 @@ _MODEL_SIGMA = 0.1
 _MONTH_SIGMA = 0.22
 _MONTH_S = 30 * DAY_S
 _WIDEST = 3.0  # a month that costs nothing under one Sun has no ratio to the others
+
+_THRUST_STEP_S = 1800.0
 
 
 class BelowFloorError(ValueError):
@@ -176,3 +179,39 @@ def _fly(
         heights_km.append(alt_km := next_km)
         burns_s.append(burns)
     return np.array(heights_km), np.cumsum(lost_km), np.concatenate(burns_s)
+
+
+class Holding(NamedTuple):
+    """For each orbit. `thrust_share` is the highest drag at the present height over the thrust.
+
+    `sinking_m` is the most that it sinks under full thrust. It `survives` if it does not re-enter,
+    and can climb again at the end.
+    """
+
+    thrust_share: FloatArray
+    sinking_m: FloatArray
+    survives: BoolArray
+
+
+def hold_by_thrust(
+    orbits: MeanOrbits,
+    lead_s: FloatArray,
+    decay_m_day: FloatArray,
+    most_m_s2: FloatArray,
+    profile: HeightProfile,
+) -> Holding:
+    """`decay_m_day` is (orbits, leads), at the present height, and ends after any storm has.
+
+    The thruster cancels drag where it can, and never raises the orbit above where it began.
+    """
+    climb_m_day = most_m_s2 / delta_v_per_metre(orbits) * DAY_S
+    depth_m, room_m = 1000 * depth_km(orbits, profile), 1000 * (orbits.mean_alt_km - REENTRY_KM)
+    loss_m, sinking_m = np.zeros((2, len(orbits)))
+    steps = np.interp(np.arange(0, lead_s[-1], _THRUST_STEP_S), lead_s, np.arange(len(lead_s)))
+    for before, fraction in zip(steps.astype(int), steps % 1, strict=True):
+        rate_m_day = decay_m_day[:, before : before + 2] @ [1 - fraction, fraction]
+        net_m_day = rate_m_day * np.exp(loss_m / depth_m) - climb_m_day
+        loss_m = np.clip(loss_m + net_m_day * _THRUST_STEP_S / DAY_S, 0, room_m)
+        sinking_m = np.maximum(sinking_m, loss_m)
+    climbs = decay_m_day[:, -1] * np.exp(loss_m / depth_m) < climb_m_day
+    return Holding(decay_m_day.max(axis=1) / climb_m_day, sinking_m, climbs & (sinking_m < room_m))

@@ -16,7 +16,7 @@ from thermocast.feeds.feed import Feed
 from thermocast.feeds.http import Client, FetchError
 from thermocast.feeds.ledger import UPDATE_S, Downloads, Entry, Ledger, write_whole
 from thermocast.feeds.sources import celestrak_indices, donki, swpc_watches
-from thermocast.progress import progress_bar
+from thermocast.terminal import progress_bar
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, MINUTE_S
 from thermocast_models.drivers.storm_forecasts import StormForecasts

@@ -11,12 +11,12 @@ import click
 import numpy as np
 
 from thermocast.commands.options import config_option
-from thermocast.config.addresses import split_listen
 from thermocast.config.load import load_settings
 from thermocast.config.plan import read_plan
 from thermocast.config.settings import NotifySettings, SatelliteSettings, Settings
+from thermocast.config.values import split_listen
 from thermocast.daemon.assimilation import Assimilation
-from thermocast.daemon.polling import make_poller
+from thermocast.daemon.live import make_poller
 from thermocast.daemon.shared_level import follows_first_shard
 from thermocast.errors import InputError
 from thermocast.feeds.poller import FeedHealth
@@ -35,7 +35,7 @@ from thermocast.store import Store, StoreInUseError
 from thermocast.store.peek import copy_values, peek_level
 from thermocast.terminal import printable
 from thermocast.times import iso_time
-from thermocast.views.given import has_run_out, standing
+from thermocast.views.quality import has_run_out, standing
 from thermocast_models.arrays import DAY_S
 from thermocast_models.drivers.level import FRESH_S
 

@@ -8,7 +8,7 @@ import click
 from thermocast.commands.options import PositiveNumber, config_option, stay_option
 from thermocast.config.load import load_settings
 from thermocast.config.settings import CalibrationSettings
-from thermocast.daemon.lifetime import run_until_stopped
+from thermocast.daemon.service import run_until_stopped
 from thermocast.engine.snapshot import Inputs
 from thermocast.logs import configure_logs
 from thermocast.playback.constructed import STORM_HOURS, constructed_storm

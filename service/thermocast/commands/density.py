@@ -21,7 +21,7 @@ from thermocast.commands.output import write_out
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
 from thermocast.files.tracks import parse_track, read_track
-from thermocast.progress import progress_bar
+from thermocast.terminal import progress_bar
 from thermocast.track_density.answers import DensitySetup
 from thermocast.track_density.coverage import LONGEST_LEAD_H
 from thermocast.track_density.passes import TrackRun, track_run

@@ -24,12 +24,10 @@ from thermocast.export import LAYOUTS, make_export
 from thermocast.files.orbits import read_orbits
 from thermocast.fleet.element_history import unconfirmed_sets
 from thermocast.fleet.roster import Satellite
-from thermocast.progress import progress_bar
-from thermocast.terminal import printable
+from thermocast.terminal import printable, progress_bar
 from thermocast.track_density.answers import DensitySetup
 from thermocast.track_density.coverage import LONGEST_LEAD_H
-from thermocast.views.given import standing
-from thermocast.views.quality import unconfirmed_reason
+from thermocast.views.quality import standing, unconfirmed_reason
 from thermocast.weather import Weather
 from thermocast_models.arrays import HOUR_S
 

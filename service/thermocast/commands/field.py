@@ -17,7 +17,7 @@ from thermocast.commands.options import (
 )
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
-from thermocast.progress import progress_bar
+from thermocast.terminal import progress_bar
 from thermocast.times import iso_time
 from thermocast.track_density.answers import DensitySetup
 from thermocast.track_density.coverage import LONGEST_LEAD_H

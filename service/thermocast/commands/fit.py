@@ -7,7 +7,7 @@ import click
 
 from thermocast.commands.options import archive_option, date_order_option
 from thermocast.errors import InputError
-from thermocast.progress import progress_bar
+from thermocast.terminal import progress_bar
 from thermocast.validation.report import score_table
 from thermocast.validation.training import read_training
 from thermocast_models import interval

@@ -32,8 +32,8 @@ from thermocast.engine.prediction import (
 from thermocast.errors import InputError
 from thermocast.files.orbits import EARLIEST_S, KnownOrbits, read_orbits
 from thermocast.limits import MAX_LISTED_PROBLEMS
-from thermocast.progress import progress_bar
 from thermocast.scenario import scenario_notes, suppose
+from thermocast.terminal import progress_bar
 from thermocast.views.correction import COMMAND_ADVICE, correction_summary
 from thermocast.views.prediction import DECAYED, weather_notes
 from thermocast.weather import Weather

@@ -13,7 +13,7 @@ from thermocast.commands.orbits import orbit_options, predicted
 from thermocast.commands.output import note, warn, write_out
 from thermocast.engine.prediction import LONGEST_SPAN_S
 from thermocast.errors import InputError
-from thermocast.progress import progress_bar
+from thermocast.terminal import progress_bar
 from thermocast.views.ephemerides import ONE_OBJECT_FORMATS, SUFFIXES, Ephemerides, Wanted
 from thermocast.views.screening import OCM_KEYWORDS
 from thermocast_models.arrays import HOUR_S

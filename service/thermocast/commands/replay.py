@@ -20,7 +20,7 @@ from thermocast.commands.options import (
 )
 from thermocast.config.load import load_settings
 from thermocast.config.settings import SatelliteSettings, Settings
-from thermocast.daemon.lifetime import run_until_stopped
+from thermocast.daemon.service import run_until_stopped
 from thermocast.engine.snapshot import Inputs
 from thermocast.errors import InputError
 from thermocast.logs import configure_logs

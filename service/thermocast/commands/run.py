@@ -6,8 +6,8 @@ import click
 
 from thermocast.commands.options import config_option
 from thermocast.config.load import load_settings
-from thermocast.daemon.lifetime import run_until_stopped
 from thermocast.daemon.live import run_live
+from thermocast.daemon.service import run_until_stopped
 from thermocast.logs import configure_logs
 
 

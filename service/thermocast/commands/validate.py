@@ -13,8 +13,7 @@ from thermocast.calibrators import Calibrated
 from thermocast.commands.options import archive_option, calibrators_option, date_order_option
 from thermocast.errors import InputError
 from thermocast.files.measured import read_measured
-from thermocast.progress import progress_bar
-from thermocast.terminal import printable
+from thermocast.terminal import printable, progress_bar
 from thermocast.validation import report
 from thermocast.validation.comparison import Comparison, Trial, compare
 from thermocast.validation.training import measurement_files

@@ -14,7 +14,6 @@ from pydantic import (
     model_validator,
 )
 
-from thermocast.config.addresses import split_url
 from thermocast.config.values import (
     AsText,
     CatalogueNumber,
@@ -31,6 +30,7 @@ from thermocast.config.values import (
     TleLines,
     TopicPrefix,
     Word,
+    split_url,
 )
 from thermocast.errors import InputError
 from thermocast.files.elements.fields import own_number

@@ -15,7 +15,7 @@ from thermocast.files.ephemerides.segment import Fixes
 from thermocast.fleet.fixes import OLDEST_FIXES_S, FixSource
 from thermocast.fleet.source import FleetSource
 from thermocast.record.cadence import FINEST
-from thermocast.record.positions import newly_scored, predicted_positions
+from thermocast.record.scoring import newly_scored, predicted_positions
 from thermocast.store import Store
 from thermocast.views.fixes import FixReport, scores_of
 from thermocast_models.arrays import DAY_S, HOUR_S

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,14 +15,16 @@ from thermocast.config.settings import Settings
 from thermocast.daemon.assimilation import Assimilation
 from thermocast.daemon.fitting import OrbitFitter
 from thermocast.daemon.fleet_drag import FleetDrag
-from thermocast.daemon.polling import make_poller
 from thermocast.daemon.service import Service, open_service
 from thermocast.daemon.shared_level import SharedLevel, follows_first_shard, shared_form
 from thermocast.engine.snapshot import Inputs, Snapshot
 from thermocast.feeds.celestrak import CALIBRATORS
+from thermocast.feeds.ledger import Downloads
+from thermocast.feeds.poller import Poller
+from thermocast.feeds.space_track import WantsHistory
 from thermocast.feeds.storms import StormHistory
 from thermocast.fleet.fixes import FixSource
-from thermocast.fleet.source import FleetSource
+from thermocast.fleet.source import FleetSource, query_of
 from thermocast.history import History
 from thermocast.mqtt.topics import Topics
 from thermocast.samples import Samples
@@ -34,6 +37,58 @@ from thermocast_models.orbits.elements import ElementSet
 
 _FORECAST_SECONDS_PER_SATELLITE = 0.06
 _LONGEST_STRETCH_S = 900.0
+
+log = structlog.get_logger()
+
+_MAX_EARLY_S = 7 * DAY_S
+_ESTIMATES_PER_STEP = 200
+_PRUNE_EVERY_S = HOUR_S
+_LOOK_FOR_SETS_S = 5.0
+_LOOK_FOR_FIXES_S = 1.0
+_SAVE_FIXES_S = 5.0
+_FORECAST_REST = 4  # times its own duration, before new orbits renew a forecast
+
+
+def make_poller(
+    settings: Settings,
+    store: Store,
+    *,
+    on_samples: Callable[[list[Samples]], object],
+    on_elements: Callable[[str, list[ElementSet]], object],
+    assimilation: Assimilation | None,
+    fleet: FleetSource | None = None,
+    storms: StormHistory | None = None,
+) -> Poller:
+    """For both `run` and `check`. Histories are fetched only if the `fleet` is given."""
+    shard = settings.shard
+    ours = [
+        entry
+        for entry in settings.satellites
+        if entry.group or (entry.norad_id and entry.norad_id % shard.count == shard.index)
+    ]
+    plain = [entry for entry in ours if not entry.supplemental]
+    histories: dict[str, WantsHistory] = {"fleet": fleet} if fleet else {}
+    groups = settings.calibrators.chosen_groups if assimilation else ()
+    if fleet and assimilation and shard.index == 0:
+        histories["calibrators"] = assimilation
+    return Poller(
+        settings.feeds,
+        catalogue_numbers=[entry.norad_id for entry in plain if entry.norad_id],
+        groups=sorted(entry.group for entry in plain if entry.group),
+        supplemental=[query_of(entry) for entry in ours if entry.supplemental],
+        memory=store,
+        on_samples=on_samples,
+        on_elements=on_elements,
+        shard=shard,
+        downloads=Downloads(settings.state_dir / "archive"),
+        login=settings.space_track,
+        histories=histories,
+        storms=storms or StormHistory(store),
+        calibrator_groups=groups,
+        on_calibrators=lambda sets: (
+            assimilation.receive(sets, time.time()) if assimilation else None
+        ),
+    )
 
 
 def forecast_period_s(configured_s: float, satellites: int) -> float:
@@ -58,17 +113,6 @@ def next_step(started_s: float, finished_s: float, interval_s: float) -> NextSte
     skipped = math.floor(duration_s / interval_s)
     due_s = started_s + (skipped + 1) * interval_s
     return NextStep(min(finished_s + duration_s, due_s), due_s, skipped)
-
-
-log = structlog.get_logger()
-
-_MAX_EARLY_S = 7 * DAY_S
-_ESTIMATES_PER_STEP = 200
-_PRUNE_EVERY_S = HOUR_S
-_LOOK_FOR_SETS_S = 5.0
-_LOOK_FOR_FIXES_S = 1.0
-_SAVE_FIXES_S = 5.0
-_FORECAST_REST = 4  # times its own duration, before new orbits renew a forecast
 
 
 async def run_live(settings: Settings) -> None:

@@ -23,7 +23,7 @@ from thermocast.engine.prediction import (
 from thermocast.engine.snapshot import IN_ORBIT, REFERENCE_KM, Ballistics, Forecasts, Snapshot
 from thermocast.engine.storm_case import StormRatios, supposing
 from thermocast_models.arrays import DAY_S, FloatArray, IntArray
-from thermocast_models.blend.basis import basis
+from thermocast_models.blend.ahead import basis
 from thermocast_models.drag.effects import (
     FLOOR_HORIZON_S,
     DragEffects,

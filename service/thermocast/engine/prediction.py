@@ -43,7 +43,7 @@ from thermocast_models.drag.lifetime import fall_since_epoch
 from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT, STORM_90TH, Paths
 from thermocast_models.drag.planned_paths import PlannedPaths
 from thermocast_models.drag.plans import FlightPlan
-from thermocast_models.drag.thrust import Holding, hold_by_thrust
+from thermocast_models.drag.station_keeping import Holding, hold_by_thrust
 from thermocast_models.drag.windows import (
     POINTS_PER_ORBIT,
     ClimateOutlook,

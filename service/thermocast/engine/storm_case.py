@@ -12,7 +12,7 @@ from thermocast.engine.nowcast import over_the_globe
 from thermocast.engine.snapshot import REFERENCE_KM, Snapshot, StormCase
 from thermocast_models.arrays import HOUR_S, FloatArray, IntArray
 from thermocast_models.drag.effects import drag_effects, running_integral
-from thermocast_models.drag.thrust import hold_by_thrust
+from thermocast_models.drag.station_keeping import hold_by_thrust
 from thermocast_models.drivers import compute_drivers
 from thermocast_models.drivers.forecast_weights import hats
 from thermocast_models.drivers.storm_forecasts import Scenario

@@ -9,18 +9,48 @@ import structlog
 
 from thermocast.config.settings import FeedSettings, ShardSettings, SpaceTrackSettings
 from thermocast.feeds import space_track
-from thermocast.feeds.catalog import FEEDS
 from thermocast.feeds.celestrak import Celestrak
 from thermocast.feeds.feed import FeedHealth
 from thermocast.feeds.http import Client, FetchError, Reply
 from thermocast.feeds.ledger import Downloads, Ledger, PollMemory
 from thermocast.feeds.reader import FeedReader
+from thermocast.feeds.sources import (
+    celestrak_indices,
+    flux_forecast,
+    kp,
+    kp_forecast,
+    kyoto_dst,
+    l1_field,
+    l1_plasma,
+    l1_position,
+    propagated_wind,
+    swpc_flux,
+    usgs_dst,
+)
 from thermocast.feeds.storms import STORM_FEEDS, StormFeedReader, StormHistory
 from thermocast.samples import Samples
 from thermocast_models.arrays import HOUR_S, MINUTE_S
 from thermocast_models.orbits.elements import ElementSet
 
 __all__ = ["FeedHealth", "PollMemory", "Poller"]
+
+# A new feed is a module in `sources`, and a line here.
+FEEDS = (
+    l1_field.FEED,
+    l1_plasma.FEED,
+    l1_position.FEED,
+    propagated_wind.WEEK_FEED,
+    propagated_wind.HOUR_FEED,
+    kyoto_dst.FEED,
+    usgs_dst.FEED,
+    kp.FEED,
+    kp_forecast.FEED,
+    swpc_flux.FEED,
+    swpc_flux.MONTH_FEED,
+    flux_forecast.FEED,
+    celestrak_indices.FEED,
+)
+
 
 FIRST_ROUND_S = 4.0
 # The longest waits after failures, in units of `poll_seconds`.

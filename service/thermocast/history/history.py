@@ -1,4 +1,4 @@
-"""The samples by channel, and the observations that follow from them."""
+"""The samples by channel, how long each is kept, and the observations that follow from them."""
 
 import threading
 from collections.abc import Iterable
@@ -6,12 +6,27 @@ from collections.abc import Iterable
 import numpy as np
 
 from thermocast.feeds import channels
+from thermocast.feeds.channels import (
+    CELESTRAK_FLUX,
+    CELESTRAK_KP,
+    FLUX_CYCLE,
+    FLUX_FORECAST,
+    KP_FORECAST,
+    POSITION,
+    SWPC_FLUX,
+    SWPC_KP,
+)
 from thermocast.history import wind
-from thermocast.history.retention import is_measured, retention_s, used_for_s
 from thermocast.limits import MAX_SPACECRAFT
 from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
+from thermocast_models.drivers import FLUX_MEMORY_S, MEMORY_S
 from thermocast_models.drivers.observations import Issued, Observations, Series
+from thermocast_models.drivers.timeline import KP_MEMORY_S
+
+# Samples are kept a little longer than they are used, so the moment of pruning changes nothing.
+SPARE_S = DAY_S / 4
+_FORECASTS = (KP_FORECAST, FLUX_FORECAST, FLUX_CYCLE)
 
 _RECENT_WIND_S = 3 * HOUR_S  # older wind has passed Earth, so its source is not reported
 _DST_OVERLAP_S = HOUR_S
@@ -20,6 +35,30 @@ _CLOCK_MAY_LAG_S = 30 * MINUTE_S
 _USGS = (channels.USGS_DST3, channels.USGS_DST4)
 _FLUX_MEAN_S = 81 * DAY_S
 _KINDS = {"bz_gsm_nt": "magnetic field", "speed_km_s": "speed", "density_cm3": "density"}
+
+
+def used_for_s(channel: str) -> float:
+    """The age up to which a sample takes part in the observations."""
+    if channel in (CELESTRAK_FLUX, SWPC_FLUX):
+        return FLUX_MEMORY_S + 2 * DAY_S
+    if channel in (CELESTRAK_KP, SWPC_KP):
+        return KP_MEMORY_S + 2 * DAY_S
+    if channel in _FORECASTS:
+        return DAY_S
+    return MEMORY_S + 2 * DAY_S  # plots and alerts look back two days
+
+
+def retention_s(channel: str) -> float:
+    """The age at which a sample may be forgotten."""
+    return used_for_s(channel) + SPARE_S
+
+
+def is_measured(channel: str) -> bool:
+    """Whether the channel holds measurements, whose times cannot be in the future.
+
+    A clock can be wrong by weeks, so age counts from the newest such sample if that is earlier.
+    """
+    return channel not in _FORECASTS and not channel.startswith(POSITION)
 
 
 class History:

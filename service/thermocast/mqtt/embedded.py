@@ -18,8 +18,8 @@ from amqtt.contexts import Action
 from amqtt.session import Session
 
 from thermocast import limits
-from thermocast.config.addresses import split_listen
 from thermocast.config.settings import MqttSettings
+from thermocast.config.values import split_listen
 from thermocast.errors import InputError
 from thermocast.mqtt.endpoint import Endpoint, read_endpoint
 from thermocast.mqtt.topics import Topics

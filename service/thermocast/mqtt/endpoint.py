@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 from urllib.parse import urlsplit
 
-from thermocast.config.addresses import split_listen
 from thermocast.config.settings import MqttSettings
+from thermocast.config.values import split_listen
 from thermocast.errors import InputError
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}

@@ -4,8 +4,8 @@ import asyncio
 import socket
 from collections.abc import Callable
 
-from thermocast.config.addresses import split_listen
 from thermocast.config.settings import Settings
+from thermocast.config.values import split_listen
 from thermocast.engine.snapshot import Snapshot
 from thermocast.fleet.source import FleetSource
 from thermocast.messages import AlertMessage

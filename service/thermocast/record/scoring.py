@@ -1,4 +1,4 @@
-"""Sets each kept forecast beside the element sets that came after it."""
+"""Compares each kept forecast with the element sets, or fitted orbits, that came after it."""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from thermocast.engine.prediction import leads_s, predict_rows
 from thermocast.engine.snapshot import Snapshot
 from thermocast.fleet.roster import Satellite
 from thermocast.store import Store
+from thermocast.store.fixes import PredictedPosition
 from thermocast.store.record import (
     DRIFT_FIELDS,
     ELEMENT_FIELDS,
@@ -20,9 +22,12 @@ from thermocast.store.record import (
     Rows,
 )
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray
-from thermocast_models.drag.hindsight import drifted_km, shows_burn
+from thermocast_models.drag.losses import drifted_km, shows_burn
+from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.elements import ElementSet
+from thermocast_models.orbits.numerical.determination import OrbitFit
+from thermocast_models.orbits.spacecraft import local_axes
 
 OUTCOMES = ("inside", "outside", "manoeuvre", "outlived")
 INSIDE, OUTSIDE, MANOEUVRE, OUTLIVED = range(4)
@@ -33,6 +38,8 @@ _SETTLING_S = 2 * DAY_S  # after a burn B* is spoilt, and SGP4 would be too easy
 _BURNS_MATTER_S = _OPEN_S + 2 * _SETTLING_S
 _MOST_EARLY_S = 2 * HOUR_S  # a fitted set's epoch may be the node after its last observation
 _SATELLITES_AT_ONCE = 5_000
+
+LEADS_S = HOUR_S * np.array([6.0, 12, 24, 48, 72])
 
 
 def why_unscored(satellite: Satellite) -> str | None:
@@ -209,3 +216,39 @@ def _blocks(kind: Kind, rows: Rows, snapshot: Snapshot) -> list[Block]:
         Block(kind, number, snapshot.time_s, snapshot.model, state, rows[part == number])
         for number in np.unique(part).tolist()
     ]
+
+
+def predicted_positions(snapshot: Snapshot, row: int, last_fix_s: float) -> list[PredictedPosition]:
+    """What the satellite's `/prediction` gives now, at each lead before any re-entry."""
+    paths = predict_rows(snapshot, [row], leads_s(LEADS_S[-1])).paths
+    time_s, first = snapshot.time_s + LEADS_S, np.array([0])
+    table = np.column_stack(
+        [paths.states(first, time_s)[0, :, :3], np.sqrt(paths.uncertainty(first, time_s)[0, 0])]
+    )
+    known = np.isfinite(table).all(axis=1) & (time_s <= paths.end_s[0])
+    number = int(snapshot.roster.ids[row])
+    return [
+        PredictedPosition(number, snapshot.time_s, lead_s, last_fix_s, *values)
+        for lead_s, values in zip(LEADS_S[known].tolist(), table[known].tolist(), strict=True)
+    ]
+
+
+def newly_scored(positions: Sequence[PredictedPosition], fit: OrbitFit) -> list[PredictedPosition]:
+    """Those whose time the fit covers, or which one of its manoeuvres has spoilt. A score stands.
+
+    The fitted orbit is the truth, since it has less noise than the fixes and spans their gaps.
+    """
+    scored = []
+    for each in (each for each in positions if each.outcome is None):
+        time_s = each.issued_s + each.lead_s
+        path = next((a.path for a in fit.arcs if a.path.start_s <= time_s <= a.path.end_s), None)
+        if any(each.last_fix_s <= burn.time_s <= time_s for burn in fit.manoeuvres):
+            scored.append(each._replace(outcome="manoeuvre"))
+        elif path is not None:
+            true = path.states_at(np.array([time_s]))[0]
+            miss_km = true[:3] - [each.x_km, each.y_km, each.z_km]
+            along_km = float(local_axes(true)[1] @ miss_km)
+            is_inside = abs(along_km) <= SIGMAS_IN_90_PERCENT * each.sigma_km
+            outcome, size_km = "inside" if is_inside else "outside", float(np.linalg.norm(miss_km))
+            scored.append(each._replace(outcome=outcome, miss_km=size_km, along_track_km=along_km))
+    return scored

@@ -1,22 +1,33 @@
-"""The report's page. It has no script and loads nothing."""
+"""Writes the report. Its page has no script and loads nothing."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from html import escape
 from importlib import resources
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, TextIO
 from urllib.parse import quote
 
 import numpy as np
 
 from thermocast import __version__
 from thermocast.alerts.rules import GRAVE_RULES
+from thermocast.errors import InputError
 from thermocast.messages import LEVELS
 from thermocast.report.figures import Figures
 from thermocast.report.record import MOST_REASONS, Record
-from thermocast.report.tables import Cell, Rows, alert_rows, satellite_rows, share_text
+from thermocast.report.tables import (
+    TABLES,
+    Cell,
+    Rows,
+    alert_rows,
+    satellite_rows,
+    share_text,
+    write_csv,
+)
 from thermocast.times import iso_time
 from thermocast_models.drivers.storm_forecasts import CLASS_WORDS
 
@@ -311,3 +322,33 @@ def _cell(column: str, value: Cell, spec: str) -> str:
     if column.endswith("level"):
         return f'<i class="band {text}"></i>{text}'
     return f"<bdi>{text}</bdi>"
+
+
+class Recorder(Record):
+    """Call `add` at each step, then `write`."""
+
+    def write(self, html_path: Path) -> list[Path]:
+        """Writes the page, and beside it NAME-series.csv and the other tables."""
+        csv_paths = {name: html_path.with_name(f"{html_path.stem}-{name}.csv") for name in TABLES}
+        with _replacing(html_path) as file:
+            file.write(render_page(self, {name: path.name for name, path in csv_paths.items()}))
+        for name, path in csv_paths.items():
+            with _replacing(path) as file:
+                write_csv(file, TABLES[name](self))
+        return [html_path, *csv_paths.values()]
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[TextIO]:
+    """A failure leaves the earlier file whole."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+                yield file
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the report: {error.strerror}") from error

@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from thermocast.history import retention_s
-from thermocast.history.retention import is_measured
+from thermocast.history.history import is_measured
 from thermocast.samples import Samples
 from thermocast.store.schema import DamagedError
 from thermocast_models.arrays import FloatArray

@@ -1,6 +1,7 @@
 """The newest of everything that the service shows, by the path under which it is published."""
 
 import threading
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -26,6 +27,11 @@ from thermocast.views.storm_watch import storm_watch_message
 RECENT_ALERTS = 200
 SERVICE_PATHS = ("alert", "space-weather", "storm-watch", "global", "correction", "fleet")
 SHARED_LEVEL_PATH = "shards/correction"
+
+NOT_READY = "The first nowcast is not ready yet."
+
+_STALL_INTERVALS = 5
+_MIN_STALL_S = 60.0
 
 
 class BrokerStats(Protocol):
@@ -212,3 +218,28 @@ class Board(Mapping[str, bytes]):
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
+
+
+class Health:
+    """Whether steps still finish. A dead feed or broker is ignored, as no restart mends it."""
+
+    def __init__(self, board: Board, interval_s: float) -> None:
+        self._board = board
+        self._started_s = time.monotonic()
+        self.stall_limit_s = max(_STALL_INTERVALS * interval_s, _MIN_STALL_S)
+
+    def stall(self) -> str | None:
+        """A sentence if the steps have stalled; otherwise None."""
+        finished_s = self._board.steps.finished_monotonic_s
+        silent_s = time.monotonic() - (self._started_s if finished_s is None else finished_s)
+        if silent_s <= self.stall_limit_s:
+            return None
+        return (
+            f"No step has finished for {silent_s:.0f} s; the limit is {self.stall_limit_s:.0f} s."
+        )
+
+    def unreadiness(self) -> str | None:
+        """In words, why there is no current nowcast; None if there is one."""
+        if self._board.snapshot is None:
+            return NOT_READY
+        return self.stall()

@@ -12,7 +12,7 @@ from thermocast.times import iso_time, window_times
 from thermocast.views.numbers import significant
 from thermocast.views.plan import danger_note
 from thermocast.views.quality import quality_of, with_reason
-from thermocast.views.storm_case import if_storm, supposed
+from thermocast.views.storm_watch import if_storm, supposed
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 
 _DANGER_WITHIN_S = 90 * DAY_S

@@ -9,14 +9,13 @@ from thermocast.files.csv_out import csv_text, safe_cell
 from thermocast.files.ephemerides.fixes import ballistic_summary, fit_summary, fit_warnings
 from thermocast.scenario import scenario_cells, scenario_notes
 from thermocast.times import iso_time, window_times
-from thermocast.views.given import standing
 from thermocast.views.plan import danger_note, plan_notes, separation_notes
-from thermocast.views.quality import unconfirmed_reason
-from thermocast.views.storm_case import survival_note
+from thermocast.views.quality import standing, unconfirmed_reason
+from thermocast.views.storm_watch import survival_note
 from thermocast_models.arrays import DAY_S, FloatArray
 from thermocast_models.drag.kalman import UNSTEADY_MISFIT
 from thermocast_models.drag.planned_paths import PlannedPaths
-from thermocast_models.drag.thrust import Holding
+from thermocast_models.drag.station_keeping import Holding
 from thermocast_models.drag.windows import ClimateOutlook
 from thermocast_models.drivers.solar_cycle import YEAR_S, SolarOutlook
 from thermocast_models.geometry.orientation import orientation_note

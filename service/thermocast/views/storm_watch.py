@@ -1,4 +1,4 @@
-"""The message `storm-watch`: the chance of a storm in the next 72 hours, and what it would do."""
+"""`storm-watch` and `if_storm`: the chance of a storm within 72 hours, and what it would do."""
 
 import math
 from datetime import UTC, datetime
@@ -9,11 +9,21 @@ import numpy as np
 from thermocast.alerts.text import labelled
 from thermocast.engine.nowcast import DEMO_NOTE
 from thermocast.engine.snapshot import ASSUMED, BSTAR, Forecasts, Snapshot
-from thermocast.messages import Quality, StormChances, StormSource, StormWatchMessage
+from thermocast.messages import (
+    LEVELS,
+    IfStorm,
+    Quality,
+    StormChances,
+    StormSource,
+    StormWatchMessage,
+    Supposed,
+)
 from thermocast.times import iso_time
+from thermocast.views.numbers import known, significant
 from thermocast.views.quality import with_reason
 from thermocast_models.arrays import HOUR_S
-from thermocast_models.drivers.storm_forecasts import CLASS_WORDS
+from thermocast_models.drag.station_keeping import Holding
+from thermocast_models.drivers.storm_forecasts import CLASS_WORDS, Scenario
 from thermocast_models.drivers.storm_watch import StormPrediction, StormWatch, is_heard, storm_watch
 
 _SOURCE_NAMES = {"arrivals": "DONKI's predicted arrivals", "watches": "SWPC's storm watches"}
@@ -134,3 +144,47 @@ def _quality(snapshot: Snapshot, watch: StormWatch) -> Quality:
     if snapshot.inputs.clock_problem:
         quality = with_reason(quality, "stale", snapshot.inputs.clock_problem)
     return quality
+
+
+def supposed(scenario: Scenario) -> Supposed:
+    onset = None if scenario.storm == "none" else iso_time(scenario.onset_s)
+    return {"storm": scenario.storm, "onset": onset}
+
+
+def if_storm(forecasts: Forecasts, row: int) -> IfStorm | None:
+    """None with no watch, and for a satellite that is not in the atmosphere."""
+    if (case := forecasts.if_storm) is None:
+        return None
+    columns = (
+        case.peak_enhancement,
+        case.altitude_loss_m,
+        case.expected_altitude_loss_m,
+        case.drift_km,
+        case.thrust_share,
+    )
+    *figures, thrust_share = significant([column[row] for column in columns]).tolist()
+    if not all(map(math.isfinite, figures)):
+        return None
+    return {
+        "storm": case.scenario.storm,
+        "onset": iso_time(case.scenario.onset_s),
+        "until": iso_time(case.until_s),
+        "peak_enhancement": figures[0],
+        "altitude_loss_m": figures[1],
+        "expected_altitude_loss_m": figures[2],
+        "drift_km": figures[3],
+        "thrust_share": known(thrust_share),
+        "survives": None if math.isnan(thrust_share) else bool(case.survives[row]),
+        "level": None if case.level is None else LEVELS[case.level[row]],
+    }
+
+
+def survival_note(held: Holding) -> str:
+    """`held` has two rows: with the median density, and with the top of its 90% interval."""
+    drag = f"drag peaks at {held.thrust_share[0]:.0%} of its thrust"
+    if not held.survives[0]:
+        return f"with full thrust it does not survive: {drag}, and it sinks too low to climb again"
+    if held.sinking_m[0] >= 100:
+        drag += f", and it sinks {held.sinking_m[0] / 1000:.1f} km before it can climb again"
+    margin = ", but not if density reaches the top of its 90% interval" * (not held.survives[1])
+    return f"with full thrust it survives{margin}: {drag}"

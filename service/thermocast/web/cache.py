@@ -9,8 +9,7 @@ from typing import Generic, TypeVar
 
 from thermocast.alerts.tracker import Alerts
 from thermocast.engine.snapshot import Forecasts, Snapshot
-from thermocast.views.board import Board
-from thermocast.web.health import NOT_READY
+from thermocast.views.board import NOT_READY, Board
 from thermocast.web.replies import RefusalError
 
 _MAX_RESULTS = 128

@@ -26,7 +26,7 @@ from thermocast.views.prediction import (
     sun_notes,
 )
 from thermocast.views.quality import quality_of
-from thermocast.views.storm_case import supposed, survival_note
+from thermocast.views.storm_watch import supposed, survival_note
 from thermocast.web.replies import Body, RefusalError
 from thermocast_models.arrays import HOUR_S
 from thermocast_models.drivers.storm_forecasts import Scenario

@@ -5,33 +5,73 @@ import errno
 import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
 
 import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from yarl import URL
 
-from thermocast.config.addresses import split_listen
 from thermocast.config.settings import Settings
+from thermocast.config.values import split_listen
 from thermocast.errors import InputError
 from thermocast.record import RecordReader
 from thermocast.store import Store
-from thermocast.views.board import Board
+from thermocast.views.board import Board, Health
 from thermocast.web.api import Api
-from thermocast.web.assets import Assets
 from thermocast.web.cache import ResultCache
 from thermocast.web.clients import ClientGate
 from thermocast.web.dashboard import Dashboard
-from thermocast.web.health import Health
 from thermocast.web.metrics import Metrics
 from thermocast.web.record import RecordApi
-from thermocast.web.replies import COMMON_HEADERS, Body, RefusalError, error_reply, json_reply
+from thermocast.web.replies import COMMON_HEADERS, JSON, Body, RefusalError, error_reply, json_reply
 from thermocast.web.trajectories import Trajectories
+
+_FOLDER = Path(__file__).parent / "static"
+
+# Not from `mimetypes`: some systems call JavaScript plain text, and browsers then refuse it.
+_CONTENT_TYPES = {
+    ".css": "text/css; charset=utf-8",
+    ".html": "text/html; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".json": JSON,
+    ".svg": "image/svg+xml",
+    ".txt": "text/plain; charset=utf-8",
+}
 
 _SHUTDOWN_S = 1.0
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 log = structlog.get_logger()
+
+
+class Assets:
+    """Serves / and /static/. Files are read once, so no request's path ever reaches the disk."""
+
+    def __init__(self) -> None:
+        self._bodies: dict[str, Body] = {}
+
+    def routes(self) -> list[web.RouteDef]:
+        """The page, and what it loads."""
+        return [web.get("/", self._file), web.get("/static/{name:.+}", self._file)]
+
+    async def _file(self, request: web.Request) -> web.Response:
+        if not self._bodies:
+            self._bodies = await asyncio.to_thread(_read_all)
+        body = self._bodies.get(request.match_info.get("name", "index.html"))
+        if body is None:
+            raise web.HTTPNotFound
+        return body.reply(request)
+
+
+def _read_all() -> dict[str, Body]:
+    return {
+        path.relative_to(_FOLDER).as_posix(): Body.of(
+            path.read_bytes(), _CONTENT_TYPES[path.suffix]
+        )
+        for path in _FOLDER.rglob("*")
+        if path.suffix in _CONTENT_TYPES
+    }
 
 
 @asynccontextmanager

@@ -26,7 +26,7 @@ from thermocast.track_density.global_field import write_field
 from thermocast.track_density.passes import CSV_HEADER, csv_rows
 from thermocast.views.board import Board
 from thermocast.views.quality import quality_of
-from thermocast.views.storm_case import supposed
+from thermocast.views.storm_watch import supposed
 from thermocast.web import predictions
 from thermocast.web.cache import NotReadyError
 from thermocast.web.replies import Body, RefusalError

@@ -1,13 +1,44 @@
 """Pause and the time slider of a replay or a drill. The live service has neither."""
 
+import ipaddress
+import socket
+
 from aiohttp import web
 
 from thermocast.engine.forecast import make_forecasts
 from thermocast.views.board import Board
 from thermocast.views.played import PlayedStep, PlayedSteps, with_drivers
 from thermocast.web.cache import BoardState, NotReadyError
-from thermocast.web.dashboard.same_origin import refuse_other_sites
 from thermocast.web.replies import RefusalError, json_reply
+
+
+def refuse_other_sites(request: web.Request) -> None:
+    """Keeps other sites' pages from the one route that changes something.
+
+    The browser's CORS check stops their PUT, unless a site points its own name at this address
+    (DNS rebinding). Only HTTPS, or a name that no stranger controls, shows that the page is ours.
+    """
+    origin = request.headers.get("Origin")
+    if origin is None:  # no browser
+        return
+    if request.headers.get("Sec-Fetch-Site") == "same-origin":  # sent to HTTPS and loopback only
+        return
+    if origin != f"http://{request.host}" or not _is_ours(request.host):
+        raise RefusalError(
+            403,
+            "Only the replay's own page may pause it. "
+            "Open that by its IP address, by this machine's name or through HTTPS.",
+        )
+
+
+def _is_ours(authority: str) -> bool:
+    is_ipv6 = authority.startswith("[")
+    host = authority[1:].partition("]")[0] if is_ipv6 else authority.partition(":")[0]
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return host.lower() in ("localhost", socket.gethostname().lower())
+    return True
 
 
 class LookBack:

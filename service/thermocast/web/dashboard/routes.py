@@ -9,12 +9,10 @@ from thermocast.config.settings import Settings
 from thermocast.record import RecordReader
 from thermocast.record.messages import as_still_kept, fleet_record
 from thermocast.store import Store
-from thermocast.views.board import Board
+from thermocast.views.board import Board, Health
 from thermocast.views.nowcast import NowcastView
 from thermocast.web.cache import BoardState, ResultCache
-from thermocast.web.dashboard import maps, series
-from thermocast.web.dashboard.alerts import alert_list
-from thermocast.web.dashboard.correction import correction_panel
+from thermocast.web.dashboard import series
 from thermocast.web.dashboard.look_back import LookBack
 from thermocast.web.dashboard.satellites import (
     STORM_CHOICES,
@@ -23,8 +21,7 @@ from thermocast.web.dashboard.satellites import (
     satellite_past,
     storm_case,
 )
-from thermocast.web.dashboard.summary import summary
-from thermocast.web.health import Health
+from thermocast.web.dashboard.summary import alert_list, summary
 from thermocast.web.replies import Body, RefusalError, json_reply
 
 _Option = TypeVar("_Option", int, str)
@@ -109,12 +106,12 @@ class Dashboard:
         return await self._cached(request, days, lambda f: series.driver_series(f.snapshot, days))
 
     async def _correction(self, request: web.Request) -> web.Response:
-        return await self._cached(request, None, correction_panel)
+        return await self._cached(request, None, series.correction_panel)
 
     async def _map(self, request: web.Request) -> web.Response:
-        alt_km = _choice(request, "alt_km", maps.HEIGHTS_KM, maps.USUAL_HEIGHT_KM)
+        alt_km = _choice(request, "alt_km", series.HEIGHTS_KM, series.USUAL_HEIGHT_KM)
         return await self._cached(
-            request, alt_km, lambda shown: maps.enhancement_map(shown.snapshot, alt_km)
+            request, alt_km, lambda shown: series.enhancement_map(shown.snapshot, alt_km)
         )
 
     async def _fleet(self, request: web.Request) -> web.Response:

@@ -1,4 +1,4 @@
-"""The past days: of the drivers, and of one satellite."""
+"""The data of the plots: the drivers, one satellite, the correction and the map."""
 
 import numpy as np
 
@@ -6,11 +6,15 @@ from thermocast.engine.orbit_means import orbit_means_at
 from thermocast.engine.snapshot import Snapshot
 from thermocast.record.cadence import fleet_cadence
 from thermocast.store.record import NOWCAST_FIELDS, Block
+from thermocast.views.correction import correction_message
 from thermocast.views.numbers import significant
-from thermocast_models.arrays import DAY_S, MINUTE_S, FloatArray
+from thermocast.web.cache import BoardState
+from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
 from thermocast_models.drivers import Drivers, compute_drivers
 from thermocast_models.drivers.placing import BRIDGED_S
 from thermocast_models.estimate import Atmosphere
+from thermocast_models.geometry.magnetic import subsolar_point_deg
+from thermocast_models.geometry.points import Points
 
 HISTORY_DAYS = 3
 _DRIVER_STEPS_S = {1: 2 * MINUTE_S, HISTORY_DAYS: 5 * MINUTE_S, 7: 10 * MINUTE_S}
@@ -27,6 +31,18 @@ _PLOTTED_DRIVERS = (
     "em_kan_lee_mean_mv_m",
 )
 _STORM_WITNESSES = ("wind_present", "ring_current_present", "kp_present")
+
+_CORRECTION_HEIGHTS_KM = (300, 500, 700)
+_CORRECTION_SPAN_S = 14 * DAY_S
+_CORRECTION_POINTS = 113
+_CORRECTION_SHORTEST_S = 6 * HOUR_S
+
+USUAL_HEIGHT_KM = 400
+HEIGHTS_KM = (200, 300, USUAL_HEIGHT_KM, 500, 600, 800)
+
+_STEP_DEG = 5
+_LAT_DEG = np.arange(90, -90 - _STEP_DEG, -_STEP_DEG)
+_LON_DEG = np.arange(-180, 180 + _STEP_DEG, _STEP_DEG)
 
 
 def driver_series(snapshot: Snapshot, days: int) -> dict[str, object]:
@@ -109,3 +125,40 @@ def _times_until(end_s: float, days: int, step_s: float) -> FloatArray:
     """Whole multiples of the step, so that the past holds still as time goes on; then the end."""
     first = np.ceil((end_s - days * DAY_S) / step_s)
     return np.append(np.arange(first, np.ceil(end_s / step_s)) * step_s, end_s)
+
+
+def correction_panel(shown: BoardState) -> dict[str, object]:
+    """The correction now and over the last two weeks. Empty series if there has never been one."""
+    now_s, level = shown.snapshot.time_s, shown.snapshot.inputs.observations.level
+    time_s = np.empty(0)
+    if level:
+        first_s = level.update_times_s().min()
+        span_s = np.clip(now_s - first_s, _CORRECTION_SHORTEST_S, _CORRECTION_SPAN_S)
+        time_s = np.linspace(now_s - span_s, now_s, _CORRECTION_POINTS)
+    percent = np.full((len(_CORRECTION_HEIGHTS_KM), len(time_s)), np.nan)
+    for column, report in enumerate(map(level.report, time_s.tolist())):
+        if time_s[column] >= first_s or report.newest_s is not None:
+            percent[:, column] = 100 * (
+                np.interp(_CORRECTION_HEIGHTS_KM, report.alt_km, report.factor) - 1
+            )
+    return {
+        "now": correction_message(shown.snapshot),
+        "time_s": time_s,
+        "alt_km": _CORRECTION_HEIGHTS_KM,
+        "percent": percent.round(1),
+    }
+
+
+def enhancement_map(snapshot: Snapshot, alt_km: int) -> dict[str, object]:
+    """Rows run from 90° N to 90° S, and columns from 180° W to 180° E, both ends included."""
+    points = Points(snapshot.time_s, _LAT_DEG[:, None], _LON_DEG, alt_km)
+    density, quiet = Atmosphere(snapshot.model, snapshot.drivers).density_and_quiet(points)
+    sun_lat_deg, sun_lon_deg = subsolar_point_deg(snapshot.time_s)
+    return {
+        "time_s": snapshot.time_s,
+        "alt_km": alt_km,
+        "is_stale": snapshot.quality["state"] == "stale",
+        "step_deg": _STEP_DEG,
+        "enhancement": np.round(density / quiet, 3).reshape(len(_LAT_DEG), len(_LON_DEG)),
+        "sun": {"lat_deg": float(sun_lat_deg), "lon_deg": float(sun_lon_deg)},
+    }

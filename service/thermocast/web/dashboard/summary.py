@@ -1,12 +1,15 @@
-"""The answers at the top of the page: is there a storm, who is affected, and what comes next."""
+"""The page's answers: is there a storm, who is affected, what comes next, and the alerts."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
+from thermocast.alerts.tracker import Alerts
 from thermocast.engine.snapshot import IN_ORBIT, Forecasts, Snapshot
 from thermocast.fleet.roster import Roster
-from thermocast.messages import LEVELS
+from thermocast.messages import LEVELS, AlertMessage
+from thermocast.views.board import RECENT_ALERTS
 from thermocast.views.numbers import significant
 from thermocast.views.overview import fleet_message, global_message, space_weather_message
 from thermocast.views.quality import OLD_ELEMENTS_DAYS
@@ -105,3 +108,27 @@ def _outlook(forecasts: Forecasts) -> dict[str, object] | None:
         "basis": forecasts.basis,
         "enhancement": significant(np.median(forecasts.enhancement[lasting], axis=0)),
     }
+
+
+def alert_list(
+    recent: Sequence[AlertMessage], total: int, alerts: Alerts | None
+) -> dict[str, object]:
+    """Newest first, and within one step the gravest first. `recent` runs from old to new.
+
+    `unlisted` counts, by level, the satellites whose raised level has no alert in the list.
+    """
+    listed, unlisted = list(reversed(recent)), dict[str, int]()
+    if alerts is not None:
+        shown = {(each["satellite"]["id"], each["level"]) for each in listed if each["satellite"]}
+        rows = alerts.order[np.argsort(-alerts.level[alerts.order], kind="stable")]
+        rows = rows[alerts.level[rows] > 0]
+        ids, levels = alerts.roster.ids[rows].tolist(), alerts.level[rows].tolist()
+        for rank, (norad_id, level) in enumerate(zip(ids, levels, strict=True)):
+            if (norad_id, LEVELS[level]) in shown:
+                continue
+            if rank < RECENT_ALERTS:  # newer, milder changes must not push these out
+                listed.append(alerts.message(rows[rank]))
+            else:
+                unlisted[LEVELS[level]] = unlisted.get(LEVELS[level], 0) + 1
+    listed.sort(key=lambda each: (each["time"], LEVELS.index(each["level"])), reverse=True)
+    return {"total": max(total, len(listed)), "alerts": listed, "unlisted": unlisted}

@@ -10,10 +10,9 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from thermocast import __version__
 from thermocast.config.settings import Settings
 from thermocast.record import RecordReader
-from thermocast.views.board import Board
+from thermocast.views.board import Board, Health
 from thermocast.web.cache import BoardState, NotReadyError, ResultCache
 from thermocast.web.clients import ClientGate
-from thermocast.web.health import Health
 from thermocast.web.metrics import atmosphere, satellites, service
 from thermocast.web.metrics.exposition import Exposition
 from thermocast.web.metrics.record import add_fixes, add_record
