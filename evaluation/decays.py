@@ -8,7 +8,7 @@ from thermocast.files.element_histories import ElementHistories
 from thermocast.files.measured import read_measured
 from thermocast_models import blend
 from thermocast_models.arrays import DAY_S, group_quantiles
-from thermocast_models.assimilation.coefficient_fit import Misses, fit_coefficients
+from thermocast_models.assimilation.coefficient_fit import DensityResiduals, fit_coefficients
 from thermocast_models.assimilation.level_filter import LevelFilter, usable
 from thermocast_models.drag.losses import Intervals
 from thermocast_models.drivers import by_period, compute_drivers
@@ -122,5 +122,5 @@ def coefficients_from(inputs, table):
     intervals = windows(table)
     alt_km, unit_loss_m = modelled(inputs, intervals)
     points, log_ratio = daily_samples(inputs)
-    measured = Misses(points.time_s, points.alt_km, log_ratio)
+    measured = DensityResiduals(points.time_s, points.alt_km, log_ratio)
     return fit_coefficients(intervals, unit_loss_m, alt_km, measured)

@@ -7,8 +7,8 @@ import pytest
 
 from thermocast_models.arrays import DAY_S
 from thermocast_models.assimilation.coefficient_fit import (
-    Coefficient,
-    Misses,
+    DensityResiduals,
+    KnownCoefficient,
     fit_coefficients,
     from_csv,
     shipped,
@@ -70,7 +70,7 @@ def test_the_scale_holds_for_years_while_objects_come_and_go():
 def test_shipped_coefficients_hold_an_error_that_lasts():
     norad_id, day = every(30, 200)
     readings = daily_readings(norad_id, day, np.full(len(day), 0.15))
-    known = dict.fromkeys(range(30), Coefficient(BALLISTIC_M2_KG, 0.03))
+    known = dict.fromkeys(range(30), KnownCoefficient(BALLISTIC_M2_KG, 0.03))
     assert log_factors(readings, [199], known)[0] == pytest.approx(0.15, abs=0.02)
     assert log_factors(readings, [199], {})[0] == pytest.approx(0, abs=0.02)
 
@@ -80,7 +80,7 @@ def test_tumblers_give_way_to_steady_newcomers():
     is_steady = norad_id >= MOST_OBJECTS
     noise = np.random.default_rng(1).normal(0, np.where(is_steady, 0.02, 0.3))
     readings = daily_readings(norad_id, day, noise)[~is_steady | (day >= 20)]
-    known = dict.fromkeys(range(MOST_OBJECTS + 30), Coefficient(BALLISTIC_M2_KG, 0.04))
+    known = dict.fromkeys(range(MOST_OBJECTS + 30), KnownCoefficient(BALLISTIC_M2_KG, 0.04))
     found, level = log_factors(readings, range(40), known)
     assert np.std(found[28:]) < 0.012 < np.std(found[2:20])
     assert level.objects.max() <= MOST_OBJECTS
@@ -88,7 +88,7 @@ def test_tumblers_give_way_to_steady_newcomers():
 
 def test_a_storms_passing_error_is_not_repeated_a_day_late():
     norad_id, day = every(30, 22)
-    known = dict.fromkeys(range(30), Coefficient(BALLISTIC_M2_KG, 0.03))
+    known = dict.fromkeys(range(30), KnownCoefficient(BALLISTIC_M2_KG, 0.03))
     calm = daily_readings(norad_id, day, 0.12 * (day == 21))
     stormy = replace(calm, unrest=2.0 * (day == 21)[:, np.newaxis])
     assert log_factors(calm, [21], known)[0] > 0.08
@@ -104,7 +104,7 @@ def test_coefficients_are_fitted_on_the_scale_of_measured_density():
     zero = np.zeros(len(day))
     table = ElementTable(norad_id, zero, (day + 1.0) * DAY_S, motion, zero, zero + 55, *[zero] * 4)
     pairs = Intervals.consecutive(table)
-    measured = Misses((day + 0.5) * DAY_S, zero + 500, air)
+    measured = DensityResiduals((day + 0.5) * DAY_S, zero + 500, air)
     found = fit_coefficients(
         pairs, np.full(len(pairs), 100.0), np.full(len(pairs), 500.0), measured
     )
@@ -125,7 +125,7 @@ def after_a_change(share, factor, objects=60):
     changed = (norad_id < share * objects) & (day >= 30)
     noise = np.random.default_rng(2).normal(0, 0.03, len(day))
     readings = daily_readings(norad_id, day, 0.1 + noise + np.log(factor) * changed)
-    known = dict.fromkeys(range(objects), Coefficient(BALLISTIC_M2_KG, 0.03))
+    known = dict.fromkeys(range(objects), KnownCoefficient(BALLISTIC_M2_KG, 0.03))
     return log_factors(readings, [], known)[1]
 
 
@@ -157,7 +157,7 @@ def test_few_objects_are_not_as_good_as_many():
 def test_a_doubt_outlasts_a_restart():
     norad_id, day = every(30, 40)
     readings = daily_readings(norad_id, day, np.log(1.5) * (day >= 20))
-    made = LevelFilter(dict.fromkeys(range(30), Coefficient(BALLISTIC_M2_KG, 0.03)))
+    made = LevelFilter(dict.fromkeys(range(30), KnownCoefficient(BALLISTIC_M2_KG, 0.03)))
     made.take(readings[day < 30])
     made = LevelFilter.from_bytes(made.to_bytes())
     made.take(readings[day >= 30])

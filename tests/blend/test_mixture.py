@@ -8,7 +8,7 @@ from thermocast_models import MODEL_NAMES, density
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers.storm_forecasts import (
     CLASSES,
-    Coverage,
+    CoveredPeriod,
     PredictedArrival,
     Scenario,
     StormForecasts,
@@ -16,7 +16,7 @@ from thermocast_models.drivers.storm_forecasts import (
 
 LAT, LON = np.arange(-60, 61, 40)[:, np.newaxis], np.arange(0, 360, 120)
 QUIET = storm(NOW_S + 9 * DAY_S)
-HEARD = (Coverage("arrivals", NOW_S - 9 * DAY_S, NOW_S + 9 * DAY_S),)
+HEARD = (CoveredPeriod("arrivals", NOW_S - 9 * DAY_S, NOW_S + 9 * DAY_S),)
 WATCH = StormForecasts((PredictedArrival(NOW_S - DAY_S, "a", NOW_S + DAY_S, 7, 9),), (), HEARD)
 
 

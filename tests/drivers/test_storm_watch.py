@@ -7,7 +7,7 @@ from tests.support.weather import NOW_S, series, step, storm
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers import compute_drivers
 from thermocast_models.drivers.storm_forecasts import (
-    Coverage,
+    CoveredPeriod,
     PredictedArrival,
     StormForecasts,
     SwpcWatch,
@@ -15,7 +15,7 @@ from thermocast_models.drivers.storm_forecasts import (
 from thermocast_models.drivers.storm_watch import storm_watch
 
 QUIET = storm(NOW_S + 30 * DAY_S)
-HEARD = (Coverage("arrivals", NOW_S - 9 * DAY_S, NOW_S + 9 * DAY_S),)
+HEARD = (CoveredPeriod("arrivals", NOW_S - 9 * DAY_S, NOW_S + 9 * DAY_S),)
 ARRIVAL = PredictedArrival(NOW_S - DAY_S, "first", NOW_S + DAY_S, 6, 8)
 TOMORROW_S = NOW_S // DAY_S * DAY_S + DAY_S
 

@@ -28,30 +28,30 @@ _LEAST_SPREAD, _MOST_SPREAD = 0.02, 0.2
 _ERROR_SIGMA = np.array([0.3, 0.15, 0.08])  # of the level, its slope with height, and its bend
 
 
-class Coefficient(NamedTuple):
+class KnownCoefficient(NamedTuple):
     """Cd A / m, and the relative amount by which it has strayed from month to month."""
 
     ballistic_m2_kg: float
     spread: float
 
 
-def to_csv(coefficients: Mapping[int, Coefficient]) -> str:
+def to_csv(coefficients: Mapping[int, KnownCoefficient]) -> str:
     rows = (f"{key},{one[0]:.4g},{one[1]:.3f}\n" for key, one in sorted(coefficients.items()))
     return "norad_id,ballistic_m2_kg,spread\n" + "".join(rows)
 
 
-def from_csv(text: str) -> dict[int, Coefficient]:
+def from_csv(text: str) -> dict[int, KnownCoefficient]:
     rows = (line.split(",") for line in text.splitlines()[1:])
-    return {int(key): Coefficient(float(value), float(spread)) for key, value, spread in rows}
+    return {int(key): KnownCoefficient(float(value), float(spread)) for key, value, spread in rows}
 
 
 @cache
-def shipped() -> Mapping[int, Coefficient]:
+def shipped() -> Mapping[int, KnownCoefficient]:
     """By catalogue number."""
     return from_csv(files("thermocast_models").joinpath("data", FILE_NAME).read_text())
 
 
-class Misses(NamedTuple):
+class DensityResiduals(NamedTuple):
     """ln(measured / modelled density), at some times and heights."""
 
     time_s: FloatArray
@@ -60,8 +60,8 @@ class Misses(NamedTuple):
 
 
 def fit_coefficients(
-    intervals: Intervals, unit_loss_m: FloatArray, alt_km: FloatArray, measured: Misses
-) -> dict[int, Coefficient]:
+    intervals: Intervals, unit_loss_m: FloatArray, alt_km: FloatArray, measured: DensityResiduals
+) -> dict[int, KnownCoefficient]:
     """For the objects that fall freely and steadily, on the scale of the `measured` density."""
     known = np.isfinite(unit_loss_m)
     intervals, unit_loss_m, alt_km = intervals[known], unit_loss_m[known], alt_km[known]
@@ -101,12 +101,12 @@ def fit_coefficients(
     spread = np.maximum(spread, np.maximum(scatter / 2, _LEAST_SPREAD))
     good = (np.bincount(number, falling) >= _LEAST_BINS) & (spread < _MOST_SPREAD)
     return {
-        int(ids[one]): Coefficient(float(np.exp(solution[one])), float(spread[one]))
+        int(ids[one]): KnownCoefficient(float(np.exp(solution[one])), float(spread[one]))
         for one in np.flatnonzero(good)
     }
 
 
-def _scale_error(errors: FloatArray, first_period: int, measured: Misses) -> float:
+def _scale_error(errors: FloatArray, first_period: int, measured: DensityResiduals) -> float:
     """How much denser the air was measured than fitted. Each period with data counts once."""
     period = (measured.time_s // _BIN_S).astype(np.int64) - first_period
     inside = (period >= 0) & (period < len(errors))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
-from thermocast_models.assimilation.coefficient_fit import Coefficient
+from thermocast_models.assimilation.coefficient_fit import KnownCoefficient
 from thermocast_models.assimilation.group_change import GroupChange, GroupMonitor
 from thermocast_models.assimilation.level_process import STEP_S, process
 from thermocast_models.assimilation.readings import Readings
@@ -66,7 +66,7 @@ class Outcome(NamedTuple):
 class LevelEstimate:
     """`state` holds the states of `level_process`, and then ln B for each row of `objects`."""
 
-    def __init__(self, coefficients: Mapping[int, Coefficient]) -> None:
+    def __init__(self, coefficients: Mapping[int, KnownCoefficient]) -> None:
         self._coefficients, self._process = coefficients, process()
         self._air = self._process.size
         self.step_s = math.nan

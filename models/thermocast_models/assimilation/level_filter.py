@@ -15,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, IntArray
-from thermocast_models.assimilation.coefficient_fit import Coefficient, shipped
+from thermocast_models.assimilation.coefficient_fit import KnownCoefficient, shipped
 from thermocast_models.assimilation.group_change import GroupMonitor
 from thermocast_models.assimilation.level_estimate import LevelEstimate, Outcome
 from thermocast_models.assimilation.level_process import process
@@ -63,7 +63,7 @@ class LevelFilter:
     """
 
     def __init__(
-        self, coefficients: Mapping[int, Coefficient] | None = None, fit: object = None
+        self, coefficients: Mapping[int, KnownCoefficient] | None = None, fit: object = None
     ) -> None:
         self.level = Level()
         self.time_s = -math.inf

@@ -19,7 +19,7 @@ from thermocast_models.drivers.storm_forecasts import CLASSES
 from thermocast_models.drivers.storm_mixture import storm_shift
 from thermocast_models.geometry.points import Points
 from thermocast_models.scene import LogRatios
-from thermocast_models.scene.nrlmsise import Atmosphere
+from thermocast_models.scene.nrlmsise import GasState
 
 MEMBERS_VARIANT = list(VARIANTS).index("no_dst")  # Storm members have no measured Dst.
 
@@ -68,7 +68,7 @@ def storm_table(
 
 
 def log_ratios(
-    points: Points, air: Atmosphere, drivers: Drivers, lead_s: float, fit: Fit
+    points: Points, air: GasState, drivers: Drivers, lead_s: float, fit: Fit
 ) -> LogRatios:
     known_s = points.time_s - lead_s
     bracket = Bracket.around(drivers, known_s[:1] if np.all(known_s == known_s[:1]) else known_s)

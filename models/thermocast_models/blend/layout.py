@@ -11,7 +11,7 @@ from thermocast_models.arrays import FloatArray, IntArray, Single
 from thermocast_models.blend import shapes, storm_terms
 from thermocast_models.drivers import Drivers
 from thermocast_models.geometry.points import Points
-from thermocast_models.scene.nrlmsise import Atmosphere
+from thermocast_models.scene.nrlmsise import GasState
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ STORM = layout_of(
 DESIGN = Design(BACKGROUND, STORM, storm_terms.NAMES, storm_terms.storm_terms)
 
 
-def shape_tables(points: Points, air: Atmosphere, design: Design = DESIGN) -> tuple[Single, Single]:
+def shape_tables(points: Points, air: GasState, design: Design = DESIGN) -> tuple[Single, Single]:
     """The background's shapes and the storm's, each with a row for a shape."""
     factors = shapes.height_scales(points, air) | shapes.patterns(points)
     return design.background.shape_table(factors), design.storm.shape_table(factors)

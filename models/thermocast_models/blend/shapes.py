@@ -9,7 +9,7 @@ from thermocast_models.arrays import FloatArray, Real
 from thermocast_models.arrays import Single as Single
 from thermocast_models.blend.background_terms import year_angle
 from thermocast_models.geometry.points import Points
-from thermocast_models.scene.nrlmsise import Atmosphere
+from thermocast_models.scene.nrlmsise import GasState
 
 BANDS_DEG = (0, 25, 50, 70, 90)
 
@@ -18,7 +18,7 @@ _BANDS = [
 ]
 
 
-def scale_heights(points: Points, air: Atmosphere) -> FloatArray:
+def scale_heights(points: Points, air: GasState) -> FloatArray:
     """d ln ρ / d ln T in diffusive equilibrium: about the number of scale heights above 145 km.
 
     It levels off from 800 km, where the light gases escape and that equilibrium ends, and fades
@@ -27,7 +27,7 @@ def scale_heights(points: Points, air: Atmosphere) -> FloatArray:
     return 6 * height_scales(points, air)["heights"].astype(np.float64)
 
 
-def height_scales(points: Points, air: Atmosphere) -> dict[str, Single]:
+def height_scales(points: Points, air: GasState) -> dict[str, Single]:
     """`thermal` is the change of ln ρ for 167 K, and `heights` that for a sixth of the
     temperature. `high` is the part of `thermal` that only the decay of objects measures. `level`
     is 1 where there are measurements and fades below them. `light` follows helium's share, and

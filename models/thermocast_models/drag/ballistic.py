@@ -12,8 +12,8 @@ from thermocast_models.drag.kalman import (
     PLAUSIBLE_M2_KG,
     SETS_TO_OVERRULE,
     UNSTEADY_MISFIT,
+    BallisticPrior,
     OrbitDensity,
-    Prior,
     nearest_rows,
     newest_rows,
     run_filter,
@@ -111,7 +111,9 @@ def estimate_each(
         np.full(wanted.shape, _DENSITY_LOG_SIGMA),
         np.broadcast_to(corrected, len(histories))[list(tables)],
     )
-    prior = Prior(np.full(count, _PRIOR[0]), np.full(count, _PRIOR[1]), np.zeros(count, bool))
+    prior = BallisticPrior(
+        np.full(count, _PRIOR[0]), np.full(count, _PRIOR[1]), np.zeros(count, bool)
+    )
     found = run_filter(sets, density, 0.0, prior, resonance=Resonance.of(newest))
     value, sigma = found.ballistic_m2_kg.mean(axis=1), found.lasting_sigma_m2_kg
     is_clear = found.shows_drag & decay_m_day.any(axis=1) & (value > sigma)

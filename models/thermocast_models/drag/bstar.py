@@ -36,7 +36,7 @@ class Implied(NamedTuple):
     decay_m_day: FloatArray
 
 
-class Verdict(NamedTuple):
+class BstarVerdict(NamedTuple):
     """For each set. A B* that is too small to be drag does not mislead.
 
     One that `distorts` gives a worse position than ordinary drag would: see `as_drag`.
@@ -81,7 +81,7 @@ def implied_by_bstar(sets: Sequence[ElementSet], density_at: DensityAt) -> Impli
 
 def judge_bstar(
     sets: Sequence[ElementSet], implied: Implied, known_m2_kg: FloatArray | float = np.nan
-) -> Verdict:
+) -> BstarVerdict:
     """`known_m2_kg` is each object's coefficient from a better source, or NaN."""
     value = implied.ballistic_m2_kg
     is_debris = np.array(["DEB" in each.name.upper().split() for each in sets], dtype=bool)
@@ -93,7 +93,7 @@ def judge_bstar(
     misleads = noticeable & ((value < 0) | (value > most))
     # Mild thrust tends to go on, and then B* predicts the position better than drag does.
     distorts = misleads & (np.abs(value) > np.maximum(most, LIGHTEST_CRAFT_M2_KG))
-    return Verdict((value >= PLAUSIBLE_M2_KG[0]) & (value <= most), misleads, distorts)
+    return BstarVerdict((value >= PLAUSIBLE_M2_KG[0]) & (value <= most), misleads, distorts)
 
 
 def as_drag(elements: ElementSet, implied_m2_kg: float, ballistic_m2_kg: float) -> ElementSet:

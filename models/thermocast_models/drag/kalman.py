@@ -79,7 +79,7 @@ class OrbitDensity(NamedTuple):
     storm: StormEffect | None = None
 
 
-class Prior(NamedTuple):
+class BallisticPrior(NamedTuple):
     """Cd A / m before any update. For one that `is_fixed`, only the newest set is used."""
 
     ballistic_m2_kg: FloatArray
@@ -155,7 +155,7 @@ def run_filter(
     sets: ElementTable,
     density: OrbitDensity,
     now_s: float,
-    prior: Prior,
+    prior: BallisticPrior,
     tuning: Tuning | None = None,
     resonance: Resonance | None = None,
 ) -> FilterEstimate:
@@ -224,7 +224,7 @@ def _measurements(
     time_s: FloatArray,
     now: int,
     acceleration: FloatArray,
-    prior: Prior,
+    prior: BallisticPrior,
     tuning: Tuning,
     resonance: Resonance,
 ) -> _Measurements:
@@ -274,7 +274,7 @@ def _measurements(
     return _Measurements._make(each[used] for each in columns)
 
 
-def _expected_m2_kg(owner: IntArray, implied: FloatArray, prior: Prior) -> FloatArray:
+def _expected_m2_kg(owner: IntArray, implied: FloatArray, prior: BallisticPrior) -> FloatArray:
     """The prior, or the median from B* if that is always very large, as for a sail."""
     usual = _median_or(owner, implied, prior.ballistic_m2_kg)
     lasts = (np.bincount(owner) >= SETS_TO_OVERRULE) & ~prior.is_fixed
@@ -312,7 +312,11 @@ class _Filter:
     """`state` is (5, objects), and `covariance` (5, 5, objects)."""
 
     def __init__(
-        self, measurements: _Measurements, prior: Prior, tuning: Tuning, corrected: FloatArray
+        self,
+        measurements: _Measurements,
+        prior: BallisticPrior,
+        tuning: Tuning,
+        corrected: FloatArray,
     ) -> None:
         self._tuning, count = tuning, len(prior.is_fixed)
         owner, implied = measurements.owner, measurements.ballistic_m2_kg

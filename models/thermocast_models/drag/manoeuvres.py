@@ -67,7 +67,7 @@ def log_decay(elements: FloatArray, profile: HeightProfile) -> tuple[FloatArray,
     return averaged_rates(axis_km, axis_km * (1 - eccentricity), inclination_rad, profile)[:2]
 
 
-class Step(NamedTuple):
+class OrbitStep(NamedTuple):
     """The orbits at one time. One that has ended keeps its last elements."""
 
     time_s: float
@@ -84,13 +84,13 @@ def fly(
     drag_scale: FloatArray,
     follows_plan: BoolArray,
     reference: FloatArray | None = None,
-) -> Iterator[Step]:
+) -> Iterator[OrbitStep]:
     """From the first of `step_times`' times to the last, and more finely where drag is strong.
 
     At each of those times, all orbits are shifted so that the first has the `reference` elements.
     """
     lost_km, has_ended = np.zeros(len(drag_scale)), np.zeros(len(drag_scale), bool)
-    yield Step(times_s.item(0), elements, lost_km, has_ended)
+    yield OrbitStep(times_s.item(0), elements, lost_km, has_ended)
     for index, (time_s, end_s) in enumerate(pairwise(times_s.tolist()), 1):
         factor = np.where(follows_plan, spacecraft.drag_factor(np.array((time_s + end_s) / 2)), 1)
         while True:
@@ -115,7 +115,7 @@ def fly(
             if reference is not None and time_s == end_s:
                 own = equinoctial(elements)
                 elements = classical(own - own[:, :1] + equinoctial(reference[:, [index]]))
-            yield Step(time_s, elements, lost_km, has_ended)
+            yield OrbitStep(time_s, elements, lost_km, has_ended)
             if time_s == end_s:
                 break
 
@@ -208,7 +208,7 @@ class ManoeuvredTrajectory(Trajectory):
         times_s = step_times(spacecraft, grid_s)
         wanted = elements_of(reference(times_s))
         scale, follows = np.array([float(reference_has_drag), 1.0]), np.array([False, True])
-        steps: list[Step] = []
+        steps: list[OrbitStep] = []
         for step in fly(wanted[:, [0, 0]], times_s, spacecraft, drag, scale, follows, wanted):
             if step.has_ended[1]:
                 steps.append(steps[-1]._replace(time_s=step.time_s))

@@ -51,7 +51,7 @@ def modelled_dst_nt(vbs_mv_m: FloatArray, pressure_npa: FloatArray) -> FloatArra
     return np.asarray(ring_nt + 7.26 * np.sqrt(pressure_npa) - 11)
 
 
-class RingCurrent:
+class RingCurrentIndices:
     """The measured indices by source, best first, and `merged`."""
 
     def __init__(self, grid: Grid, observations: Observations, modelled_nt: FloatArray) -> None:

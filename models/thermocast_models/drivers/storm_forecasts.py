@@ -43,7 +43,7 @@ class SwpcWatch:
 
 
 @dataclass(frozen=True)
-class Coverage:
+class CoveredPeriod:
     """A span in which a source was heard, so that no prediction means that none was made."""
 
     source: Literal["arrivals", "watches"]
@@ -57,7 +57,7 @@ class StormForecasts:
 
     arrivals: tuple[PredictedArrival, ...] = ()
     watches: tuple[SwpcWatch, ...] = ()
-    coverage: tuple[Coverage, ...] = ()
+    coverage: tuple[CoveredPeriod, ...] = ()
 
     def __len__(self) -> int:
         return len(self.arrivals) + len(self.watches) + len(self.coverage)

@@ -174,12 +174,12 @@ class Drivers:
         return place(self.grid, self.observations.kp)
 
     @cached_property
-    def ring(self) -> ring_current.RingCurrent:
+    def ring(self) -> ring_current.RingCurrentIndices:
         wind = self.wind.coupled(coupling.vbs_mv_m)
         modelled_nt = ring_current.modelled_dst_nt(
             self._or_typical("vbs_mv_m", wind).now, self.wind.pressure_npa.now
         )
-        return ring_current.RingCurrent(self.grid, self.observations, modelled_nt)
+        return ring_current.RingCurrentIndices(self.grid, self.observations, modelled_nt)
 
     @cached_property
     def _raw_dst(self) -> Placed:

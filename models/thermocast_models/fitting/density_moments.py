@@ -19,7 +19,7 @@ from thermocast_models.drivers import Drivers, by_period, compute_drivers
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.fitting.decay import Histories, Losses, band_of, group_numbers
 from thermocast_models.fitting.scores import FULL_ORBIT_SHARE, ORBIT_S
-from thermocast_models.fitting.training import NO_EVENT, Moments, Samples, Track, Training
+from thermocast_models.fitting.training import NO_EVENT, Moments, Track, Training, TrainingSamples
 from thermocast_models.geometry.points import Points
 from thermocast_models.scene import Scene
 
@@ -137,7 +137,9 @@ def _add_track(
     moments.add(event, detail, share * _POINTS_WEIGHT / len(points))
 
 
-def _add_samples(moments: Moments, events: IntArray, samples: Samples, drivers: Drivers) -> None:
+def _add_samples(
+    moments: Moments, events: IntArray, samples: TrainingSamples, drivers: Drivers
+) -> None:
     design = _design(samples.points, drivers)
     by_point = design.quiet_kg_m3.reshape(-1, samples.group)
     quiet = by_point.mean(axis=1)

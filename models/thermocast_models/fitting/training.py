@@ -38,7 +38,7 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Samples:
+class TrainingSamples:
     """Measurements far apart in time. Each is the mean over `group` consecutive points.
 
     `noise_kg_m3` is the instrument's noise, which matters at solar minimum.
@@ -53,9 +53,9 @@ class Samples:
     def time_s(self) -> FloatArray:
         return self.points.time_s[:: self.group]
 
-    def select(self, rows: IntArray) -> "Samples":
+    def select(self, rows: IntArray) -> "TrainingSamples":
         members = (rows[:, np.newaxis] * self.group + np.arange(self.group)).ravel()
-        return Samples(
+        return TrainingSamples(
             self.points[members], self.density_kg_m3[rows], self.noise_kg_m3[rows], self.group
         )
 
@@ -70,8 +70,8 @@ class Training:
     observations: Observations
     storms: Sequence[Track]
     extra_tracks: Sequence[Track] = ()
-    scattered: Sequence[Samples] = ()
-    orbit_means: Sequence[Samples] = ()
+    scattered: Sequence[TrainingSamples] = ()
+    orbit_means: Sequence[TrainingSamples] = ()
     decay: Sequence[Histories] = ()
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray
 from thermocast_models.drivers import Drivers, outlook
 from thermocast_models.geometry.points import Points
-from thermocast_models.scene.nrlmsise import Atmosphere
+from thermocast_models.scene.nrlmsise import GasState
 from thermocast_models.scene.quiet_air import quiet_atmosphere
 
 HEIGHTS_KM = (150.0, 1000.0)
@@ -91,7 +91,7 @@ class Scene:
         return (self.points.alt_km >= HEIGHTS_KM[0]) & (self.points.alt_km <= HEIGHTS_KM[1])
 
     @cached_property
-    def quiet_msis(self) -> Atmosphere:
+    def quiet_msis(self) -> GasState:
         """NRLMSISE-00 at Kp = 0."""
         return quiet_atmosphere(self.points, self.flux_sfu(1), self.flux_sfu(81))
 

@@ -16,7 +16,7 @@ _ATOMIC_MASS_KG = 1.66054e-27
 
 
 @dataclass(frozen=True)
-class Atmosphere:
+class GasState:
     """The state of the air at some points. The shares are of its mass."""
 
     density_kg_m3: FloatArray
@@ -25,13 +25,13 @@ class Atmosphere:
     light_share: FloatArray
     hot_oxygen_share: FloatArray
 
-    def __getitem__(self, part: slice) -> "Atmosphere":
-        return Atmosphere(*(column[part] for column in vars(self).values()))
+    def __getitem__(self, part: slice) -> "GasState":
+        return GasState(*(column[part] for column in vars(self).values()))
 
 
 def nrlmsise(
     points: Points, f107_sfu: FloatArray, f107_mean_sfu: FloatArray, ap: FloatArray | None = None
-) -> Atmosphere:
+) -> GasState:
     """`ap` has the seven storm-time columns, or is the daily Ap. Without it the day is quiet."""
     is_storm_time = ap is not None and ap.ndim == 2
     if ap is not None and not is_storm_time:
@@ -60,7 +60,7 @@ def nrlmsise(
             (4 * helium + hydrogen) * per_mass,
             16 * hot_oxygen * per_mass,
         )
-    return Atmosphere(*np.nan_to_num(columns, copy=False))
+    return GasState(*np.nan_to_num(columns, copy=False))
 
 
 # `pymsis.calculate` spends nine tenths of a single call on its arguments, so `quiet_point` goes
@@ -81,7 +81,7 @@ def quiet_point(
     f107_sfu: float,
     f107_mean_sfu: float,
 ) -> tuple[float, float, float, float, float]:
-    """The fields of an `Atmosphere` at one point, on a quiet day."""
+    """The fields of a `GasState` at one point, on a quiet day."""
     output = None
     if _HAS_SHORTCUT:
         with pymsis.msis._lock:

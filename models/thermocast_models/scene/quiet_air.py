@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from thermocast_models.arrays import DAY_S, FloatArray, IntArray, Single, wrapped
 from thermocast_models.geometry.points import Points
-from thermocast_models.scene.nrlmsise import Atmosphere, nrlmsise
+from thermocast_models.scene.nrlmsise import GasState, nrlmsise
 
 TABLE_FORMAT = 1
 FITTED_KM = (130.0, 2500.0)  # at other heights pymsis is called
@@ -54,7 +54,7 @@ def shipped() -> Expansion:
         return Expansion(*(stored[name] for name in Expansion.__annotations__))
 
 
-def quiet_atmosphere(points: Points, f107_sfu: FloatArray, f107_mean_sfu: FloatArray) -> Atmosphere:
+def quiet_atmosphere(points: Points, f107_sfu: FloatArray, f107_mean_sfu: FloatArray) -> GasState:
     """As `nrlmsise` with no `ap`, for fluxes from 60 to 320 sfu."""
     columns, day = np.empty((5, len(points))), points.day_of_year.astype(np.int16)
     given = np.array(
@@ -77,7 +77,7 @@ def quiet_atmosphere(points: Points, f107_sfu: FloatArray, f107_mean_sfu: FloatA
     if len(outside):
         exact = nrlmsise(points[outside], f107_sfu[outside], f107_mean_sfu[outside])
         columns[:, outside] = tuple(vars(exact).values())
-    return Atmosphere(*columns)
+    return GasState(*columns)
 
 
 def _air(fit: Expansion, day: NDArray[np.int16], given: Single) -> tuple[Single, ...]:

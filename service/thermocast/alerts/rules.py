@@ -139,7 +139,7 @@ def is_current(forecasts: Forecasts, snapshot: Snapshot, rules: Rules) -> bool:
 
 
 @dataclass(frozen=True)
-class Readings:
+class RuleValues:
     """Each rule's worst value by (row, rule), now or ahead, and the time at which it falls.
 
     `earliest_s` and `latest_s` bound that time's 90% interval, for floor and re-entry. For the
@@ -158,7 +158,7 @@ class Readings:
         return np.array([(row, rule) in self.without_plan for rule in range(len(RULES))])
 
 
-def read_rules(snapshot: Snapshot, forecasts: Forecasts | None, rules: Rules) -> Readings:
+def read_rules(snapshot: Snapshot, forecasts: Forecasts | None, rules: Rules) -> RuleValues:
     """The values that the rules judge: NaN if not known, and 0 where a rule does not apply."""
     now = snapshot.nowcasts
     present = np.full((len(snapshot.roster), len(RULES)), np.nan)
@@ -167,7 +167,7 @@ def read_rules(snapshot: Snapshot, forecasts: Forecasts | None, rules: Rules) ->
     present[:, DEPTH] = snapshot.global_means.reference_enhancement
     present[:, THRUST] = now.acceleration_m_s2 / rules.most_m_s2
     time_s, window_s = np.full_like(present, snapshot.time_s), np.full((2, *present.shape), np.nan)
-    readings = Readings(present.copy(), time_s, present, *window_s)
+    readings = RuleValues(present.copy(), time_s, present, *window_s)
     if forecasts is not None and is_current(forecasts, snapshot, rules):
         _, rows, sources = np.intersect1d(
             snapshot.roster.ids, forecasts.roster.ids, assume_unique=True, return_indices=True
@@ -209,7 +209,7 @@ def _clear_moot(table: FloatArray, snapshot: Snapshot) -> None:
 
 
 def _add_forecasts(
-    readings: Readings,
+    readings: RuleValues,
     snapshot: Snapshot,
     forecasts: Forecasts,
     rules: Rules,
@@ -253,7 +253,7 @@ def _add_forecasts(
 
 
 def _keep_watch(
-    readings: Readings, row: int, forecasts: Forecasts, source: int, rules: Rules, now_s: float
+    readings: RuleValues, row: int, forecasts: Forecasts, source: int, rules: Rules, now_s: float
 ) -> None:
     """A danger that only a plan averts keeps the lowest level, until the orbit shows the burn."""
     for rule, times_s in zip((FLOOR, REENTRY), forecasts.without_plan_s[source], strict=True):
@@ -276,7 +276,7 @@ def gravest_rule(levels: IntArray) -> AlertRule | None:
     return GRAVE_RULES[int(levels[_CRITICAL].argmax())] if levels[_CRITICAL].any() else None
 
 
-def by_danger(snapshot: Snapshot, levels: IntArray, readings: Readings) -> IntArray:
+def by_danger(snapshot: Snapshot, levels: IntArray, readings: RuleValues) -> IntArray:
     """The rows, gravest first.
 
     One that is within a `warning` of its floor, of re-entry or of its thrust comes before any

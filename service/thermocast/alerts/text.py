@@ -4,7 +4,7 @@ import math
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from thermocast.alerts.rules import FLOOR, REENTRY, THRUST, Readings
+from thermocast.alerts.rules import FLOOR, REENTRY, THRUST, RuleValues
 from thermocast.engine.snapshot import (
     ABOVE_ATMOSPHERE,
     ASSUMED,
@@ -248,7 +248,7 @@ def lowered_sentence(
     )
 
 
-def headline(snapshot: Snapshot, row: int, levels: IntArray, readings: Readings) -> str:
+def headline(snapshot: Snapshot, row: int, levels: IntArray, readings: RuleValues) -> str:
     """How a satellite with a raised level stands now. `levels` are its own, by rule."""
     satellite, now = snapshot.roster.satellites[row], snapshot.nowcasts
     if now.state[row] != IN_ORBIT:

@@ -16,8 +16,8 @@ from thermocast.alerts.rules import (
     OF_THE_STORM,
     REENTRY,
     RULES,
-    Readings,
     Rules,
+    RuleValues,
     by_danger,
     gravest_rule,
     hysteresis_by_rule,
@@ -232,7 +232,7 @@ class AlertTracker:
         self._adopt(snapshot)
         return self._alerts(snapshot, read_rules(snapshot, forecasts, self._rules))
 
-    def _alerts(self, snapshot: Snapshot, readings: Readings) -> Alerts:
+    def _alerts(self, snapshot: Snapshot, readings: RuleValues) -> Alerts:
         levels = self._levels.level
         order = by_danger(snapshot, levels, readings)
         is_raised = len(order) > 0 and levels[order[0]].any()
@@ -253,7 +253,7 @@ class AlertTracker:
             low_since_s.max(axis=1) + self._rules.hold_s,
         )
 
-    def _advance(self, snapshot: Snapshot, readings: Readings, *, may_fall: bool) -> bool:
+    def _advance(self, snapshot: Snapshot, readings: RuleValues, *, may_fall: bool) -> bool:
         """Advances the levels. Returns whether they had lapsed."""
         rules, time_s = self._rules, snapshot.time_s
         state = within_rules(self._levels, rules.thresholds)
@@ -328,7 +328,9 @@ class AlertTracker:
         elif is_here:
             self._keep(norad_id, {"rules": state["rules"], "message": state["message"]})
 
-    def _changes(self, rows: IntArray, readings: Readings, before: LevelState) -> Iterator[_Change]:
+    def _changes(
+        self, rows: IntArray, readings: RuleValues, before: LevelState
+    ) -> Iterator[_Change]:
         """Looked up together, since a storm changes a whole fleet at once."""
         for part in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):
             earlier, levels = before.level[part], self._levels.level[part]
@@ -342,7 +344,9 @@ class AlertTracker:
             )
             yield from map(_Change, *(column.tolist() for column in columns))
 
-    def _message_for(self, snapshot: Snapshot, readings: Readings, change: _Change) -> AlertMessage:
+    def _message_for(
+        self, snapshot: Snapshot, readings: RuleValues, change: _Change
+    ) -> AlertMessage:
         row, levels, _, old, new, rule, threshold, value, present, time_s, enhancement = change
         satellite = snapshot.roster.satellites[row]
         expected_s: float | None = time_s

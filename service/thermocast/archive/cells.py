@@ -9,7 +9,7 @@ import numpy as np
 
 from thermocast.errors import InputError
 from thermocast.files.header import column_name
-from thermocast.files.layout import Layout
+from thermocast.files.layout import ColumnLayout
 from thermocast.files.numbers import is_missing, parse_number
 from thermocast.files.positions import time_cells_of
 from thermocast.files.table import Rows, Table
@@ -69,7 +69,7 @@ def read_columns(
     source: str,
     spellings: Mapping[str, Sequence[str]],
     required: Sequence[str],
-    layout: Layout | None = None,
+    layout: ColumnLayout | None = None,
 ) -> Columns:
     """A `layout` finds the time in a file that a user has made."""
     table = Table(text, source, spellings, required, chooser=layout)

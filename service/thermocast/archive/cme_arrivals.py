@@ -14,7 +14,11 @@ from thermocast.files.positions import refuse_where
 from thermocast.files.times import evident_date_order, parse_time
 from thermocast_models.arrays import DAY_S
 from thermocast_models.drivers.observations import Observations
-from thermocast_models.drivers.storm_forecasts import Coverage, PredictedArrival, StormForecasts
+from thermocast_models.drivers.storm_forecasts import (
+    CoveredPeriod,
+    PredictedArrival,
+    StormForecasts,
+)
 
 _SPELLINGS = {"time": ("issued",)} | {
     name: (name,) for name in ("arrival", "kp_low", "kp_high", "event_id", "method", "source")
@@ -63,7 +67,7 @@ def parse(text: str, source: str) -> Observations:
             raise columns.rows.error(row, f"arrival {error}") from None
     rows = issued_s, words("event_id"), arrival_s, kp("kp_low"), kp("kp_high"), words("method")
     coverage = (
-        Coverage("arrivals", at_s, at_s + DAY_S * _HEARD_DAYS_BY_SOURCE.get(name, _HEARD_DAYS))
+        CoveredPeriod("arrivals", at_s, at_s + DAY_S * _HEARD_DAYS_BY_SOURCE.get(name, _HEARD_DAYS))
         for at_s, name in zip(issued_s, words("source"), strict=True)
     )
     arrivals = tuple(map(PredictedArrival, *rows))

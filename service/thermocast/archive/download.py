@@ -14,7 +14,7 @@ from thermocast.config.settings import FeedSettings
 from thermocast.errors import InputError
 from thermocast.feeds.feed import Feed
 from thermocast.feeds.http import Client, FetchError
-from thermocast.feeds.ledger import UPDATE_S, Downloads, Entry, Ledger, write_whole
+from thermocast.feeds.ledger import UPDATE_S, Downloads, Ledger, QueryOutcome, write_whole
 from thermocast.feeds.sources import celestrak_indices, donki, swpc_watches
 from thermocast.terminal import progress_bar
 from thermocast.times import iso_time
@@ -215,7 +215,7 @@ async def _ask_celestrak(
     client: Client, ledger: Ledger, query: str, path: Path, now_s: float
 ) -> str | None:
     ledger.begin(query, now_s)
-    entry = Entry(attempt_s=now_s, wait_s=UPDATE_S)
+    entry = QueryOutcome(attempt_s=now_s, wait_s=UPDATE_S)
     try:
         reply = await client.get(query)
     except FetchError as error:

@@ -16,7 +16,7 @@ from thermocast.feeds.channels import (
     flux_stamp,
     kp_in_thirds,
 )
-from thermocast.files.layout import Layout
+from thermocast.files.layout import ColumnLayout
 from thermocast.files.positions import POSITION_SPELLINGS, refuse_where
 from thermocast.files.table import Table
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
@@ -51,7 +51,7 @@ def parse(text: str, source: str) -> Observations:
     is_wind = any(cells.has_header(text, _SPELLINGS, "time", key) for key in _WIND_MARKS)
     given = [key for key in _VALUES if cells.has_header(text, _SPELLINGS, "time", key)]
     required = ("measured_at", *WIND_RANGES) if is_wind else given[:1]
-    columns = cells.read_columns(text, source, _VALUES, ("time", *required), Layout())
+    columns = cells.read_columns(text, source, _VALUES, ("time", *required), ColumnLayout())
     observations = Observations(wind=_winds(columns) if is_wind else ())
     if "sym_h_nt" in columns:
         sym_h = series(columns.span_s(), columns.time_s, DST_NT.masked(columns.numbers("sym_h_nt")))

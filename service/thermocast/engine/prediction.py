@@ -31,9 +31,9 @@ from thermocast_models.drag.effects import depth_km
 from thermocast_models.drag.kalman import (
     LIGHTEST_CRAFT_M2_KG,
     SETS_TO_OVERRULE,
+    BallisticPrior,
     FilterEstimate,
     OrbitDensity,
-    Prior,
     nearest_rows,
     newest_rows,
     rate_per_km,
@@ -84,7 +84,7 @@ _Value = TypeVar("_Value")
 Progress = Callable[[float], object]
 
 
-class Coefficients(NamedTuple):
+class PriorCoefficients(NamedTuple):
     """Each object's Cd A / m as far as it is known without its history.
 
     `source` indexes BALLISTIC_SOURCES. `not_drag` marks a newest B* that is thrust or a bad fit.
@@ -106,7 +106,7 @@ class Prediction:
     model: str
     drivers: Drivers
     sets: ElementTable
-    coefficients: Coefficients
+    coefficients: PriorCoefficients
     density: OrbitDensity
     estimate: FilterEstimate
     paths: Paths
@@ -238,7 +238,7 @@ def predict(
     fixed = np.array([(given_m2_kg or {}).get(each.norad_id, np.nan) for each in newest])
     verdict = judge_bstar(newest, implied, fixed)
     kinds = [~np.isnan(fixed), verdict.is_drag]
-    coefficients = Coefficients(
+    coefficients = PriorCoefficients(
         np.select(kinds, [fixed, implied.ballistic_m2_kg], ASSUMED_M2_KG),
         np.select(kinds, [CONFIGURED, BSTAR], ASSUMED),
         verdict.misleads,
@@ -287,7 +287,7 @@ def predict_blocks(
     sets = recent_sets(ElementTable.of(chosen))
     start_s = max(first_needed_s(sets, time_s), since_s)
     drivers = compute_drivers(snapshot.inputs.observations, start_s, time_s)
-    coefficients = Coefficients(value, source, np.isin(rows, list(known.not_drag)))
+    coefficients = PriorCoefficients(value, source, np.isin(rows, list(known.not_drag)))
     atmosphere = Atmosphere(snapshot.model, drivers)
     met = _fleet_density(
         atmosphere, sets, coefficients, time_s, lead_s, ahead, snapshot.global_means
@@ -317,7 +317,7 @@ class _FleetDensity(NamedTuple):
 def _fleet_density(
     atmosphere: Atmosphere,
     sets: ElementTable,
-    coefficients: Coefficients,
+    coefficients: PriorCoefficients,
     time_s: float,
     lead_s: FloatArray,
     ahead: tuple[Orbits, OrbitMeans] | None = None,
@@ -343,7 +343,7 @@ def _fleet_density(
 def _filtered(
     met: _FleetDensity,
     sets: ElementTable,
-    coefficients: Coefficients,
+    coefficients: PriorCoefficients,
     plans: Mapping[int, FlightPlan],
     block: slice = slice(None),
     factor: FloatArray | float = 1.0,
@@ -352,7 +352,7 @@ def _filtered(
     model, drivers, time_s = met.atmosphere.model, met.atmosphere.drivers, met.orbits.time_s
     first, last, _ = block.indices(len(met.first_s))
     sets = sets[slice(*np.append(0, newest_rows(sets) + 1)[[first, last]])]
-    known, orbits = Coefficients._make(each[block] for each in coefficients), met.orbits[block]
+    known, orbits = PriorCoefficients._make(each[block] for each in coefficients), met.orbits[block]
     used = met.past_s > met.first_s[block].min(initial=time_s - _STEP_S) - _STEP_S
     past_s, ahead_m_day = met.past_s[used], met.means.decay_per_ballistic[block]
     factor = np.broadcast_to(factor, ahead_m_day.shape)
@@ -379,7 +379,9 @@ def _filtered(
         corrected_share(met.atmosphere.level, time_s, alt_km[:, 0]),
         storm,
     )
-    prior = Prior(known.value_m2_kg, _PRIOR_LOG_SIGMA[known.source], known.source == CONFIGURED)
+    prior = BallisticPrior(
+        known.value_m2_kg, _PRIOR_LOG_SIGMA[known.source], known.source == CONFIGURED
+    )
     newest, felt_m_day = sets[newest_rows(sets)], density.decay_m_day.copy()
     for row, plan in _by_row(newest, plans).items():  # so the estimate is of the usual attitude
         spans_s = past_s - _STEP_S / 2, past_s + _STEP_S / 2

@@ -9,7 +9,7 @@ import structlog
 
 from thermocast.feeds.feed import FeedHealth, Status
 from thermocast.feeds.http import Client, FetchError, Reply
-from thermocast.feeds.ledger import UPDATE_S, Downloads, Entry, Ledger
+from thermocast.feeds.ledger import UPDATE_S, Downloads, Ledger, QueryOutcome
 from thermocast.feeds.reader import FeedReader
 from thermocast.feeds.sources import elements
 from thermocast.times import iso_time
@@ -161,8 +161,8 @@ class Celestrak:
         singles = [query for number, query in self._ours().items() if number not in covered]
         return singles + self._supplemental_singles
 
-    def _entry(self, query: str) -> Entry:
-        return self._ledger.entry(query) or Entry(attempt_s=0.0, wait_s=0.0)
+    def _entry(self, query: str) -> QueryOutcome:
+        return self._ledger.entry(query) or QueryOutcome(attempt_s=0.0, wait_s=0.0)
 
     async def _take_downloads(self) -> None:
         """Reads what a command has downloaded, since it may not be asked for again."""
@@ -175,7 +175,7 @@ class Celestrak:
                     await reader.accept(body)
 
     async def _ask_feed(
-        self, client: Client, reader: FeedReader, entry: Entry
+        self, client: Client, reader: FeedReader, entry: QueryOutcome
     ) -> Reply | FetchError:
         outcome = await reader.poll(client)
         entry.newest_s, entry.error = reader.status.newest_s, reader.status.error
@@ -186,7 +186,9 @@ class Celestrak:
                     await asyncio.to_thread(self._downloads.keep, reader.feed.path, outcome.body)
         return outcome
 
-    async def _ask_elements(self, client: Client, query: str, entry: Entry) -> Reply | FetchError:
+    async def _ask_elements(
+        self, client: Client, query: str, entry: QueryOutcome
+    ) -> Reply | FetchError:
         is_fleets = query in self._wanted_groups or query not in self._calibrator_groups
         status = self._status if is_fleets else self._calibrator_status
         status.requests += 1
@@ -209,7 +211,7 @@ class Celestrak:
             log.warning("feed failing", feed=status.name, query=query, reason=entry.error)
         return outcome
 
-    def _accept(self, query: str, entry: Entry, reply: Reply) -> str | None:
+    def _accept(self, query: str, entry: QueryOutcome, reply: Reply) -> str | None:
         """Delivers the elements in a reply. Returns the error, if there are none."""
         if elements.is_not_updated(reply.body) and entry.newest_s is not None:
             return None
@@ -247,7 +249,7 @@ class Celestrak:
         return sorted(members)
 
     def _record(
-        self, query: str, entry: Entry, outcome: Reply | FetchError, last_wait_s: float
+        self, query: str, entry: QueryOutcome, outcome: Reply | FetchError, last_wait_s: float
     ) -> None:
         ledger = self._ledger
         if isinstance(outcome, FetchError):

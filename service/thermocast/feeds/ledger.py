@@ -40,7 +40,7 @@ log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
-class Budget:
+class RequestBudget:
     """What all the shards together may ask of a provider."""
 
     provider: str = "CelesTrak"
@@ -48,11 +48,11 @@ class Budget:
     refusals_per_update: int = MAX_REFUSALS_PER_UPDATE
     bytes_per_day: float = MAX_BYTES_PER_DAY
 
-    def share(self, shard: ShardSettings) -> "Budget":
+    def share(self, shard: ShardSettings) -> "RequestBudget":
         """One shard's part of the budget."""
         ways = min(shard.count, _SHARDS_IN_TWO_HOURS)
         part = (1 - _FIRST_SHARDS_EXTRA) / min(shard.count, _SHARDS_IN_A_DAY)
-        return Budget(
+        return RequestBudget(
             self.provider,
             self.requests_per_update // ways,
             self.refusals_per_update // ways,
@@ -114,7 +114,7 @@ def write_whole(path: Path, content: bytes) -> None:
     Path(partial.name).replace(path)
 
 
-class Entry(BaseModel):
+class QueryOutcome(BaseModel):
     """The outcome of one query. `members` are the wanted objects that its last reply held."""
 
     attempt_s: float
@@ -138,7 +138,7 @@ class _Pause(BaseModel):
 
 class _State(BaseModel):
     version: Literal[1] = 1
-    entries: dict[str, Entry] = {}
+    entries: dict[str, QueryOutcome] = {}
     requests: list[_Request] = []
     pause: _Pause | None = None
 
@@ -156,13 +156,13 @@ class Ledger:
         host: str,
         now_s: float,
         *,
-        budget: Budget | None = None,
+        budget: RequestBudget | None = None,
         shard: ShardSettings | None = None,
         shared: PollMemory | None = None,
     ) -> None:
         self._memory, self._shared = memory, shared
         self._shard = shard or ShardSettings()
-        self.budget = (budget or Budget()).share(self._shard)
+        self.budget = (budget or RequestBudget()).share(self._shard)
         self._key = f"{self.budget.provider.lower()}/{host}"
         try:
             self._state = _State.model_validate(memory.get(self._key) or {})
@@ -172,7 +172,7 @@ class Ledger:
             self._state = _State(pause=_Pause(since_s=now_s, length_s=UPDATE_S, reason=reason))
             self._save()
 
-    def entry(self, query: str) -> Entry | None:
+    def entry(self, query: str) -> QueryOutcome | None:
         return self._state.entries.get(query)
 
     def is_due(self, query: str, now_s: float) -> bool:
@@ -233,18 +233,22 @@ class Ledger:
             for name, entry in state.entries.items()
             if entry.attempt_s > now_s - _FORGOTTEN_AFTER_S
         }
-        entry = state.entries.setdefault(query, Entry(attempt_s=now_s, wait_s=UPDATE_S))
+        entry = state.entries.setdefault(query, QueryOutcome(attempt_s=now_s, wait_s=UPDATE_S))
         entry.attempt_s, entry.wait_s = now_s, UPDATE_S
         state.requests = [request for request in state.requests if request.time_s > now_s - DAY_S]
         state.requests.append(_Request(time_s=now_s, refused=True))
         self._save()
 
-    def finish(self, query: str, entry: Entry, *, refused: bool, received_bytes: int) -> None:
+    def finish(
+        self, query: str, entry: QueryOutcome, *, refused: bool, received_bytes: int
+    ) -> None:
         """Records an answer that concerns this query alone."""
         self._state.pause = None
         self._record(query, entry, refused, received_bytes)
 
-    def stop(self, query: str, entry: Entry, reason: str, first_s: float, received: int) -> None:
+    def stop(
+        self, query: str, entry: QueryOutcome, reason: str, first_s: float, received: int
+    ) -> None:
         """Records an answer after which every query waits: `first_s`, doubling up to a day."""
         self._pause(entry.attempt_s, reason, first_s, DAY_S)
         self._record(query, entry, True, received)
@@ -265,7 +269,7 @@ class Ledger:
         length_s = max(first_s, min(2 * last_s, longest_s))
         self._state.pause = _Pause(since_s=now_s, length_s=length_s, reason=reason)
 
-    def _record(self, query: str, entry: Entry, refused: bool, received_bytes: int) -> None:
+    def _record(self, query: str, entry: QueryOutcome, refused: bool, received_bytes: int) -> None:
         self._take_shared()
         self._state.entries[query] = entry
         self._state.requests[-1].refused = refused

@@ -19,7 +19,7 @@ from thermocast.config.settings import ShardSettings, SpaceTrackSettings
 from thermocast.errors import InputError
 from thermocast.feeds.feed import FeedHealth, Status
 from thermocast.feeds.http import Client, FetchError, Reply
-from thermocast.feeds.ledger import UPDATE_S, Budget, Entry, Ledger, PollMemory
+from thermocast.feeds.ledger import UPDATE_S, Ledger, PollMemory, QueryOutcome, RequestBudget
 from thermocast.feeds.sources import elements
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.orbits.elements import ElementSet
@@ -30,7 +30,9 @@ QUERY_PATH = "basicspacedata/query/class"
 MAX_HISTORIES = 1000  # objects for each purpose; more is bulk, for which Space-Track has files
 
 # Under 30 for all the shards in two hours, so that no minute can hold too many.
-_BUDGET = Budget("Space-Track", requests_per_update=24, refusals_per_update=8, bytes_per_day=200e6)
+_BUDGET = RequestBudget(
+    "Space-Track", requests_per_update=24, refusals_per_update=8, bytes_per_day=200e6
+)
 _LOGIN, _NEWEST, _HISTORY = "login", "gp", "gp_history"
 _COLUMNS = (
     "NORAD_CAT_ID,OBJECT_NAME,OBJECT_ID,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,"
@@ -140,7 +142,7 @@ class SpaceTrack:
         chosen = f"{numbers[0]}--{numbers[-1]}" if many else ",".join(map(str, numbers))
         return f"{_NEWEST}/NORAD_CAT_ID/{chosen}/DECAY_DATE/null-val/EPOCH/>now-30"
 
-    def _accept_newest(self, sets: list[ElementSet], entry: Entry, _body: bytes) -> None:
+    def _accept_newest(self, sets: list[ElementSet], entry: QueryOutcome, _body: bytes) -> None:
         ours = {each.norad_id: each for each in sets if each.norad_id in self._numbers}
         for number, each in ours.items():
             self._on_elements(f"CATNR={number}", [each])
@@ -169,7 +171,7 @@ class SpaceTrack:
         if not batch or not await self._log_in():
             return False
 
-        def accept(sets: list[ElementSet], entry: Entry, body: bytes) -> None:
+        def accept(sets: list[ElementSet], entry: QueryOutcome, body: bytes) -> None:
             wanting.receive_history([each for each in sets if each.norad_id in batch], now_s)
             self._memory.put(key, [*fetched, *batch][-_REMEMBERED:])
             if len(self._histories) > 1:
@@ -241,7 +243,7 @@ class SpaceTrack:
         return entry.error is None and not self._hold()
 
     async def _ask(
-        self, query: str, path: str, accept: Callable[[list[ElementSet], Entry, bytes], None]
+        self, query: str, path: str, accept: Callable[[list[ElementSet], QueryOutcome, bytes], None]
     ) -> bool:
         entry = await self._begin(query)
         outcome: Reply | FetchError
@@ -270,14 +272,14 @@ class SpaceTrack:
         self._note(entry.error)
         return entry.error is None
 
-    async def _begin(self, query: str) -> Entry:
+    async def _begin(self, query: str) -> QueryOutcome:
         self._status.requests += 1
         await asyncio.to_thread(self._ledger.begin, query, self._now_s())
         entry = self._ledger.entry(query)
         assert entry is not None
         return entry.model_copy()
 
-    def _record(self, query: str, entry: Entry, outcome: Reply | FetchError) -> None:
+    def _record(self, query: str, entry: QueryOutcome, outcome: Reply | FetchError) -> None:
         if isinstance(outcome, FetchError) and not outcome.sent:
             self._ledger.not_sent(query, str(outcome), self._retry_s)
         elif isinstance(outcome, FetchError):
@@ -287,7 +289,7 @@ class SpaceTrack:
         else:
             self._finish(query, entry, outcome)
 
-    def _finish(self, query: str, entry: Entry, reply: Reply) -> None:
+    def _finish(self, query: str, entry: QueryOutcome, reply: Reply) -> None:
         refused = entry.error is not None
         self._ledger.finish(query, entry, refused=refused, received_bytes=len(reply.body))
 

@@ -13,7 +13,7 @@ from thermocast.feeds.reader import FeedReader
 from thermocast.feeds.sources import donki, swpc_watches
 from thermocast_models.arrays import DAY_S
 from thermocast_models.drivers.storm_forecasts import (
-    Coverage,
+    CoveredPeriod,
     PredictedArrival,
     StormForecasts,
     SwpcWatch,
@@ -36,7 +36,7 @@ def restored(stored: Any) -> StormForecasts:
     return StormForecasts(
         tuple(PredictedArrival(*each) for each in arrivals),
         tuple(SwpcWatch(at_s, tuple(map(tuple, days))) for at_s, days in watches),
-        tuple(Coverage(*each) for each in coverage),
+        tuple(CoveredPeriod(*each) for each in coverage),
     )
 
 
@@ -63,7 +63,7 @@ class StormHistory:
             # Spans that overlap are joined. One that ends later came from a clock that was fast.
             spans = [span for span in known.coverage if span.source == source]
             start_s = min([start_s, *(span.start_s for span in spans if span.end_s >= start_s)])
-            heard = Coverage(source, start_s, now_s + STORM_FEEDS[source].stale_after_s)
+            heard = CoveredPeriod(source, start_s, now_s + STORM_FEEDS[source].stale_after_s)
             others = [s for s in known.coverage if s.source != source or s.end_s < start_s]
             found = StormForecasts.joined([known, reply])
             self._keep(replace(found, coverage=(*others, heard)), now_s)

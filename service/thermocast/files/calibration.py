@@ -11,7 +11,7 @@ from thermocast.errors import InputError
 from thermocast.files.elements.fields import catalogue_number
 from thermocast.files.headings import meaning_of
 from thermocast.files.json_text import json_records
-from thermocast.files.layout import Layout
+from thermocast.files.layout import ColumnLayout
 from thermocast.files.measured import HIGHEST_DENSITY_KG_M3
 from thermocast.files.numbers import is_missing, is_number, parse_number, refuse_if_thousands
 from thermocast.files.positions import HIGHEST_KM
@@ -90,7 +90,7 @@ def _zoned_time_s(record: Mapping[str, object]) -> float | None:
 
 
 def _from_table(text: str, source: str) -> Iterator[_Outcome]:
-    layout = Layout((*_POSITION, "density_kg_m3"))
+    layout = ColumnLayout((*_POSITION, "density_kg_m3"))
     table = Table(text, source, _SPELLINGS, ("time", "norad_id"), chooser=layout)
     if not table.headings.keys() & _KINDS:
         raise InputError(f"{source}: the header needs one of the columns {', '.join(_KINDS)}")
@@ -113,7 +113,7 @@ def _from_table(text: str, source: str) -> Iterator[_Outcome]:
                 yield rows.error(index, error)
 
 
-def _converted(row: Rows, layout: Layout) -> dict[str, str]:
+def _converted(row: Rows, layout: ColumnLayout) -> dict[str, str]:
     """The cells of one row that have another unit or sign than ours."""
     converted = {}
     for key, factor in layout.factors.items():

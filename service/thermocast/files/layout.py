@@ -30,7 +30,7 @@ _NOTHING = Meaning("")
 _HEMISPHERE_HEADINGS = ("", "dir", "direction", "hem", "hemi", "hemisphere", "ref", "sign")
 
 
-class Layout:
+class ColumnLayout:
     """Chooses a table's columns, and then reads them.
 
     `given` pairs a heading that we understand with the file's own heading, or its number from 1.

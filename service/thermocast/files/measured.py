@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from thermocast.errors import InputError
 from thermocast.files import tu_delft
-from thermocast.files.layout import Layout
+from thermocast.files.layout import ColumnLayout
 from thermocast.files.numbers import is_missing
 from thermocast.files.positions import (
     POSITION_COLUMNS,
@@ -89,7 +89,7 @@ def _table_parts(
     text: str, source: str, short_rows: list[InputError]
 ) -> Iterator[Mapping[str, NDArray[Any]]]:
     required = (*POSITION_COLUMNS, "density_kg_m3")
-    layout = Layout(required[1:])
+    layout = ColumnLayout(required[1:])
     table = Table(text, source, {}, required, keep_others=True, chooser=layout)
     reader = PositionReader({}, layout=layout, on_gap=lambda _: None)
     others = [key for key in table.headings if " " not in key]
@@ -104,11 +104,13 @@ def _table_parts(
 def _tu_delft_parts(text: str, source: str) -> Iterator[Mapping[str, NDArray[Any]]]:
     reader = PositionReader(tu_delft.HEADINGS)
     for rows in tu_delft.tu_delft_rows(text, source):
-        main = _main_columns(rows, reader, Layout())
+        main = _main_columns(rows, reader, ColumnLayout())
         yield main | {"time": main["time"] - tu_delft.clock_lead_s(rows, main["time"])}
 
 
-def _main_columns(rows: Rows, reader: PositionReader, layout: Layout) -> dict[str, NDArray[Any]]:
+def _main_columns(
+    rows: Rows, reader: PositionReader, layout: ColumnLayout
+) -> dict[str, NDArray[Any]]:
     chunk = reader.read(rows)
     written = _numbers_or_gaps(rows, "density_kg_m3")
     is_fill = written >= _LOWEST_FILL_VALUE

@@ -8,7 +8,7 @@ import numpy as np
 
 from thermocast.errors import InputError
 from thermocast.files.headings import SIGNS
-from thermocast.files.layout import Layout
+from thermocast.files.layout import ColumnLayout
 from thermocast.files.numbers import (
     is_gap,
     parse_number,
@@ -68,10 +68,10 @@ class PositionReader:
         headings: Mapping[str, str],
         date_order: DateOrder | None = None,
         *,
-        layout: Layout | None = None,
+        layout: ColumnLayout | None = None,
         on_gap: Callable[[InputError], None] | None = None,
     ) -> None:
-        self._layout, self._on_gap = layout or Layout(date_order=date_order), on_gap
+        self._layout, self._on_gap = layout or ColumnLayout(date_order=date_order), on_gap
         if layout is None and headings.get("alt_km", "").endswith("_m"):
             self._layout.factors["alt_km"] = 1e-3
 

@@ -19,7 +19,7 @@ from thermocast.files.ephemerides.reading import (
 )
 from thermocast.files.ephemerides.segment import Segment
 from thermocast.files.kinds import element_sets, other_kind, other_message
-from thermocast.files.layout import Layout
+from thermocast.files.layout import ColumnLayout
 from thermocast.files.positions import HIGHEST_KM, POSITION_COLUMNS, PositionReader, TrackChunk
 from thermocast.files.problems import Problems, quoted
 from thermocast.files.table import Table
@@ -120,7 +120,7 @@ def parse_track(
             segments = parse_segments(given, whole, source)
         yield from track_of(segments, source, on_warning)
         return
-    layout, gaps = Layout(POSITION_COLUMNS[1:], date_order, columns), Problems()
+    layout, gaps = ColumnLayout(POSITION_COLUMNS[1:], date_order, columns), Problems()
     try:
         table = Table(Resumed(head, text), source, {}, POSITION_COLUMNS, chooser=layout)
     except InputError as error:

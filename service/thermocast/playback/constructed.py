@@ -6,7 +6,11 @@ import numpy as np
 
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
 from thermocast_models.drivers.observations import Observations, Series, Wind
-from thermocast_models.drivers.storm_forecasts import Coverage, PredictedArrival, StormForecasts
+from thermocast_models.drivers.storm_forecasts import (
+    CoveredPeriod,
+    PredictedArrival,
+    StormForecasts,
+)
 from thermocast_models.geometry.earth import MU_KM3_S2, RADIUS_KM
 from thermocast_models.orbits.elements import ElementSet
 
@@ -78,7 +82,7 @@ def _announcements(start_s: float) -> StormForecasts:
     arrival = PredictedArrival(start_s - 36 * HOUR_S, "constructed", start_s + 4 * HOUR_S, 6, 8)
     span_s = start_s - _QUIET_DAYS_BEFORE * DAY_S, start_s + STORM_HOURS * HOUR_S
     return StormForecasts(
-        (arrival,), (), (Coverage("arrivals", *span_s), Coverage("watches", *span_s))
+        (arrival,), (), (CoveredPeriod("arrivals", *span_s), CoveredPeriod("watches", *span_s))
     )
 
 

@@ -23,7 +23,7 @@ _EARLY_STORM_S = DAY_S  # a storm longer than this before the predicted onset is
 _LEAST_KP_SHARE = 0.8  # of a watch's Kp values, to say that no storm came
 
 
-class Span(NamedTuple):
+class WatchPeriod(NamedTuple):
     """A time in which the watch hardly changed. The chance is of a new storm of G3 or worse."""
 
     start_s: float
@@ -38,14 +38,16 @@ class Span(NamedTuple):
 class WatchLog:
     """`kp` goes by the start of each three hours."""
 
-    spans: list[Span] = field(default_factory=list)
+    spans: list[WatchPeriod] = field(default_factory=list)
     kp: dict[float, float] = field(default_factory=dict)
 
     @classmethod
     def from_stored(cls, stored: Any) -> Self:
         """An empty log for None."""
         return (
-            cls([Span(*each) for each in stored["spans"]], dict(stored["kp"])) if stored else cls()
+            cls([WatchPeriod(*each) for each in stored["spans"]], dict(stored["kp"]))
+            if stored
+            else cls()
         )
 
     def stored_form(self) -> dict[str, Any]:
@@ -62,7 +64,7 @@ class WatchLog:
             return False
         chance = watch.new_storm_chance["G3"] if watch.state == "watch" else 0.0
         onset_s = watch.onset.time_s if watch.onset else None
-        span = Span(now_s, now_s, watch.state, watch.storm_class, round(chance, 3), onset_s)
+        span = WatchPeriod(now_s, now_s, watch.state, watch.storm_class, round(chance, 3), onset_s)
         if last and now_s - last.end_s <= _LONGEST_STEP_S:
             self.spans[-1] = last._replace(end_s=now_s)
             is_same = (last.state, last.storm_class) == (span.state, span.storm_class)
@@ -85,7 +87,7 @@ class WatchLog:
         """Each watch and each storm as they were known at `now_s`, oldest first."""
         spans = [s._replace(end_s=min(s.end_s, now_s)) for s in self.spans if s.start_s <= now_s]
         kp = {start_s: value for start_s, value in self.kp.items() if start_s + _KP_SPAN_S <= now_s}
-        watches: list[list[Span]] = []
+        watches: list[list[WatchPeriod]] = []
         for span in (each for each in spans if each.state == "watch"):
             if not watches or watches[-1][-1].end_s < span.start_s:
                 watches.append([])
@@ -109,7 +111,7 @@ def _class_of(kp: float) -> str | None:
 
 
 def _watch_score(
-    watch: list[Span], newest: Span, kp: dict[float, float], now_s: float
+    watch: list[WatchPeriod], newest: WatchPeriod, kp: dict[float, float], now_s: float
 ) -> dict[str, Any]:
     start_s, end_s = watch[0].start_s, watch[-1].end_s
     from_s = max(start_s, min(span.onset_s or start_s for span in watch) - _EARLY_STORM_S)
@@ -145,7 +147,7 @@ def _storms(kp: dict[float, float]) -> list[dict[float, float]]:
 
 
 def _storm_score(
-    storm: dict[float, float], watches: list[list[Span]], spans: list[Span]
+    storm: dict[float, float], watches: list[list[WatchPeriod]], spans: list[WatchPeriod]
 ) -> dict[str, Any]:
     """The onset is the start of the first stormy three hours, so a warning is never overstated."""
     onset_s = min(storm)

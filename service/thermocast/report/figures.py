@@ -19,7 +19,7 @@ _QUANTITIES = (
 )
 
 
-class Figures:
+class RecordPlots:
     """The steps of a record as arrays, with time on the last axis."""
 
     def __init__(self, record: Record) -> None:

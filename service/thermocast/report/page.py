@@ -17,7 +17,7 @@ from thermocast import __version__
 from thermocast.alerts.rules import GRAVE_RULES
 from thermocast.errors import InputError
 from thermocast.messages import LEVELS
-from thermocast.report.figures import Figures
+from thermocast.report.figures import RecordPlots
 from thermocast.report.record import MOST_REASONS, Record
 from thermocast.report.tables import (
     TABLES,
@@ -104,7 +104,7 @@ def _sections(record: Record, csv_names: Mapping[str, str]) -> list[str]:
         _lead(record),
         _warning(record),
         _headline(record),
-        *(chart.html() for chart in Figures(record).all()),
+        *(chart.html() for chart in RecordPlots(record).all()),
         "<h2>Satellites, in most danger first</h2>",
         _table(satellite_rows(record), _SATELLITE_COLUMNS, count, MOST_SATELLITE_ROWS),
         "<h2>Alerts</h2>",

@@ -21,9 +21,9 @@ from thermocast_models.fitting.decay import Histories
 from thermocast_models.fitting.scores import ORBIT_S
 from thermocast_models.fitting.training import (
     POINTS_PER_ORBIT,
-    Samples,
     Track,
     Training,
+    TrainingSamples,
     orbit_points,
 )
 from thermocast_models.geometry.earth import RADIUS_KM
@@ -129,14 +129,14 @@ def _is_sparse(measured: MeasuredTrack) -> bool:
     return bool(np.median(steps_s) > _SPARSEST_TRACK_S)
 
 
-def _scattered(measured: MeasuredTrack) -> Samples:
+def _scattered(measured: MeasuredTrack) -> TrainingSamples:
     names = measured.extra.get("satellite", np.full(len(measured.time_s), ""))
     by_gps = np.array([str(name).lower().startswith("swarm") for name in names])
     noise_kg_m3 = np.where(by_gps, _GPS_NOISE_KG_M3, _ACCELEROMETER_NOISE_KG_M3)
-    return Samples(_points(measured), measured.density_kg_m3, noise_kg_m3)
+    return TrainingSamples(_points(measured), measured.density_kg_m3, noise_kg_m3)
 
 
-def _orbit_means(text: str, path: Path) -> Samples:
+def _orbit_means(text: str, path: Path) -> TrainingSamples:
     names = ("time", *_ORBIT_COLUMNS, _ORBIT_MEAN)
     batches = []
     for rows in Table(text, str(path), {name: (name,) for name in names}, names):
@@ -153,4 +153,4 @@ def _orbit_means(text: str, path: Path) -> Samples:
     # Means less than an orbit apart overlap.
     *orbits, density_kg_m3 = columns[:, np.unique(columns[0] // (2 * HOUR_S), return_index=True)[1]]
     noise_kg_m3 = np.full(len(density_kg_m3), _GPS_ORBIT_NOISE_KG_M3)
-    return Samples(orbit_points(*orbits), density_kg_m3, noise_kg_m3, POINTS_PER_ORBIT)
+    return TrainingSamples(orbit_points(*orbits), density_kg_m3, noise_kg_m3, POINTS_PER_ORBIT)

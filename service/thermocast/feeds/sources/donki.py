@@ -10,7 +10,11 @@ from thermocast.feeds.channels import KP
 from thermocast.feeds.feed import Feed
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
-from thermocast_models.drivers.storm_forecasts import Coverage, PredictedArrival, StormForecasts
+from thermocast_models.drivers.storm_forecasts import (
+    CoveredPeriod,
+    PredictedArrival,
+    StormForecasts,
+)
 
 METHOD = "WSA-ENLIL + Cone (NASA M2M)"
 LOOK_BACK_S = 10 * DAY_S  # longer than the slowest CME takes to arrive
@@ -34,7 +38,7 @@ def parse(body: bytes) -> StormForecasts:
     if any(each.arrival_s for each in arrivals):
         table.records(runs, _KP_KEYS[-1])
     issues_s = sorted({each.issued_s for each in arrivals})
-    coverage = tuple(Coverage("arrivals", at_s, at_s + _QUIET_S) for at_s in issues_s)
+    coverage = tuple(CoveredPeriod("arrivals", at_s, at_s + _QUIET_S) for at_s in issues_s)
     return StormForecasts(arrivals, coverage=coverage)
 
 

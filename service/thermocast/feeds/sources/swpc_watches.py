@@ -8,7 +8,7 @@ from thermocast.feeds import table
 from thermocast.feeds.feed import Feed
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
-from thermocast_models.drivers.storm_forecasts import Coverage, StormForecasts, SwpcWatch
+from thermocast_models.drivers.storm_forecasts import CoveredPeriod, StormForecasts, SwpcWatch
 
 REACH_S = 30 * DAY_S
 _CODE = re.compile(r"Message Code:\s*(\w+)")
@@ -46,7 +46,7 @@ def parse(body: bytes) -> StormForecasts:
             fault = f"the watch of {iso_time(issued_s)} gives no class by day"
     if fault:
         raise ValueError(fault)
-    coverage = Coverage("watches", codes[0][0], codes[-1][0] + DAY_S)
+    coverage = CoveredPeriod("watches", codes[0][0], codes[-1][0] + DAY_S)
     return StormForecasts(watches=tuple(watches), coverage=(coverage,))
 
 

@@ -26,7 +26,7 @@ from thermocast.files.ephemerides.states import (
 from thermocast.files.header import ALIGNED, column_name, split_header
 from thermocast.files.headings import meaning_of
 from thermocast.files.json_text import json_as_csv
-from thermocast.files.layout import Layout
+from thermocast.files.layout import ColumnLayout
 from thermocast.files.numbers import is_gap
 from thermocast.files.positions import POSITION_COLUMNS, PositionReader
 from thermocast.files.problems import Problems, quoted
@@ -100,7 +100,7 @@ def _heading(text: str) -> _Heading | None:
     return None
 
 
-class _StateLayout(Layout):
+class _StateLayout(ColumnLayout):
     """`found` has the Cartesian columns, and `properties` the headings of mass, area and Cd."""
 
     def __init__(self, quantities: Sequence[str]) -> None:
