@@ -103,7 +103,8 @@ def test_a_satellite_gives_its_alert_and_says_when_the_level_is_held(visit):
             if np.isfinite(stage.step(hours, forecast=False).board.alerts.falls_s[0]):
                 break
         expect(page.locator("#satellite-level")).to_have_text("severe held")
-        expect(page.locator("#fleet-rows")).to_contain_text("severe held")
+        for place in ("#fleet-rows", "#headline"):
+            expect(page.locator(place)).to_contain_text("severe held")
         expect(box).to_contain_text(re.compile(f"held.*falls at about.*{(hours + 15) % 24:02}:00"))
         for later in (1, 2, 3):
             stage.step(hours + later, forecast=False)

@@ -83,6 +83,7 @@ def _danger(frame: BoardState) -> dict[str, object] | None:
         "id": satellite.id,
         "name": satellite.name,
         "level": LEVELS[alerts.level[row]],
+        "is_held": bool(alerts.is_held[row]),
         "threat": alerts.threat if frame.snapshot.nowcasts.state[row] == IN_ORBIT else None,
     }
 

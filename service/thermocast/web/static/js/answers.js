@@ -252,7 +252,8 @@ function showHeadline(summary) {
   if (!danger) return;
   strip.dataset.level = danger.level;
   const link = el("a", { href: `#satellite=${danger.id}` }, "Details");
-  fill(strip, badge(danger.level), " ", summary.fleet.headline, " ", link);
+  const held = el("small", { class: "remark" }, danger.is_held ? " held" : "");
+  fill(strip, badge(danger.level), held, " ", summary.fleet.headline, " ", link);
 }
 
 export function showAnswers(state) {
