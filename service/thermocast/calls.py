@@ -113,6 +113,8 @@ def _table(found: Captured) -> Table:
             table[name] = np.array([cell.removesuffix("Z") for cell in cells], "datetime64[ms]")
         elif name.endswith(_NUMBER_ENDINGS):
             table[name] = np.array([cell or "nan" for cell in cells], float)
+        elif name == "survives":  # None for an object with no thrust limit
+            table[name] = np.array([{"true": True, "false": False}.get(cell) for cell in cells])
         else:
             table[name] = np.array(cells, np.int64 if name == "norad_id" else str)
     table.notes = (*found.warnings, *found.notes)

@@ -160,3 +160,30 @@ def test_an_ephemeris_that_ends_with_a_burn_goes_on_from_its_last_state():
     path, time_s = truth(burns=((10.99, 0, 0, 1, 0),)), EPOCH_S + np.arange(0, 11 * HOUR_S + 1, 300)
     ahead = continued(Ephemeris(time_s, path.states_at(time_s)), Spacecraft(stated_m2_kg=0.015))
     assert np.abs(ahead.states_at(LATER_S) - path.states_at(LATER_S)).max() < 0.02
+
+
+def spoilt(seed):
+    """Few or many fixes, with noise of any size and several kinds of fault at once."""
+    rng = np.random.default_rng(seed)
+    sampling = rng.choice([1, 3, 6]), rng.choice([10, 60, 300, 1700]), rng.choice([2, 10, 60])
+    noise_m = rng.choice([0, 5, 200])
+    time_s, fixes = fixes_of(truth(), *sampling, noise_m, rng.random() < 0.4, seed)
+    for value in (0.0, np.nan, 1e30, fixes[0], 1.01 * fixes[-1]):
+        fixes[rng.random(len(fixes)) < rng.choice([0, 0, 0.02, 0.2])] = value
+    fixes[rng.random(len(fixes)) < rng.choice([0, 0.3]), 3:] *= rng.choice([np.nan, 0, 1000])
+    twice = rng.choice(len(fixes), rng.choice([0, 3]))
+    rows = np.sort(np.append(np.arange(len(fixes)), twice))
+    return time_s[rows], fixes[rows]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_spoilt_fixes_give_a_refusal_or_an_orbit_within_its_uncertainty(seed):
+    time_s, fixes = spoilt(seed)
+    try:
+        fit = determine_orbit(time_s, fixes, air)
+    except NoOrbitError:
+        assert len(time_s) < 20
+        return
+    end = fit.arcs[-1].end
+    error = end.values[:6] - truth().eme2000_at(np.array([fit.end_s]))[0]
+    assert np.all(np.abs(error) < 6 * np.sqrt(np.diag(end.covariance)[:6]))

@@ -121,7 +121,7 @@ def determine_orbit(
         )
     # One of the newest fixes may have a wrong date, so it does not set the span.
     verdicts[is_position & (time_s < time_s[is_position][-5:][0] - span_s)] = Verdict.TOO_OLD
-    rows = _thinned(np.flatnonzero(verdicts == Verdict.USED))
+    rows = _thinned(time_s, verdicts)
     arcs, jumps = _arcs(time_s[rows], fixes[rows], density_at, prior, earlier)
     if jumps:
         stretch = np.searchsorted([each.time_s for each in jumps], time_s, "right")
@@ -130,7 +130,7 @@ def determine_orbit(
         agree = np.abs(offset_s[:, np.newaxis] - offset_s[stretch]) < least_s / 2
         trusted = agree[agree[:, rows].sum(axis=1).argmax()]  # the clock that most fixes have
         verdicts[(verdicts == Verdict.USED) & ~trusted] = Verdict.CLOCK_JUMP
-        rows = _thinned(np.flatnonzero(verdicts == Verdict.USED))
+        rows = _thinned(time_s, verdicts)
         arcs, _ = _arcs(time_s[rows], fixes[rows], density_at, prior, earlier)
     residuals, fits = np.full(fixes.shape, np.nan), np.zeros(len(time_s), bool)
     for arc in arcs:
@@ -155,7 +155,10 @@ def determine_orbit(
     )
 
 
-def _thinned(rows: IntArray) -> IntArray:
+def _thinned(time_s: FloatArray, verdicts: IntArray) -> IntArray:
+    """The rows to fit. A time counts once, or a repeated fix would seem to confirm itself."""
+    rows = np.flatnonzero(verdicts == Verdict.USED)
+    rows = rows[np.unique(time_s[rows], return_index=True)[1]]
     return rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_FITTED).round().astype(np.int64))]
 
 

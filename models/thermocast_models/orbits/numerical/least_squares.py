@@ -34,7 +34,9 @@ class Noise(NamedTuple):
         kept, count = np.where(used, residuals, 0.0), used.sum(axis=0)
         free = count * max(1 - fitted / max(count.sum(), 1), 0.0)
         squares = np.sum(kept**2, axis=0) + 0.5 * _USUAL_NOISE**2 / (1 + free / 10)
-        sigma = np.maximum(np.sqrt(squares / (free + 0.5)), _LEAST_NOISE)
+        # A few fixes may fit in one axis by chance, so the other two count as two more fixes.
+        pooled = (squares / (free + 0.5)).reshape(2, 3).mean(axis=1).repeat(3)
+        sigma = np.maximum(np.sqrt((squares + 2 * pooled) / (free + 2.5)), _LEAST_NOISE)
         scaled = kept[used[:, 0], :3] / sigma[:3]
         lag = np.sum(scaled[1:] * scaled[:-1]) / max(np.sum(scaled**2), 1e-9)
         lag = min(lag, _MOST_CORRELATION) * (lag > 2 / np.sqrt(max(scaled.size, 1)))
