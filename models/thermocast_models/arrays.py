@@ -20,6 +20,7 @@ MINUTE_S = 60.0
 HOUR_S = 3600.0
 DAY_S = 86400.0
 J2000_S = 946_728_000.0
+JULIAN_DATE_1970 = 2440587.5
 
 _LATEST_S = 1e10  # in the year 2286; a count of milliseconds or less is far above it
 

@@ -10,14 +10,13 @@ from typing import Literal
 import erfa
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
+from thermocast_models.arrays import DAY_S, HOUR_S, JULIAN_DATE_1970, FloatArray
 from thermocast_models.geometry.earth import ROTATION_RAD_S
 from thermocast_models.geometry.orientation import pole_rad, ut1_less_utc_s
 
 FrameName = Literal["eme2000", "teme", "itrf"]
 FRAMES: tuple[FrameName, ...] = ("eme2000", "teme", "itrf")
 
-_JULIAN_DATE_1970 = 2440587.5
 _TT_LESS_TAI_S = 32.184
 
 
@@ -25,7 +24,7 @@ def tai_less_utc_s(time_s: FloatArray) -> FloatArray:
     """The leap seconds so far. GPS time is 19 s behind TAI, and TT is 32.184 s ahead of it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", erfa.ErfaWarning)  # years ahead, its last count stands
-        return np.asarray(erfa.dat(*erfa.jd2cal(_JULIAN_DATE_1970, time_s / DAY_S)))
+        return np.asarray(erfa.dat(*erfa.jd2cal(JULIAN_DATE_1970, time_s / DAY_S)))
 
 
 class Frame:
@@ -64,13 +63,13 @@ def eme2000_to_itrf(time_s: FloatArray) -> FloatArray:
     to_gcrf = erfa.bp00(erfa.DJ00, 0.0)[0].T
     to_intermediate = hourly(lambda at_s: erfa.c2i00b(*tt(at_s)) @ to_gcrf, time_s)
     days, seconds = np.divmod(time_s, DAY_S)
-    angle_rad = erfa.era00(_JULIAN_DATE_1970 + days, (seconds + ut1_less_utc_s(time_s)) / DAY_S)
+    angle_rad = erfa.era00(JULIAN_DATE_1970 + days, (seconds + ut1_less_utc_s(time_s)) / DAY_S)
     return np.asarray(erfa.c2tcio(to_intermediate, angle_rad, erfa.pom00(*pole_rad(time_s), 0)))
 
 
 def tt(time_s: FloatArray) -> tuple[float, FloatArray]:
     """Terrestrial Time, as the two-part Julian date that ERFA takes."""
-    return _JULIAN_DATE_1970, (time_s + tai_less_utc_s(time_s) + _TT_LESS_TAI_S) / DAY_S
+    return JULIAN_DATE_1970, (time_s + tai_less_utc_s(time_s) + _TT_LESS_TAI_S) / DAY_S
 
 
 def hourly(function: Callable[[FloatArray], FloatArray], time_s: FloatArray) -> FloatArray:

@@ -5,12 +5,10 @@ from typing import Literal
 import erfa
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, FloatArray
+from thermocast_models.arrays import DAY_S, JULIAN_DATE_1970, FloatArray
 from thermocast_models.geometry.frames import Frame, FrameName
 
 GivenFrame = FrameName | Literal["gcrf", "mod", "tod"]
-
-_JULIAN_DATE_1970 = 2440587.5
 
 
 def to_teme(
@@ -18,7 +16,7 @@ def to_teme(
 ) -> FloatArray:
     """States are (times, 6). With `frozen_s`, a frame of date keeps the axes of that time."""
     date_s = time_s if frozen_s is None else np.array([frozen_s])
-    date = _JULIAN_DATE_1970, date_s / DAY_S  # UTC for TT turns the axes by under a centimetre
+    date = JULIAN_DATE_1970, date_s / DAY_S  # UTC for TT turns the axes by under a centimetre
     if frame == "gcrf":
         from_eme2000 = erfa.bp00(erfa.DJ00, 0.0)[0].T
     elif frame == "mod":

@@ -9,7 +9,14 @@ from typing import Self
 import numpy as np
 from sgp4.api import Satrec
 
-from thermocast_models.arrays import DAY_S, MINUTE_S, BoolArray, FloatArray, IntArray
+from thermocast_models.arrays import (
+    DAY_S,
+    JULIAN_DATE_1970,
+    MINUTE_S,
+    BoolArray,
+    FloatArray,
+    IntArray,
+)
 from thermocast_models.geometry.earth import (
     J2,
     MU_KM3_S2,
@@ -30,7 +37,6 @@ from thermocast_models.orbits.periodic_terms import (
 
 REENTRY_KM = 90.0  # a perigee below this does not last another revolution
 
-_JULIAN_DATE_1970 = 2440587.5
 _SGP4_UNDERGROUND = 6
 _DEEP_SPACE_KM = 12200.0  # just under the semi-major axis of a 225-minute period
 _read_elements = operator.attrgetter("am", "em", "im", "Om", "om", "mm", "a", "altp", "bstar")
@@ -158,7 +164,7 @@ def propagate(satrecs: Sequence[Satrec], time_s: float) -> Orbits:
 
 def propagate_each(satrecs: Sequence[Satrec], time_s: FloatArray) -> MeanOrbits:
     """Each object at a time of its own."""
-    epoch_days = [record.jdsatepoch - _JULIAN_DATE_1970 + record.jdsatepochF for record in satrecs]
+    epoch_days = [record.jdsatepoch - JULIAN_DATE_1970 + record.jdsatepochF for record in satrecs]
     age_min = (time_s - np.array(epoch_days) * DAY_S) / MINUTE_S
     rows: list[float] = []
     for record, minutes in zip(satrecs, age_min.tolist(), strict=True):

@@ -8,16 +8,8 @@ import click
 from click.core import ParameterSource
 
 from thermocast.calibrators import Calibrated
-from thermocast.commands.options import (
-    archives_option,
-    at_option,
-    calibrators_option,
-    config_option,
-    date_order_option,
-    model_option,
-    scenario_options,
-)
-from thermocast.commands.output import write_out
+from thermocast.commands.options import at_option, density_options, scenario_options
+from thermocast.commands.output import warn, write_out
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
 from thermocast.files.tracks import parse_track, read_track
@@ -48,11 +40,7 @@ def _pairs(
 @click.argument("track", type=click.Path(exists=True, dir_okay=False, allow_dash=True))
 @at_option
 @scenario_options
-@date_order_option
-@archives_option
-@calibrators_option
-@config_option
-@model_option
+@density_options
 @click.option(
     "--lead-hours",
     default=0.0,
@@ -106,8 +94,7 @@ def density(
             coverage = run.evaluate(source, show)
         if cause := coverage.why_nothing_is_covered():
             raise InputError(f"{weather.name}: {cause}")
-        for warning in (*notes, *coverage.warnings(), *source.warnings(model)):
-            click.echo(f"Warning: {warning}", err=True)
+        warn((*notes, *coverage.warnings(), *source.warnings(model)))
         write_out(run.csv_pieces())
 
 

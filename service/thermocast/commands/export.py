@@ -6,15 +6,7 @@ from pathlib import Path
 import click
 
 from thermocast.calibrators import Calibrated
-from thermocast.commands.options import (
-    archives_option,
-    at_option,
-    calibrators_option,
-    config_option,
-    date_order_option,
-    model_option,
-    scenario_options,
-)
+from thermocast.commands.options import at_option, density_options, scenario_options
 from thermocast.commands.output import warn, write_out
 from thermocast.config.load import load_settings
 from thermocast.config.settings import SatelliteSettings
@@ -59,11 +51,7 @@ _LISTED = 10
 )
 @click.option("--object", "only", type=int, metavar="NUMBER", help="Which, if ORBIT has several.")
 @scenario_options
-@date_order_option
-@archives_option
-@calibrators_option
-@config_option
-@model_option
+@density_options
 def export(
     orbit: Path,
     at_s: float,
@@ -85,10 +73,8 @@ def export(
     """
     settings = load_settings(config)
     satellite = _one_satellite(orbit, at_s, only)
-    weather, setup = (
-        Weather(archives, settings),
-        DensitySetup(model, 0.0, settings.feeds.kyoto_dst, at_s),
-    )
+    weather = Weather(archives, settings)
+    setup = DensitySetup(model, 0.0, settings.feeds.kyoto_dst, at_s)
     setup = setup.supposing(weather, storm, onset_s, at_s + hours * HOUR_S)
     source = Calibrated(weather, calibrators, use_kyoto=setup.use_kyoto)
     with progress_bar("Solving for the indices", None):

@@ -11,6 +11,7 @@ import numpy as np
 from thermocast.archive import Archive
 from thermocast.archive.download import cached_files
 from thermocast.commands.options import config_option, period_s
+from thermocast.commands.output import warn
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
 from thermocast.feeds.channels import KP_SPAN_S, WIND_RANGES
@@ -55,8 +56,7 @@ def fetch(start: str, end: str, out: Path, config: Path | None) -> None:
     except OSError as error:
         raise InputError(f"cannot write to {out}: {error.strerror or error}") from None
     saved = Archive(out).observations(start_s, end_s)
-    for warning in shortfalls_of_period(saved, start_s, end_s, settings.feeds.kyoto_dst):
-        click.echo(f"Warning: {warning}", err=True)
+    warn(shortfalls_of_period(saved, start_s, end_s, settings.feeds.kyoto_dst))
     click.echo(f"{out} is an archive for {iso_time(start_s)} to {iso_time(end_s)}")
 
 

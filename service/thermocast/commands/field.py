@@ -6,15 +6,8 @@ from pathlib import Path
 import click
 
 from thermocast.calibrators import Calibrated
-from thermocast.commands.options import (
-    archives_option,
-    at_option,
-    calibrators_option,
-    config_option,
-    date_order_option,
-    model_option,
-    scenario_options,
-)
+from thermocast.commands.options import at_option, density_options, scenario_options
+from thermocast.commands.output import warn
 from thermocast.config.load import load_settings
 from thermocast.errors import InputError
 from thermocast.terminal import progress_bar
@@ -42,11 +35,7 @@ _MOST_TIMES = 150  # each takes 3.7 MB
 )
 @click.option("--step-minutes", type=click.IntRange(min=1), default=180, show_default=True)
 @scenario_options
-@date_order_option
-@archives_option
-@calibrators_option
-@config_option
-@model_option
+@density_options
 def field(
     out: Path,
     at_s: float,
@@ -67,10 +56,8 @@ def field(
             f"{len(times_s):,} times are more than the limit of {_MOST_TIMES} for one file: "
             "raise --step-minutes, or lower --hours"
         )
-    weather, setup = (
-        Weather(archives, settings),
-        DensitySetup(model, 0.0, settings.feeds.kyoto_dst, at_s),
-    )
+    weather = Weather(archives, settings)
+    setup = DensitySetup(model, 0.0, settings.feeds.kyoto_dst, at_s)
     setup = setup.supposing(weather, storm, onset_s, times_s[-1])
     source = Calibrated(weather, calibrators, use_kyoto=setup.use_kyoto)
     notes = {"measured_until": iso_time(at_s)}
@@ -86,6 +73,5 @@ def field(
             draft.replace(out)
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
-    for warning in (*coverage.warnings("points"), *source.warnings(model)):
-        click.echo(f"Warning: {warning}", err=True)
+    warn((*coverage.warnings("points"), *source.warnings(model)))
     click.echo(f"Wrote {out}")

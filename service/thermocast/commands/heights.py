@@ -1,36 +1,31 @@
 """What `lifetime` and `budget` share: the choice of Sun, and the curve of height against time."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
 
 import click
 
+from thermocast.commands.options import combined
 from thermocast.commands.orbits import Predicted
 from thermocast.errors import InputError
 from thermocast.files.csv_out import csv_text
 from thermocast_models.arrays import FloatArray
 from thermocast_models.drag.windows import SUNS
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 _NEW_FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 
-def curve_options(command: _Command) -> _Command:
-    options = (
-        click.option(
-            "--sun",
-            type=click.Choice(SUNS, case_sensitive=False),
-            help="Suppose this solar activity.  [default: the window covers all three]",
-        ),
-        click.option(
-            "--curve", type=_NEW_FILE, metavar="FILE", help="Write the height against time, as CSV."
-        ),
-        click.option("--plot", type=_NEW_FILE, metavar="FILE.html", help="Plot it, as a page."),
-    )
-    for option in reversed(options):
-        command = option(command)
-    return command
+curve_options = combined(
+    click.option(
+        "--sun",
+        type=click.Choice(SUNS, case_sensitive=False),
+        help="Suppose this solar activity.  [default: the window covers all three]",
+    ),
+    click.option(
+        "--curve", type=_NEW_FILE, metavar="FILE", help="Write the height against time, as CSV."
+    ),
+    click.option("--plot", type=_NEW_FILE, metavar="FILE.html", help="Plot it, as a page."),
+)
 
 
 def check_one_object(found: Predicted, curve: Path | None, plot: Path | None) -> None:

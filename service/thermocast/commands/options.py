@@ -77,6 +77,22 @@ date_order_option = click.option(
 )
 
 
+def combined(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    """One decorator that adds these options, in this order."""
+
+    def add(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
+
+
+density_options = combined(
+    date_order_option, archives_option, calibrators_option, config_option, model_option
+)
+
+
 class PositiveNumber(click.ParamType):  # type: ignore[type-arg, unused-ignore]
     """A finite number above 0. click's own range lets NaN through."""
 
@@ -92,13 +108,17 @@ class PositiveNumber(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         return number
 
 
-def _present_s(_context: click.Context, _option: click.Parameter, at: str | None) -> float:
-    if at in (None, "now"):
-        return float(math.floor(time.time()))
+def _time_s(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
     try:
-        at_s = parse_time(str(at))
+        return None if text is None else parse_time(text)
     except InputError as error:
         raise click.BadParameter(f"must be a date or a time: {error}") from None
+
+
+def _present_s(context: click.Context, option: click.Parameter, at: str | None) -> float:
+    at_s = None if at == "now" else _time_s(context, option, at)
+    if at_s is None:
+        return float(math.floor(time.time()))
     if at_s > time.time() + _CLOCKS_DIFFER_S:
         raise click.BadParameter(f"{iso_time(at_s)} is in the future; --hours reaches ahead")
     return at_s
@@ -120,29 +140,21 @@ def _storm(_context: click.Context, _option: click.Parameter, text: str | None) 
         raise click.BadParameter(str(error)) from None
 
 
-def _onset_s(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
-    try:
-        return None if text is None else parse_time(text)
-    except InputError as error:
-        raise click.BadParameter(f"must be a date or a time: {error}") from None
-
-
-def scenario_options(command: _Command) -> _Command:
-    """`--storm` and `--onset`, as the arguments `storm` and `onset_s`."""
-    storm = click.option(
+scenario_options = combined(
+    click.option(
         "--storm",
         metavar="none|G1..G5",
         callback=_storm,
         help="Suppose this storm, on NOAA's scale, in place of the forecast.",
-    )
-    onset = click.option(
+    ),
+    click.option(
         "--onset",
         "onset_s",
         metavar="TIME",
-        callback=_onset_s,
+        callback=_time_s,
         help="When that storm's Kp first reaches 5-.  [default: the watch's onset, or in 24 h]",
-    )
-    return storm(onset(command))
+    ),
+)
 
 
 def period_s(start: str, end: str) -> tuple[float, float]:

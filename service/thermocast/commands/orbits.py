@@ -4,21 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
 
 import click
 import numpy as np
 
 from thermocast.calibrators import Calibrated
-from thermocast.commands.options import (
-    PositiveNumber,
-    archives_option,
-    at_option,
-    calibrators_option,
-    config_option,
-    date_order_option,
-    model_option,
-)
+from thermocast.commands.options import PositiveNumber, at_option, combined, density_options
 from thermocast.commands.output import note, warn
 from thermocast.config.load import load_settings
 from thermocast.config.plan import read_plan
@@ -42,45 +33,35 @@ from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
 from thermocast_models.drag.plans import FlightPlan, flight_plan
 from thermocast_models.orbits.spacecraft import Spacecraft
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
-
 _USUAL = ("given", "standing", "one set", "fit", "fitted", "plan", "separation")  # not warnings
 _FEW = 10  # objects are named for each kind of note, but more for a manoeuvre or a refusal
 
 
-def orbit_options(command: _Command) -> _Command:
-    """The arguments of `predicted`."""
-    options = (
-        click.argument("orbits", type=click.Path(exists=True, path_type=Path)),
-        at_option,
-        click.option(
-            "--object",
-            "only",
-            type=int,
-            multiple=True,
-            metavar="NUMBER",
-            help="Only this catalogue number or id. Repeatable.",
-        ),
-        click.option(
-            "--ballistic-m2-kg",
-            type=PositiveNumber(),
-            help="Cd A / m, in place of the one that the file gives or shows.",
-        ),
-        click.option(
-            "--plan",
-            type=click.Path(exists=True, dir_okay=False, path_type=Path),
-            metavar="FILE",
-            help="Burns and attitudes to fly, as TOML.",
-        ),
-        date_order_option,
-        archives_option,
-        calibrators_option,
-        config_option,
-        model_option,
-    )
-    for option in reversed(options):
-        command = option(command)
-    return command
+# The arguments of `predicted`.
+orbit_options = combined(
+    click.argument("orbits", type=click.Path(exists=True, path_type=Path)),
+    at_option,
+    click.option(
+        "--object",
+        "only",
+        type=int,
+        multiple=True,
+        metavar="NUMBER",
+        help="Only this catalogue number or id. Repeatable.",
+    ),
+    click.option(
+        "--ballistic-m2-kg",
+        type=PositiveNumber(),
+        help="Cd A / m, in place of the one that the file gives or shows.",
+    ),
+    click.option(
+        "--plan",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        metavar="FILE",
+        help="Burns and attitudes to fly, as TOML.",
+    ),
+    density_options,
+)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from thermocast.commands.options import (
     period_s,
     stay_option,
 )
+from thermocast.commands.output import warn
 from thermocast.config.load import load_settings
 from thermocast.config.settings import SatelliteSettings, Settings
 from thermocast.daemon.service import run_until_stopped
@@ -114,8 +115,7 @@ def replay(
         lacking_drivers = shortfalls_of_period(
             observations, start_s, end_s, settings.feeds.kyoto_dst
         )
-        for warning in (*lacking_drivers, *source.warnings(settings.model)):
-            click.echo(f"Warning: {warning}", err=True)
+        warn((*lacking_drivers, *source.warnings(settings.model)))
         click.echo()
         show = partial(show_recording, settings, recording, store, fleet, stay=stay)
         if report is None:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from thermocast.feeds.channels import KP_SPAN_S
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drivers.observations import Series
@@ -14,7 +15,6 @@ from thermocast_models.drivers.storm_watch import StormWatch
 STORE_KEY = "storm_watches"
 
 _KEPT_S = 365 * DAY_S  # storms are too rare to score in 30 days
-_KP_SPAN_S = 3 * HOUR_S
 _LONGEST_STEP_S = 12 * HOUR_S  # after a longer silence, a watch counts as a new one
 _CHANCE_STEP = 0.05
 _STORMS_APART_S = DAY_S
@@ -78,7 +78,7 @@ class WatchLog:
         since_s = self.spans[0].start_s - _STORMS_APART_S
         measured = kp.between(since_s, now_s)
         self.kp.update(
-            zip((measured.time_s - _KP_SPAN_S).tolist(), measured.value.tolist(), strict=True)
+            zip((measured.time_s - KP_SPAN_S).tolist(), measured.value.tolist(), strict=True)
         )
         self.kp = {t: value for t, value in sorted(self.kp.items()) if t >= since_s and value >= 0}
         return True
@@ -86,7 +86,7 @@ class WatchLog:
     def scores(self, now_s: float) -> dict[str, Any]:
         """Each watch and each storm as they were known at `now_s`, oldest first."""
         spans = [s._replace(end_s=min(s.end_s, now_s)) for s in self.spans if s.start_s <= now_s]
-        kp = {start_s: value for start_s, value in self.kp.items() if start_s + _KP_SPAN_S <= now_s}
+        kp = {start_s: value for start_s, value in self.kp.items() if start_s + KP_SPAN_S <= now_s}
         watches: list[list[WatchPeriod]] = []
         for span in (each for each in spans if each.state == "watch"):
             if not watches or watches[-1][-1].end_s < span.start_s:
@@ -101,7 +101,7 @@ class WatchLog:
             "storms": [
                 _storm_score(storm, watches, spans)
                 for storm in _storms(kp)
-                if spans and min(storm) + _KP_SPAN_S > spans[0].start_s
+                if spans and min(storm) + KP_SPAN_S > spans[0].start_s
             ],
         }
 
@@ -115,15 +115,15 @@ def _watch_score(
 ) -> dict[str, Any]:
     start_s, end_s = watch[0].start_s, watch[-1].end_s
     from_s = max(start_s, min(span.onset_s or start_s for span in watch) - _EARLY_STORM_S)
-    from_s, until_s = min(from_s, end_s) - _KP_SPAN_S, end_s + _LATE_STORM_S
+    from_s, until_s = min(from_s, end_s) - KP_SPAN_S, end_s + _LATE_STORM_S
     came = [value for time_s, value in kp.items() if from_s < time_s < until_s]
     storm, stands = _class_of(max(came, default=0)), watch[-1] is newest
     if storm:
         outcome = "storm"
-    elif stands or now_s < until_s + 2 * _KP_SPAN_S:
+    elif stands or now_s < until_s + 2 * KP_SPAN_S:
         outcome = "open"
     else:
-        is_measured = len(came) * _KP_SPAN_S >= _LEAST_KP_SHARE * (until_s - from_s)
+        is_measured = len(came) * KP_SPAN_S >= _LEAST_KP_SHARE * (until_s - from_s)
         outcome = "no_storm" if is_measured else "not_measured"
     return {
         "start": iso_time(start_s),

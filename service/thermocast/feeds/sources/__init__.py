@@ -1,1 +1,1 @@
-"""One module for each feed. `feeds.catalog` lists them."""
+"""One module for each feed. `poller.FEEDS` lists them."""
