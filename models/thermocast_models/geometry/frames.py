@@ -1,4 +1,4 @@
-"""From SGP4's frame, TEME, to the frames of ephemeris files. ERFA does the work, with no download.
+"""Between SGP4's frame, TEME, and the frames of ephemeris files. ERFA does the work, offline.
 
 EME2000 needs no Earth orientation data. The Earth-fixed frame takes UT1 and the pole from the IERS.
 """
@@ -18,6 +18,8 @@ FrameName = Literal["eme2000", "teme", "itrf"]
 FRAMES: tuple[FrameName, ...] = ("eme2000", "teme", "itrf")
 
 _TT_LESS_TAI_S = 32.184
+
+GivenFrame = FrameName | Literal["gcrf", "mod", "tod"]
 
 
 def tai_less_utc_s(time_s: FloatArray) -> FloatArray:
@@ -90,3 +92,23 @@ def _rotation_from_teme(name: FrameName, time_s: FloatArray) -> FloatArray:
 
 def _turned(rotation: FloatArray, vectors: FloatArray) -> FloatArray:
     return np.asarray(sum(rotation[..., k] * vectors[..., k, np.newaxis] for k in range(3)))
+
+
+def to_teme(
+    frame: GivenFrame, time_s: FloatArray, states: FloatArray, frozen_s: float | None = None
+) -> FloatArray:
+    """States are (times, 6). With `frozen_s`, a frame of date keeps the axes of that time."""
+    date_s = time_s if frozen_s is None else np.array([frozen_s])
+    date = JULIAN_DATE_1970, date_s / DAY_S  # UTC for TT turns the axes by under a centimetre
+    if frame == "gcrf":
+        from_eme2000 = erfa.bp00(erfa.DJ00, 0.0)[0].T
+    elif frame == "mod":
+        from_eme2000 = erfa.pmat76(*date)
+    elif frame == "tod":
+        from_eme2000 = erfa.pnm80(*date)
+    elif frame == "teme" and frozen_s is not None:
+        from_eme2000 = erfa.rz(erfa.eqeq94(*date), erfa.pnm80(*date))
+    else:
+        return Frame(frame, time_s).to_teme(states)
+    in_eme2000 = (states.reshape(-1, 2, 3) @ from_eme2000).reshape(-1, 6)
+    return Frame("eme2000", time_s).to_teme(in_eme2000)

@@ -19,7 +19,7 @@ from thermocast.files.ephemerides.sp3 import looks_like_sp3
 from thermocast.files.problems import Problems
 from thermocast.files.text import open_file, open_text, read_text
 from thermocast.limits import GIB, MAX_ELEMENTS_BYTES
-from thermocast_models.geometry.other_frames import to_teme
+from thermocast_models.geometry.frames import to_teme
 
 # SP3 names an extrapolated orbit in its first line, and flags a predicted record in column 80.
 _SP3_PREDICTED = re.compile(r"^#[a-d].{49} EXT|^P.{78}P", re.MULTILINE)

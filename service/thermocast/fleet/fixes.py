@@ -17,7 +17,7 @@ from thermocast.store import Store
 from thermocast.store.fixes import BLOCK_S, FIXES_KEPT_S
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, MINUTE_S, BoolArray, FloatArray
-from thermocast_models.geometry.other_frames import to_teme
+from thermocast_models.geometry.frames import to_teme
 
 log = structlog.get_logger()
 

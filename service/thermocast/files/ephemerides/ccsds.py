@@ -17,7 +17,7 @@ from thermocast.files.ephemerides.states import in_teme
 from thermocast.files.problems import quoted
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, FloatArray
-from thermocast_models.geometry.other_frames import to_teme
+from thermocast_models.geometry.frames import to_teme
 from thermocast_models.orbits.spacecraft import Burn
 
 _LAST_BURN_DAYS = 60

@@ -9,7 +9,7 @@ from thermocast.errors import InputError
 from thermocast.files.problems import quoted
 from thermocast.files.times import clock_lead_s, parse_time, parse_utc_times
 from thermocast_models.arrays import DAY_S, J2000_S, FloatArray
-from thermocast_models.geometry.other_frames import GivenFrame
+from thermocast_models.geometry.frames import GivenFrame
 
 _FRAMES: dict[GivenFrame, re.Pattern[str]] = {
     "eme2000": re.compile(r"EME2000|J2000|J2K|M?EME(J?2000)?|(EARTH)?MJ2000EQ"),

@@ -9,7 +9,7 @@ from thermocast.files.ephemerides.segment import Segment
 from thermocast.files.problems import quoted
 from thermocast.times import iso_time
 from thermocast_models.arrays import HOUR_S, FloatArray
-from thermocast_models.geometry.other_frames import to_teme
+from thermocast_models.geometry.frames import to_teme
 from thermocast_models.orbits.numerical.determination import (
     FIT_SPAN_S,
     NoOrbitError,

@@ -7,7 +7,7 @@ import numpy as np
 
 from thermocast.files.ephemerides.craft import Craft
 from thermocast_models.arrays import FloatArray
-from thermocast_models.geometry.other_frames import GivenFrame
+from thermocast_models.geometry.frames import GivenFrame
 from thermocast_models.orbits.planned import Plan
 
 

@@ -9,7 +9,7 @@ from thermocast.files.numbers import parse_number, parse_plain_numbers
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, MINUTE_S, FloatArray
 from thermocast_models.geometry.earth import MU_KM3_S2
-from thermocast_models.geometry.other_frames import GivenFrame, to_teme
+from thermocast_models.geometry.frames import GivenFrame, to_teme
 from thermocast_models.orbits.ephemeris import misfit, strays
 
 MOST_MISFIT = 0.025  # as a share of gravity
