@@ -15,7 +15,7 @@ from thermocast_models.arrays import HOUR_S, MINUTE_S, BoolArray, FloatArray
 
 MeasurementKind = Literal["density", "orbit_mean_density", "decay"]
 
-# How far one measurement's log ratio strays from the error of the orbit mean.
+# How far one measurement's log ratio differs from the error of the orbit mean.
 NOISE: dict[MeasurementKind, float] = {"density": 0.15, "orbit_mean_density": 0.03, "decay": 0.08}
 KEPT_MEMORIES = 5.0  # an older measurement has faded to under 1%, and is left out
 
@@ -27,7 +27,7 @@ _MOST_ORBITS = 96
 
 _NEIGHBOURS = 7
 _LARGEST_ERROR = math.log(8.0)  # a wrong unit, however often it is repeated
-_LARGEST_ALONE = math.log(2.5)  # from the model, for a measurement with no neighbours to back it
+_LARGEST_ALONE = math.log(2.5)  # from the model, for a measurement with no neighbours to confirm it
 _LEAST_ALLOWED_STEP = math.log(1.6)
 
 
@@ -110,7 +110,7 @@ def _by_orbit(
     now_s: float, time_s: FloatArray, error: FloatArray, noise: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Age, error and variance of the newest orbits' means, so that cost does not grow with rate."""
-    # The margin keeps means that come once an orbit, give or take, in a bin each.
+    # With this margin, means that come about once an orbit each get their own bin.
     _, orbit = np.unique((time_s[-1] - time_s + MINUTE_S) // _ORBIT_S, return_inverse=True)
     precision = np.bincount(orbit, noise**-2.0)
     age_s = np.bincount(orbit, (now_s - time_s) / noise**2) / precision

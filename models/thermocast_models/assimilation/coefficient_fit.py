@@ -29,7 +29,7 @@ _ERROR_SIGMA = np.array([0.3, 0.15, 0.08])  # of the level, its slope with heigh
 
 
 class KnownCoefficient(NamedTuple):
-    """Cd A / m, and the relative amount by which it has strayed from month to month."""
+    """Cd A / m, and the relative amount by which it varies from month to month."""
 
     ballistic_m2_kg: float
     spread: float
@@ -96,7 +96,7 @@ def fit_coefficients(
 
     months, month = np.unique([number, period // _BINS_IN_A_MONTH], axis=1, return_inverse=True)
     monthly = np.clip(group_quantiles(month.ravel(), miss, 0.5), -0.5, 0.5)
-    # Few months say little, so one of the usual size is counted with them.
+    # A spread from few months is unreliable, so one month of typical spread is added.
     spread = np.sqrt((np.bincount(months[0], monthly**2) + 0.06**2) / np.bincount(months[0]))
     spread = np.maximum(spread, np.maximum(scatter / 2, _LEAST_SPREAD))
     good = (np.bincount(number, falling) >= _LEAST_BINS) & (spread < _MOST_SPREAD)

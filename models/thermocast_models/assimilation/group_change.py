@@ -23,7 +23,7 @@ _CLEAR_LOG_ODDS = 2.0
 _CONFIRMED_AFTER_S = 1.5 * DAY_S  # a storm splits the residuals too, for about a day
 _USUAL_LEVEL_S = 15 * DAY_S
 _SETTLED_AFTER_S = 5 * DAY_S
-_JUMP, _BACK = 0.25, 0.1  # distances from the usual level at which a doubt begins and ends
+_JUMP, _BACK = 0.25, 0.1  # distances from the usual level at which suspicion begins and ends
 _LONGEST_DOUBT_S = 120 * DAY_S
 
 
@@ -95,7 +95,7 @@ def _find_change(residual: FloatArray, air_change: float) -> GroupChange | None:
         return None
     centres = [float(centre), float(np.median(residual[second]))]
     gap = abs(centres[1] - centres[0])
-    # The tail of one wide cluster is no second cluster: there is no valley before it.
+    # A second cluster needs a gap before it, or it is only the tail of one wide cluster.
     in_valley = np.sum(np.abs(residual - np.mean(centres)) < gap / 8)
     on_peak = np.sum(np.abs(residual - centres[1]) < gap / 8)
     if gap < _LEAST_GAP or in_valley > on_peak / 2:

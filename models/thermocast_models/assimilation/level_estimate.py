@@ -1,7 +1,8 @@
 """A Kalman filter over the air's error and each object's ln(Cd A / m), robust to bad readings.
 
-The air and the coefficients could trade a common factor. Two things hold the scale: a shipped
-coefficient is drawn back to its value, and the air's error has a mean of zero in the long run.
+Drag alone cannot separate a common factor in the density from one in the coefficients. Two things
+fix the scale: a shipped coefficient relaxes to its shipped value, and the air's error has a mean of
+zero in the long run.
 """
 
 import math
@@ -38,7 +39,7 @@ _NOISE_MEMORY = 20.0  # readings
 _NOISIEST_READING = 0.3
 _IDLE_S = 5 * DAY_S
 _MOST_STRIKES = 8.0
-_MOST_STEPS = 1000  # the air has forgotten everything by then
+_MOST_STEPS = 1000  # by then the old state has no effect
 
 _GATE_SIGMAS = 3.5
 _WIDE_GATE = math.log(2.5)
@@ -178,10 +179,10 @@ class LevelEstimate:
         covariance[np.ix_(free, free)] += _COMMON_WALK_PER_ROOT_DAY**2 * days
 
     def _slots(self, readings: Readings, expected: FloatArray, time_s: float) -> IntArray:
-        """Each reading's row of `objects`, or -1. New objects are taken on, the best first."""
+        """Each reading's row of `objects`, or -1. New objects are added, the best first."""
         slot_of = {key: slot for slot, key in enumerate(self.objects["norad_id"].tolist())}
         ids = readings.norad_id.tolist()
-        # One whose readings keep being refused has changed its shape, and starts again.
+        # An object whose readings keep being rejected has changed its shape, so it is reset.
         # While the level is in doubt, those may be the objects that are right.
         limit = _MOST_STRIKES * (3 if self.groups.is_in_doubt else 1)
         struck = set(self.objects["norad_id"][self.objects["strikes"] > limit].tolist())
@@ -248,12 +249,12 @@ def _weigh(
 ) -> tuple[FloatArray, FloatArray]:
     """Each reading's weight from 0 to 1, and its miss in its own standard deviations.
 
-    A reading must be near the prediction, and then near what the batch as a whole makes of it.
+    A reading must be near the prediction, and then near the estimate from the whole batch.
     """
     gate = np.maximum(_GATE_SIGMAS * np.sqrt(np.diag(shared) + variance), is_lost * _WIDE_GATE)
     is_near = np.abs(np.log(np.maximum(1 + innovation, 1e-9))) < gate
     is_near |= np.abs(innovation) < _GATE_SIGMAS * np.sqrt(variance)
-    # The passes start from the weighted median, which a third of the readings cannot carry off.
+    # The passes start from the weighted median, which is robust to a third of bad readings.
     order = np.argsort(innovation)
     votes = np.cumsum((is_near / (np.diag(shared) + variance))[order])
     middle = innovation[order[np.searchsorted(votes, votes[-1] / 2)]]

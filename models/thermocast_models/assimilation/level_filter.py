@@ -1,7 +1,7 @@
 """From element sets, as they are published, to the correction of `blend`'s level.
 
-The service and the commands both use `LevelFilter`: the one a download at a time, the others on a
-whole history at once.
+The service and the commands both use `LevelFilter`: the service on one download at a time, and the
+commands on a whole history at once.
 """
 
 import io
@@ -73,11 +73,11 @@ class LevelFilter:
         self._sets = ElementTable.of()
 
     def advance(self, sets: ElementTable, observations: Observations, now_s: float) -> None:
-        """Takes the sets that were known by `now_s`. One that it has had already does no harm."""
+        """Takes the sets that were known by `now_s`. A repeated set is ignored."""
         if now_s < self.time_s:
             return
         sets = usable(sets, now_s)
-        # A set that is handed in late counts from now: what has been published stays as it was.
+        # A set that arrives late counts from now: what has been published stays as it was.
         due_s = np.ceil(np.maximum(sets.known_s, sets.epoch_s) / _BATCH_S) * _BATCH_S
         due_s = np.where(due_s <= self.time_s, now_s, np.minimum(due_s, now_s))
         sets = replace(sets, known_s=due_s)[due_s - sets.epoch_s < _OLDEST_S]

@@ -3,7 +3,7 @@
 Most of the error is one of temperature, so it grows with height. It has a part for each lifetime.
 One noise drives the two shorter parts in opposite senses, which makes their sum smooth, so that
 its trend bridges the day by which the sets are late. Smaller parts bend the profile, or vary over
-the globe. Apart from these stand a storm's gain, and the error that every B* shares. Readings are
+the globe. Two further states are a storm's gain, and the error that every B* shares. Readings are
 of the past, so what changes quickly is also kept for each step of the last days.
 
 In a storm the model's timing is off by hours, and so is the sets'. Such a transient error is over
@@ -105,7 +105,7 @@ class Process:
         return np.asarray(np.sum(flat * (covariance[: self.gain, : self.gain] @ flat), axis=0))
 
     def _of_past(self, name: str, age_s: FloatArray, weight: FloatArray) -> FloatArray:
-        """Shares each weight between the two steps around its age. The ends are held."""
+        """Splits each weight between the two steps around its age, clamped at the ends."""
         past = self._pasts[name]
         position = np.minimum(np.maximum(age_s / STEP_S, 0), len(past) - 1.000001)
         step = position.astype(np.int64)

@@ -216,7 +216,7 @@ def _loss_memory(span_s: FloatArray, shift_s: FloatArray) -> tuple[FloatArray, F
     lags_s = _lags_s(span_s, span_s + memory_s)
 
     def shown_s(lag_s: FloatArray) -> FloatArray:
-        # What a set has yet to show of a loss falls in a straight line with the loss's age.
+        # The part of a loss that a set does not yet show falls linearly with the loss's age.
         way = np.clip(lag_s / memory_s[:, np.newaxis], 0, 1)
         return np.asarray(np.maximum(lag_s, 0) - shift_s[:, np.newaxis] * way * (2 - way))
 

@@ -302,7 +302,8 @@ def _robust_solution(
         posterior = np.linalg.inv(rows.T @ rows + np.eye(size))
         solution = posterior @ (rows.T @ (residual_km * factor).ravel())
         left_km = residual_km - whitened @ solution
-        # A receiver's errors last for minutes, so its fixes are worth fewer independent ones.
+        # A receiver's errors last for minutes, so its fixes count as fewer independent
+        # measurements.
         kept = left_km[weight > 0] / scale_km
         correlation = np.clip(np.sum(kept[1:] * kept[:-1]) / (np.sum(kept**2) + 1e-9), 0, 0.8)
         inflation = (1 + correlation) / (1 - correlation)

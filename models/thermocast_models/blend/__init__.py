@@ -40,5 +40,5 @@ def scene_log_ratios(scene: Scene) -> LogRatios:
 
 
 def fitted_spans_s() -> list[tuple[float, float]]:
-    """The start and end of each track in the shipped fit. Scores on these flatter the model."""
+    """The start and end of each track in the shipped fit. Scores on these are too optimistic."""
     return [(start_s, end_s) for start_s, end_s in shipped().spans_s.tolist()]

@@ -114,7 +114,7 @@ def terms_ahead(
 
 
 def lead_weights(lead_s: float) -> tuple[int, float]:
-    """The fitted lead before `lead_s`, and the way to the next. The last one holds beyond it."""
+    """The fitted lead before `lead_s`, and the fraction to the next. Clamped at the last lead."""
     position = float(np.interp(lead_s, LEADS_S, np.arange(len(LEADS_S))))
     before = min(int(position), len(LEADS_S) - 2)
     return before, position - before

@@ -137,7 +137,10 @@ def _usable(history: Sequence[ElementSet], number: int) -> ElementTable | None:
 
 
 def distinct_sets(history: Sequence[ElementSet]) -> list[ElementSet]:
-    """In order of epoch. Of sets that are close together, the last one is the revised one."""
+    """In order of epoch.
+
+    Of sets that are close together, only the last is kept: it is a revision.
+    """
     dated = (elements for elements in history if math.isfinite(elements.epoch_s))
     kept: list[ElementSet] = []
     for elements in sorted(dated, key=lambda elements: elements.epoch_s)[::-1]:

@@ -1,7 +1,7 @@
 """Cd A / m from a single element set, and whether its B* is drag at all.
 
 B* is fitted against SGP4's fixed atmosphere, so it carries the real density of the days before
-its epoch. Dividing that density out leaves the satellite's own part. B* also takes up whatever else
+its epoch. Dividing that density out leaves the satellite's own part. B* also absorbs whatever else
 changed the orbit in those days: thrust, a burn, or a bad fit.
 """
 
@@ -25,7 +25,7 @@ TRACKING_SPAN_S = 48 * HOUR_S  # about what an element set in low orbit is fitte
 LOOK_AGES_S = TRACKING_SPAN_S * (np.arange(4) + 0.5) / 4  # before the epoch
 
 _POINTS_PER_ORBIT = 5
-_MOST_TIMES_KNOWN = 5.0  # more than a change of attitude gives
+_MOST_TIMES_KNOWN = 5.0  # a change of attitude gives a smaller factor
 _NOTICEABLE_M_DAY = 10.0  # moves the position by 0.7 km in a day
 
 

@@ -51,7 +51,7 @@ class Climate:
 
 
 def between_heights(alt_km: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The one of HEIGHTS_KM below each height, and the part of the way to the next."""
+    """The one of HEIGHTS_KM below each height, and the fraction of the step to the next."""
     position = np.interp(alt_km, HEIGHTS_KM, np.arange(len(HEIGHTS_KM)))
     below = np.minimum(position.astype(np.int64), len(HEIGHTS_KM) - 2)
     return below, position - below
@@ -66,7 +66,7 @@ def _harmonics(time_s: FloatArray) -> FloatArray:
 def _table(model: str, year: int) -> FloatArray:
     """The harmonics of ln ρ, as (_ROOT_FLUX, harmonics, heights).
 
-    It is the model's forecast from so far back that no weather is remembered.
+    It is the model's forecast at so long a lead that the present weather has no effect.
     """
     known_s = year * YEAR_S - 10 * DAY_S
     time_s = (year + np.arange(_SEASONS) / _SEASONS) * YEAR_S

@@ -59,7 +59,7 @@ def drag_effects(
     asked = np.searchsorted(lead_s, asked_s)
     return DragEffects(
         altitude_loss_m=loss_m[:, asked],
-        # δn = (3/2) n δa / a. Each turn of δM is worth the ellipse's perimeter.
+        # δn = (3/2) n δa / a. A δM of 2π is a drift of one perimeter of the ellipse.
         drift_km=1.5e-3 * motion_rad_s * perimeter_ratio(e) * excess_m_s[:, asked],
         delta_v_m_s=delta_v_per_metre(orbits)[:, np.newaxis] * loss_m[:, asked],
         decay_m_day=rate_m_s[:, asked] * DAY_S,
@@ -67,7 +67,7 @@ def drag_effects(
 
 
 def delta_v_per_metre(orbits: MeanOrbits) -> FloatArray:
-    """The m/s that a metre of semi-major axis is worth. Times the decay, it is drag's mean pull."""
+    """Delta-v in m/s per metre of semi-major axis. Times the decay rate, it is the deceleration."""
     # δv = μ δa / (2 a² v), along the track at perigee, where drag acts and a burn is cheapest.
     e = orbits.eccentricity
     return 0.5 * orbits.mean_motion_rad_s * np.sqrt((1 - e) / (1 + e))
@@ -132,7 +132,7 @@ def swing_share(orbits: MeanOrbits, profile: HeightProfile) -> FloatArray:
 
 
 def depth_km(orbits: MeanOrbits, profile: HeightProfile) -> FloatArray:
-    """The loss of axis that speeds the decay up e-fold. An ellipse loses little perigee with it."""
+    """The loss of axis that multiplies the decay by e. It is larger for an eccentric orbit."""
     return profile.scale_height_km(orbits.perigee_km) / (1 - swing_share(orbits, profile) ** 2)
 
 

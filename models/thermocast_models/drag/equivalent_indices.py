@@ -20,7 +20,7 @@ DAYS_BEFORE = 3  # NRLMSISE-00 looks back 57 h
 _FLUX_SFU = (40.0, 390.0)  # readers take more than 400 for a radio burst
 _AP_OFFSET = 10.0  # ln(ap + this) is what is solved for, since density grows ever slower with ap
 _AP = (0.0, 400.0)
-# The cost of a step in ln(index) from one value to the next, beside a miss in ln(density).
+# The cost of a step in ln(index) from one value to the next, relative to a residual in ln(density).
 _SMOOTH_AP, _SMOOTH_FLUX = 0.01, 0.1
 _PULL_TO_START = 0.004
 _PULL_TO_MEAN = 0.1  # far from its mean, the flux leaves the range that NRLMSISE-00 was fitted in
@@ -144,7 +144,8 @@ def solve(
 
     def misses(unknowns: FloatArray) -> FloatArray:
         found = (each.density_kg_m3(each.inputs(*columns(unknowns)), pause) for each in readings)
-        # Where NRLMSISE-00 has no answer the density is 0, and that miss turns the search back.
+        # Where NRLMSISE-00 has no answer the density is 0, and that large residual rejects the
+        # step.
         ratios = (np.maximum(revolutions.means(each) / wanted_kg_m3, 1e-3) for each in found)
         return np.concatenate([*map(np.log, ratios), shape @ unknowns, pull @ (unknowns - first)])
 
@@ -172,7 +173,7 @@ def _slopes(
     columns: list[FloatArray],
     pause: Callable[[], object],
 ) -> FloatArray:
-    """Of each ln(orbit mean) by each index. Each of the few inputs is nudged everywhere at once."""
+    """The Jacobian of ln(orbit mean) by index, from one finite difference for each model input."""
     inputs = reading.inputs(*columns)
     density = reading.density_kg_m3(inputs, pause)
     by_input = []

@@ -66,7 +66,7 @@ class OrbitDensity(NamedTuple):
 
     `decay_m_day` is for 1 m²/kg at `axis_km`, and is 0 before an object's history begins. It grows
     e-fold for each `depth_km` below that. `log_sigma` is the density's uncertainty. `corrected`,
-    by object and from 0 to 1, is how far calibrators have held its level through the history.
+    by object and from 0 to 1, is how fully calibrators have corrected its density over the history.
     `storm` is the part of a storm that may come, from the present on. `log_sigma` leaves it out.
     """
 
@@ -244,7 +244,8 @@ def _measurements(
         by_drag_km_day2 = 2 * gain_km[2] * DAY_S**2 - by_gravity[2, 1]
         implied = by_drag_km_day2 / _mean_between(time_s, acceleration, owner, from_s, to_s)
         expected = _expected_m2_kg(owner, implied, prior)[owner]
-        # Such a B* comes from a burn or a bad fit, and would carry the set far off within hours.
+        # Such a B* comes from a burn or a bad fit, and would give a large position error within
+        # hours.
         outlier = np.abs(implied) > np.maximum(tuning.wild_times * expected, LIGHTEST_CRAFT_M2_KG)
         gain_km *= np.where(outlier, expected / implied, 1.0) ** np.array([[0, 0, 1, 2, 3, 4]]).T
     unusable = (

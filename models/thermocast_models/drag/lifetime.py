@@ -33,7 +33,7 @@ def descent_time_s(orbits: MeanOrbits, floor_km: FloatArray, profile: HeightProf
 
 
 def sunk_km(orbits: MeanOrbits, level_m: FloatArray, profile: HeightProfile) -> FloatArray:
-    """The axis that each orbit loses in the weather that would take `level_m` at a fixed height.
+    """Each orbit's loss of axis, given the loss `level_m` that it would have at a fixed height.
 
     The last axis of `level_m` is the orbits'. One that comes down loses all its height.
     """
@@ -90,7 +90,7 @@ def descent(orbits: MeanOrbits, floor_km: FloatArray, profile: HeightProfile) ->
         )
         gain = next_log_rate - log_rate + 1e-12  # the rate is exponential within a step
         time_s = 1000 * drop_km * np.exp(first_log_rate - log_rate) * -np.expm1(-gain) / gain
-        lingers = np.clip(0.5 - gain / 12, 0.1, 0.5)  # most of the time goes near the step's top
+        lingers = np.clip(0.5 - gain / 12, 0.1, 0.5)  # most time is spent near the step's top
         steps.append([time_s, alt_km + lingers * (next_alt_km - alt_km)])
         axis_km, log_rate, alt_km = next_axis_km, next_log_rate, next_alt_km
     return Descent(*np.moveaxis(np.array(steps), 1, 0))

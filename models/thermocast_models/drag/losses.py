@@ -19,10 +19,10 @@ POINTS_PER_ORBIT = 6
 _TURNS = 3
 _INTERVALS_AT_ONCE = 2000
 
-# A set's mean axis scatters by a floor, and by what drag takes in part of a day.
+# The noise in a set's mean axis: a constant, plus the loss to drag in part of a day.
 _AXIS_NOISE_M = 25.0
 _AXIS_NOISE_DAYS = 0.15
-_LAG_DAYS = 0.25  # a set may catch up on this much of the loss before it
+_LAG_DAYS = 0.25  # a set may show a loss this much later than it happened
 _DRAG_FACTOR = 4.0
 
 
@@ -143,11 +143,12 @@ def drifted_km(earlier: ElementTable, later: ElementTable) -> FloatArray:
 def shows_burn(earlier: ElementTable, later: ElementTable, modelled_m_day: FloatArray) -> BoolArray:
     """Whether the axis changed between two sets as drag cannot have changed it.
 
-    The model's decay only widens what passes for drag, so its own error cannot excuse a miss.
+    The modelled decay only widens the range accepted as drag. So a model error is never taken for a
+    burn, which would remove that case from the scores.
     """
     days = (later.epoch_s - earlier.epoch_s) / DAY_S
     loss_m = 1000 * (earlier.semi_major_km - later.semi_major_km)
-    # The later B* may have taken up a burn, so it is no evidence that a large loss was drag.
+    # The later B* may have absorbed a burn, so it is no evidence that a large loss was drag.
     most_m_day = np.fmax(np.maximum(earlier.decay_m_day, 0), modelled_m_day)
     least_m_day = np.fmin(np.minimum(earlier.decay_m_day, later.decay_m_day), modelled_m_day)
     least_m = np.maximum(least_m_day, 0) * days / _DRAG_FACTOR - _AXIS_NOISE_DAYS * most_m_day

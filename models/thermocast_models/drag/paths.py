@@ -31,8 +31,8 @@ LOWEST_PATH_KM = 140.0  # of mean altitude; below it an orbit changes within one
 
 # What SGP4's theory leaves out, chiefly the Earth's uneven gravity: up, along and across.
 _THEORY_SIGMA_KM = (0.25, 0.5, 0.2)
-# Uneven gravity ripples the axis, so a short ephemeris leaves the along-track rate uncertain:
-# in km/day, by the revolutions that it spans.
+# Uneven gravity makes the axis oscillate, so a short ephemeris leaves the along-track rate
+# uncertain: in km/day, by the revolutions that it spans.
 _RATE_SIGMA = ((0, 1, 16), (10.0, 2.0, 0.8))
 # No storm stays at the top of density's interval at every lead. Drawn from the mixture, the 90th
 # and 95th percentiles of a storm's drift are about these shares of the drift along that top.
@@ -221,7 +221,7 @@ class Paths:
     def fitted_elements(self, span_s: float) -> tuple[ElementTable, FloatArray]:
         """Sets with which SGP4 follows the paths, and their largest along-track residuals.
 
-        The fit is closest where the path is surest. A deep orbit keeps the set that it has.
+        The fit is weighted by the path's uncertainty. A deep orbit keeps the set that it has.
         """
         rows = np.arange(len(self.elements))
         lead_s = np.linspace(0, min(span_s, self.lead_s[-1]), _FIT_TIMES)
@@ -275,7 +275,7 @@ class Paths:
             bstar_per_earth_radius=np.ones(len(old)),
         )
         wanted = secular_rates(old).along + rate_km_day / DAY_S / old.semi_major_km
-        for _ in range(3):  # each pass gains a factor of J2
+        for _ in range(3):  # each pass shrinks the error by J2
             motion = sets.mean_motion_rev_day * wanted / secular_rates(sets).along
             sets = replace(sets, mean_motion_rev_day=motion)
         return replace(sets, bstar_per_earth_radius=fit[2] / DAY_S**2 / bstar_gain_km(sets)[2])

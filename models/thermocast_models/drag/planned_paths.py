@@ -186,7 +186,10 @@ class PlannedPaths(Paths):
         return own + self._added(row, time_s, np.sqrt(own[:, 1, 1]))
 
     def fitted_elements(self, span_s: float) -> tuple[ElementTable, FloatArray]:
-        """No element set can hold a burn. So they do nothing, and stray as far as the plan goes."""
+        """An element set cannot hold a burn.
+
+        So the sets coast, and the plan's effect is their error.
+        """
         sets, stray_km = self.coasting.fitted_elements(span_s)
         for row in self.flights:
             apart_km = self.separation_km(row, self.time_s + np.linspace(0, span_s, 200))
@@ -207,7 +210,7 @@ class PlannedPaths(Paths):
         if flight := self.flights.get(row):
             lost_km_s = running_integral(flight.time_s, flight.extra_loss_km[np.newaxis])[0]
             more_km = _DRAG_LOG_SIGMA * 1.5 * motion * np.interp(time_s, flight.time_s, lost_km_s)
-            # The same air drives both errors, so the standard deviations add.
+            # Both errors come from the same density, so the standard deviations add.
             variance = (sigma_km + np.maximum(more_km, 0)) ** 2 - sigma_km**2
             along = np.array([0, 1, 0, -motion, 0, 0])
             added += variance[:, np.newaxis, np.newaxis] * np.outer(along, along)

@@ -1,4 +1,4 @@
-"""A plan beside the known orbit: which of its burns still count, and the part that is past."""
+"""Compares a plan with the known orbit: which burns are still to add, and which are past."""
 
 import math
 from collections.abc import Sequence
@@ -100,7 +100,7 @@ class FlightPlan:
         return [each for each in self.not_shown if each.start_s < now_s]
 
     def burns_counted_on(self, now_s: float) -> list[Burn]:
-        """In order, every burn that a prediction rests on and that nothing has confirmed yet."""
+        """In order, every burn that a prediction depends on and that nothing has confirmed yet."""
         burns = [*self.past(now_s).burns, *self.ahead(now_s).burns, *self.included_ahead(now_s)]
         return sorted(burns, key=lambda each: each.start_s)
 
@@ -199,7 +199,10 @@ def _pole(states: FloatArray) -> FloatArray:
 
 def _raising_burns(sets: ElementTable) -> tuple[Burn, ...]:
     """Each run of revolutions in which the mean axis rises, as one burn along the track."""
-    axis_km, epoch_s = sets.semi_major_km[1:-1], sets.epoch_s[1:-1]  # the ends are no means
+    axis_km, epoch_s = (
+        sets.semi_major_km[1:-1],
+        sets.epoch_s[1:-1],
+    )  # the end sets are not orbit means
     rises = np.diff(axis_km) > _LEAST_RISE_KM / (1 - sets.eccentricity[-1]) ** 2
     edges = np.flatnonzero(np.diff(rises, prepend=False, append=False)).reshape(-1, 2)
     km_s_per_km = math.sqrt(MU_KM3_S2 / sets.semi_major_km[-1] ** 3) / 2

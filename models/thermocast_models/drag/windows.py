@@ -58,8 +58,8 @@ def weather_ratios(
 ) -> tuple[FloatArray, FloatArray]:
     """The forecast's decay over the climate's, with further leads in which it returns to 1.
 
-    `storm` is the part of ln(ratio) that a storm gives, at `with_later_leads`. It runs its own
-    course, where the rest fades slowly.
+    `storm` is the part of ln(ratio) that a storm gives, at `with_later_leads`. It is used as given,
+    while the rest fades slowly.
     """
     count = len(lead_s)
     lasting = ratio if storm is None else ratio * np.exp(-storm[:, :count])
@@ -129,7 +129,7 @@ class ClimateOutlook:
         rows = np.flatnonzero((orbits.mean_alt_km > floor_km) & (usual_m_day[:, 0] > 0))
         if not len(rows):
             return found
-        rows = rows[np.argsort(usual_m_day[rows, 0])]  # like ones together make searches short
+        rows = rows[np.argsort(usual_m_day[rows, 0])]  # sorted, for faster searches
         duration_s, alt_km = descent(orbits[rows], floor_km[rows], self.profile)
         duration_s *= LIFETIME_CALIBRATION * DAY_S / usual_m_day[rows, 0]
 

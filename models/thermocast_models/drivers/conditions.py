@@ -1,4 +1,4 @@
-"""The newest measurements at one time, and in words what stands in for the missing ones."""
+"""The newest measurements at one time, and notes on the substitutes for missing ones."""
 
 from dataclasses import dataclass
 from typing import Literal, Protocol, cast

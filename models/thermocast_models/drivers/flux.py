@@ -39,7 +39,7 @@ class Flux:
         self._means: dict[tuple[float, int], FloatArray] = {}
 
     def _day(self, time_s: ArrayLike) -> tuple[IntArray, FloatArray]:
-        """The newest day known at each time, and the part of a day since it became so."""
+        """The newest day known at each time, and the fraction of a day since it became known."""
         return self._lookup(seconds(time_s))
 
     def next_value_s(self, time_s: FloatArray) -> FloatArray:

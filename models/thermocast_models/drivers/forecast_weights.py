@@ -17,7 +17,10 @@ FLUX_LEADS_DAYS = (1, 2, 3, 5, 8, 14, 20, 26)
 
 
 def hats(values: FloatArray, knots: tuple[float, ...]) -> FloatArray:
-    """The weights of linear interpolation, with a last axis for the knots. The ends hold."""
+    """The weights of linear interpolation, with a last axis for the knots.
+
+    Constant past the ends.
+    """
     indices = np.arange(len(knots))
     position = np.asarray(np.interp(values, knots, indices))[..., np.newaxis]
     return np.asarray(np.maximum(1 - np.abs(position - indices), 0))

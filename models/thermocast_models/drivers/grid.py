@@ -48,7 +48,7 @@ class Grid:
         return self.node_containing(stamp_s) + 1
 
     def locate(self, time_s: ArrayLike) -> tuple[IntArray, FloatArray]:
-        """The node before each time and the way to the next, from 0 to 1. The ends are held."""
+        """The node before each time and the fraction of the step after it, clamped to the grid."""
         return self._lookup(seconds(time_s))
 
     @cached_property
@@ -68,9 +68,9 @@ def _locate(first: int, count: int, time_s: FloatArray) -> tuple[IntArray, Float
 
 
 class CachedLookup:
-    """A look-up of times that keeps its answers, since every driver asks for the same times.
+    """A look-up of times with a cache, since every driver asks for the same times.
 
-    It keeps many for a few times each, and the last for a batch.
+    It keeps many results for short arrays of times, and only the last one for a long array.
     """
 
     def __init__(self, locate: Callable[[FloatArray], tuple[IntArray, FloatArray]]) -> None:

@@ -32,7 +32,7 @@ LIFETIMES_S = DAY_S * np.array([2.5, 7.0, 40.0])
 GAIN_LIFETIME_S = 3 * DAY_S
 PATTERNS = 4
 
-# From the last update that used a set: until the correction begins to fade, and until it is gone.
+# From the last update that used a set: until the correction begins to fade, and until it is zero.
 FRESH_S = 36 * HOUR_S
 GONE_S = 6 * DAY_S
 # The values of `Level.refused`, besides 0.
@@ -112,8 +112,8 @@ class Level:
 
     `parts` is ln(factor) by (lifetime, pattern, height), and `gain` the share by which a storm's
     ln(enhancement) grows. `sigma` is by height, and so is `skill`: the share of the variance that
-    is gone. `used_s` is the time of the last update that used a set. `refused` is REFUSED for a
-    rejected batch, and IN_DOUBT while the objects may have changed and not the air.
+    the correction removes. `used_s` is the time of the last update that used a set. `refused` is
+    REFUSED for a rejected batch, and IN_DOUBT while the objects may have changed and not the air.
     With `hindsight`, the first row also serves for the time before it. `fleet` is the quick part,
     which every factor includes.
     """
@@ -288,7 +288,7 @@ class Level:
         return ()
 
     def _locate(self, known_s: ArrayLike) -> tuple[IntArray, FloatArray]:
-        """The row in force, and how much of it is left, from 1 to 0."""
+        """The row that applies at each time, and its weight, which fades from 1 to 0."""
         found = np.searchsorted(self.time_s, np.asarray(known_s, float), side="right") - 1
         row = np.maximum(found, 0)
         trust = fade(np.asarray(known_s, float) - self.used_s[row], self.fresh_s, self.gone_s)

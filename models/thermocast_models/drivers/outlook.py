@@ -69,7 +69,7 @@ def recurring_kp(
         np.minimum(time_s - _ROTATION_S + side * _RECURRING_S, known_s - _KP_SPAN_S)
         for side in (-1, 1)
     ]
-    # Sums over time, level across a gap, so that a window slides without a step.
+    # Cumulative sums, constant across a gap, so that a moving mean has no step.
     knots_s = np.column_stack([kp.time_s - _KP_SPAN_S, kp.time_s]).ravel()
     sums = (
         np.repeat(np.cumsum(np.append(0, values)), 2)[1:-1]

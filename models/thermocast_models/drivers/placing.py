@@ -20,7 +20,7 @@ class Placed:
 
     `held` is the newest value known there, `age_s` the time since that value stopped acting
     (infinite if there is none), and `span_s` the interval that it averages. Where `revised`, a
-    coarse sample covers the node: its value is `final`, from the node that `learns` it.
+    coarse sample covers the node: its value is `final`, known from the node `learns` on.
     """
 
     held: FloatArray

@@ -13,7 +13,7 @@ RESPONSE_S = 900.0
 ORDINARY_SPEED_KM_S = 430.0
 _L1_KM = 1.5e6
 
-# The particles of a great storm can blind the plasma sensor, which then reports slow wind. These
+# The particles of a great storm can saturate the plasma sensor, which then reports slow wind. These
 # floors lie under the slowest hours of OMNI2 from 2000 to 2025 for each field and Dst, and the
 # likely speeds lie near its medians.
 _FLOOR_BY_FIELD = ([18.0, 20.0, 30.0, 40.0, 60.0], [0.0, 300.0, 350.0, 410.0, 480.0])

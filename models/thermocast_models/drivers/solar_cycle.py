@@ -30,7 +30,7 @@ _WEIGHTS = {
 }
 # The standard deviation of the miss in the mean flux up to each lead.
 _SIGMA = ((0, 3, 10, 30, 180, 365, 730, 1460), (0.05, 0.12, 0.19, 0.19, 0.19, 0.21, 0.28, 0.33))
-# By lead in days, the weights of today's departure, of the last turn's, and of SWPC's outlook.
+# By lead in days, the weights of today's departure, of the last rotation's, and of SWPC's outlook.
 _TODAY = ((1, 3, 5, 7, 10, 14), (0.97, 0.8, 0.6, 0.4, 0.18, 0.0))
 _LAST_TURN = ((1, 3, 5, 8, 27, 54, 81), (0.0, 0.14, 0.27, 0.38, 0.38, 0.2, 0.0))
 _OUTLOOK = ((3, 8, 14), (0.4, 0.3, 0.15))
@@ -39,7 +39,7 @@ _OUTLOOK = ((3, 8, 14), (0.4, 0.3, 0.15))
 class SolarOutlook(NamedTuple):
     """The flux that, held steady, would give the density of each day.
 
-    `low_sfu` and `high_sfu` bound 90% of the outcomes. The `uses` say what it rests on.
+    `low_sfu` and `high_sfu` bound 90% of the outcomes. The `uses` fields name its inputs.
     """
 
     time_s: FloatArray
@@ -66,7 +66,7 @@ def solar_outlook(observations: Observations, now_s: float, span_s: float) -> So
         level += departure * np.interp(days, _LEAD_DAYS, weights)
     monthly = known.f107_cycle_sfu.newest(now_s).between(now_s, np.inf)
     if len(monthly):
-        # They are smoothed over a year, so the Sun's own recent level rules the first months.
+        # They are smoothed over a year, so the first months use the recently measured level.
         trust = np.interp(days, (30, 365), (0.0, 1.0)) * (time_s <= monthly.time_s[-1])
         level += trust * (_log(np.interp(time_s, monthly.time_s, monthly.value)) - level)
     expected_sfu = _BASE_SFU + np.exp(level)

@@ -44,7 +44,7 @@ class SwpcWatch:
 
 @dataclass(frozen=True)
 class CoveredPeriod:
-    """A span in which a source was heard, so that no prediction means that none was made."""
+    """A period in which a source was available, so a missing prediction was never issued."""
 
     source: Literal["arrivals", "watches"]
     start_s: float
@@ -85,7 +85,7 @@ class StormForecasts:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A storm that is supposed in place of the forecast.
+    """A hypothetical storm that replaces the forecast.
 
     `storm` is one of CLASSES, or "none". The onset is when Kp first reaches 5-.
     """

@@ -78,7 +78,7 @@ class WindAtEarth:
 
     @cached_property
     def at_l1(self) -> "WindAtEarth":
-        """The fine series from L1 with no delay: the wind that is still on its way."""
+        """The finest series from L1, with no delay: the wind that has not yet reached Earth."""
         upstream = []
         for one in self.series:
             shifted = one.wind.distance_km == 0

@@ -22,7 +22,7 @@ _HEADER_WITHIN_LINES = 200
 
 
 class UnusableError(InputError):
-    """A valid file that holds nothing that may be used. An archive passes over it."""
+    """A valid file that holds nothing that may be used. An archive skips it."""
 
 
 def step_s(time_s: FloatArray, default_s: float) -> float:
@@ -123,7 +123,7 @@ def has_header(text: str, spellings: Mapping[str, Sequence[str]], *required: str
     try:
         Table(head, "", spellings, required)
     except InputError as error:
-        return "two columns" in str(error)  # it is ours, and reading it will say what is wrong
+        return "two columns" in str(error)  # the format matches, and parsing will report the fault
     return True
 
 

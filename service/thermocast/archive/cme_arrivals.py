@@ -24,7 +24,7 @@ _SPELLINGS = {"time": ("issued",)} | {
     name: (name,) for name in ("arrival", "kp_low", "kp_high", "event_id", "method", "source")
 }
 _REQUIRED = ("time", "arrival", "kp_high", "event_id")
-# The file does not say which periods it covers, so each row shows that its source was heard for
+# The file does not say which periods it covers, so each row shows that its source was available for
 # some days. DONKI was never silent for longer than 14 days in 2023. The CME Scoreboard lists fewer
 # events, and a selection holds only the days near great eruptions.
 _HEARD_DAYS = 14
@@ -32,7 +32,7 @@ _HEARD_DAYS_BY_SOURCE = {"scoreboard": 45, "donki_selected": 3}
 
 
 def day(line: str) -> str | None:
-    """A row holds several dates, so a glance cannot tell the period."""
+    """A row holds several dates, so only parsing finds the period."""
     return None
 
 

@@ -146,7 +146,7 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
-    """Follows links to folders, each once, and passes over hidden names."""
+    """Follows links to folders, each once, and skips hidden names."""
     seen.add(folder.resolve())
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))

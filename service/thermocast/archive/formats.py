@@ -28,7 +28,7 @@ class Format(Protocol):
     """A module that reads one kind of file."""
 
     def recognises(self, head: str) -> bool:
-        """Whether a file that begins so is of this kind."""
+        """Whether a file that starts with `head` has this format."""
 
     def day(self, line: str) -> str | None:
         """The date of a row, as YYYY-MM-DD, if it can be found without parsing."""
@@ -56,7 +56,7 @@ FORMATS: tuple[Format, ...] = (
 
 
 def recognise(head: str, source: str) -> Format:
-    """The format of a file that begins so. Raises InputError with the reason if there is none."""
+    """The format of a file that starts with `head`. Raises InputError if it is unknown."""
     try:
         for candidate in FORMATS:
             if candidate.recognises(head):

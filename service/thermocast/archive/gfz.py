@@ -77,7 +77,7 @@ def _wdc(text: str, source: str) -> Observations:
         fields = [line[start : start + 2].strip() or "99" for start in (0, 2, 4, *_WDC_KP)]
         if len(line) < _WDC_KP.stop or not line[6:10].isdecimal():
             raise line_error(source, number, "is not a day of Kp in WDC format")
-        # Bartels' rotation 2272 held the turn of the century.
+        # The year 2000 began in Bartels rotation 2272.
         is_recent = int(line[6:10]) >= 2272 and fields[0] != "99"
         spaced.append((number, f"{20 if is_recent else 19}{fields[0]:0>2} {' '.join(fields[1:])}"))
     table = words.read_words(spaced, source, range(11), 11, "a day of Kp")

@@ -60,7 +60,7 @@ def months(start_s: float, end_s: float) -> list[Month]:
 
 
 async def offer(client: Client, dataset: Dataset, kyoto_dst: bool) -> Offer:
-    """From /info, whose order of parameters a request has to follow, and which can repeat one."""
+    """Reads /info. A request must use its order of parameters. It may list a parameter twice."""
     reply = await client.get("info", {"id": dataset.name})
     _check(reply)
     info = table.document(reply.body)

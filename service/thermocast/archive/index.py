@@ -29,7 +29,7 @@ _FEWEST_WORDS = 12
 
 @dataclass(frozen=True)
 class Entry:
-    """The period is never too short for a file in order of time, rising or falling."""
+    """One file. Its period covers all its rows if they are sorted by time, in either direction."""
 
     path: Path
     format: Format
@@ -38,7 +38,7 @@ class Entry:
     legend: str = ""
 
     def text(self) -> str:
-        """The file's text, and after it any that names its columns from another file."""
+        """The file's text, followed by the column names if another file holds those."""
         return read_text(self.path, MAX_ARCHIVE_FILE_BYTES) + self.legend
 
 

@@ -62,7 +62,7 @@ def parse(text: str, source: str) -> Observations:
 
 
 def check_cadence(span_s: float) -> None:
-    """Refuses means of more than an hour, which would put the future into the past."""
+    """Refuses means of more than an hour, which would reveal values before they were measured."""
     if span_s > HOUR_S:
         unit_s, unit = (DAY_S, "day") if span_s >= DAY_S else (HOUR_S, "hour")
         cadence = "daily" if span_s == DAY_S else f"{span_s / unit_s:g}-{unit}"

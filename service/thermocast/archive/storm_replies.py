@@ -8,7 +8,7 @@ _DONKI_KEY, _SWPC_KEY = '"modelCompletionTime"', '"issue_datetime"'
 
 
 def day(line: str) -> str | None:
-    """JSON has no rows, so a glance cannot tell the period."""
+    """JSON has no rows, so only parsing finds the period."""
     return None
 
 

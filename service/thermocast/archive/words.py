@@ -1,4 +1,4 @@
-"""Tables of numbers parted by spaces, as NASA, GFZ and CelesTrak write them."""
+"""Tables of numbers separated by spaces, as NASA, GFZ and CelesTrak write them."""
 
 import re
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _NUMBERS = re.compile(rf"(?:{NUMBER})++\s*+", re.ASCII)
 
 @dataclass(frozen=True)
 class Words:
-    """The wanted words of each row, by their place from 0."""
+    """The wanted columns of a table, by their index from 0."""
 
     source: str
     lines: Sequence[int]
@@ -87,7 +87,7 @@ def _lacks_its_end(last: str, before: str) -> bool:
 
 
 def lines_from(text: str, first: re.Pattern[str]) -> list[tuple[int, str]]:
-    """The lines from the first that begins so, after their numbers, less blanks and comments."""
+    """(number, line) from the first match of `first` on, without blank lines and comments."""
     lines = text.split("\n")
     start = next((index for index, line in enumerate(lines) if first.match(line)), len(lines))
     numbered = enumerate(lines[start:], start + 1)
@@ -95,7 +95,7 @@ def lines_from(text: str, first: re.Pattern[str]) -> list[tuple[int, str]]:
 
 
 def begins_with(head: str, row: re.Pattern[str], title_lines: int) -> bool:
-    """Whether such a row comes after no more than so many lines."""
+    """Whether `row` matches one of the first `title_lines` lines."""
     return any(map(row.match, head.split("\n", title_lines)[:title_lines]))
 
 

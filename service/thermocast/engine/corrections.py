@@ -1,4 +1,4 @@
-"""Sets the operator's measurements against the model, to correct each satellite's level."""
+"""Compares the operator's measurements with the model, to correct each satellite's level."""
 
 import math
 from collections import defaultdict
@@ -105,7 +105,7 @@ def _set_at(satellite: Satellite, measurement: Measurement) -> ElementSet:
 def _modelled_values(
     atmosphere: Atmosphere, satellite: Satellite, taken: list[Measurement]
 ) -> FloatArray:
-    """NaN where the model has nothing to set against it. Decay is for 1 m²/kg."""
+    """NaN where the model has no value to compare with. Decay is for 1 m²/kg."""
     times_s = np.array([each.time_s for each in taken])
     kinds = np.array([each.kind for each in taken])
     values = np.full(len(taken), np.nan)

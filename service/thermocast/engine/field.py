@@ -76,7 +76,7 @@ class FieldTable:
         by_lat, by_lon, by_height = _refiners()
         coarse = np.log(densities.T).astype(np.float32, order="C").reshape(len(_LAT_DEG), -1)
         fine = by_lon @ (by_lat @ coarse).reshape(len(by_lat), by_lon.shape[1], -1)
-        # Both fields ride in one complex number, which halves the look-ups.
+        # Both fields are packed into one complex number, which halves the look-ups.
         self._table = (fine.reshape(-1, len(by_height)) @ by_height).view(np.complex64).ravel()
 
     def density_and_quiet(

@@ -44,7 +44,7 @@ from thermocast_models.orbits.trajectory import Trajectory
 __all__ = ["LEADS_S", "forecast_if", "make_forecasts"]
 
 _AT_ONCE = 1000  # satellites, at about 25 kB each while their forecast is made
-# Of ln(Cd A / m), by source. A configured value is taken at its word; an estimate brings its own.
+# Of ln(Cd A / m), by source. A configured value is taken as exact; an estimate has its own sigma.
 _BALLISTIC_LOG_SIGMA = np.array([0.0, np.nan, 0.4, 1.0])
 _BSTAR_LAG_S = DAY_S  # a set's B* is the decay of the two days before it
 _MOST_TIMES_OURS = 5.0  # a trajectory that sinks faster than this is under thrust
@@ -72,7 +72,7 @@ def _forecasts(
     if only is not None:
         chosen = np.isin(in_air, only)
         in_air, orbits = in_air[chosen], orbits[chosen]
-    # What goes by lead is most of a large fleet's memory, and a message has four digits.
+    # The arrays by lead are most of a large fleet's memory, and a message needs only four digits.
     kind = np.float32 if len(snapshot.orbits) > _AT_ONCE else np.float64
     means, reference = _air_ahead(snapshot, orbits, kind)
     blocks = predict_blocks(snapshot, in_air.tolist(), LEADS_S, (orbits, means), _AT_ONCE)
@@ -225,7 +225,7 @@ def _effects(
 ) -> DragEffects:
     """The `lasting` rows follow their trajectories, and fall freely only after those end.
 
-    Their loss is what drag takes, even if a burn makes it good. Their drift is from the trajectory,
+    Their loss is what drag takes, even if a burn restores it. Their drift is from the trajectory,
     by the drag that it lacks. One that shows no drag, as under thrust, is taken to be right.
     """
     effects = drag_effects(

@@ -122,7 +122,7 @@ def correction_factors(roster: Roster, corrections: Mapping[int, Correction]) ->
 
 
 def _fastest_decay_m_day(orbits: Orbits) -> FloatArray:
-    """All the height that is left, in one revolution. A mean over an orbit can say no more."""
+    """The upper limit of an orbit-mean decay: all the remaining height in one revolution."""
     return (orbits.mean_alt_km - REENTRY_KM) * 1000 * orbits.mean_motion_rad_s * DAY_S / math.tau
 
 
@@ -133,7 +133,7 @@ def _joule_heating_gw(drivers: Drivers, time_s: float) -> float:
 def _quality(
     conditions: Conditions, inputs: Inputs, mode: Mode, model: str, time_s: float
 ) -> Quality:
-    """A correction that fades lowers the state. One that has yet to begin is only remarked on."""
+    """A correction that fades lowers the state. One that has not begun only adds a reason."""
     level, reasons = catalog.level_for(model, inputs.observations), inputs.reasons
     if len(level):
         reasons += level.report(time_s).reasons

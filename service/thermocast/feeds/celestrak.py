@@ -140,7 +140,9 @@ class Celestrak:
         # Lazily: which objects need a request of their own is known once the groups are in.
         yield from self._groups()
         others = [*self._readers, *self._calibrator_groups]
-        yield from filter(self._ledger.entry, others)  # first, or a fleet may starve them
+        yield from filter(
+            self._ledger.entry, others
+        )  # first, so that a fleet cannot use up the budget
         singles = sorted(self._uncovered(), key=lambda query: self._entry(query).attempt_s)
         first = self._ledger.budget.requests_per_update // 2
         yield from singles[:first]
@@ -264,7 +266,7 @@ class Celestrak:
             longer_s = 2 * last_wait_s if elements.number_asked_for(query) else 0.0
             entry.wait_s = min(max(DAY_S, longer_s), _LONGEST_UNKNOWN_WAIT_S)
         elif outcome.status not in (200, 304) and query in self._readers:
-            # The words in which a repeated download of such a file is refused are not known. If
+            # The refusal of a repeated download of such a file has no known wording. If
             # the address is blocked, the next request for elements shows it.
             entry.wait_s = min(max(UPDATE_S, 2 * last_wait_s, outcome.retry_after_s), DAY_S)
         elif outcome.status not in (200, 304) and not elements.is_not_updated(outcome.body):

@@ -63,12 +63,12 @@ class Client:
     async def __aenter__(self) -> Self:
         self._session = aiohttp.ClientSession(
             headers=_HEADERS,
-            # Connecting gives up first, so that a request that never left is known as one.
+            # Connecting gives up first, so we can tell that a request was never sent.
             timeout=aiohttp.ClientTimeout(total=self._timeout_s, connect=self._timeout_s / 2),
             connector=aiohttp.TCPConnector(force_close=True),
             middlewares=(_without_retry,),
             auto_decompress=False,
-            cookie_jar=aiohttp.CookieJar(unsafe=True),  # or a server named by its address sets none
+            cookie_jar=aiohttp.CookieJar(unsafe=True),  # needed for a server given as an IP address
             trust_env=self.host not in ("127.0.0.1", "::1", "localhost"),
         )
         return self

@@ -144,7 +144,7 @@ class _State(BaseModel):
 
 
 class Ledger:
-    """Says whether a request may go, and records it before it does. One request at a time.
+    """Decides whether a request may be sent, and records it first. One request at a time.
 
     Through `shared`, it also counts the requests, the pauses and the downloads of index files of
     every other process with the same state folder.
@@ -277,7 +277,7 @@ class Ledger:
         self._save()
 
     def _take_shared(self) -> None:
-        """Our own newest request stays the last."""
+        """Merges the other processes' requests. Our own newest request stays last in the list."""
         if self._shared is None:
             return
         try:
@@ -290,7 +290,7 @@ class Ledger:
                 ours.entries[query] = entry
         known = {request.time_s for request in ours.requests}
         ours.requests[:0] = [request for request in theirs.requests if request.time_s not in known]
-        # A pause is over once a later request has gone.
+        # A pause has ended once a later request has been sent.
         if theirs.pause and theirs.pause.since_s > max(known, default=0.0):
             ours.pause = theirs.pause
 

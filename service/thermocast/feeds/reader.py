@@ -80,7 +80,8 @@ class FeedReader:
         self.status.newest_s = max(newest_s - self.feed.horizon_s, self.status.newest_s or -inf)
         self.status.warning = f"{early} values from the future were dropped" if early else None
         self.status.succeeded()
-        # If the clock was slow, the same file has to be read again when its time has come.
+        # If the clock was slow, the same file must be parsed again once the clock reaches its
+        # times.
         if not early and self.feed.query is None:
             self._validators = reply.validators
         return None

@@ -1,4 +1,4 @@
-"""Space-Track, with the operator's own login: the newest elements, and once only their history.
+"""Space-Track, with the operator's own login: the newest elements, and their history once.
 
 It allows an account under 30 requests a minute and 300 an hour, and the newest elements once an
 hour. It wants lists of objects rather than a request for each, a session that is reused, no
@@ -62,7 +62,7 @@ class WantsHistory(Protocol):
 
 
 class SpaceTrack:
-    """Makes one request at a time, and each is on record before it goes."""
+    """Makes one request at a time, and records each before it is sent."""
 
     def __init__(
         self,
@@ -162,7 +162,7 @@ class SpaceTrack:
             await asyncio.to_thread(self._memory.put, key, [*fetched, *shared][-_REMEMBERED:])
             return True
         batch = lacking[:_HISTORIES_AT_ONCE]
-        # Those that were fetched lately count against the limit, so that new launches get theirs.
+        # Only recent downloads count against the limit, so that new launches get a history.
         count_key = f"{key}/lately"
         since_s, count = await asyncio.to_thread(self._memory.get, count_key) or (now_s, 0)
         if now_s - since_s > wanting.history_s:
@@ -229,7 +229,7 @@ class SpaceTrack:
         except FetchError as error:
             outcome = error
         if isinstance(outcome, Reply) and _is_wrong_login(outcome):
-            # No pause goes on record, so that a corrected password can be tried at once.
+            # No pause is recorded, so that a corrected password can be tried at once.
             self._wrong_login = (password, now_s)
             entry.error = "Space-Track refused the username or the password"
             await asyncio.to_thread(self._finish, _LOGIN, entry, outcome)

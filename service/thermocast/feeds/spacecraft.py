@@ -14,7 +14,7 @@ _BAD_QUALITY = 2  # `max_data_flag` is no use: it is -9999 on good records
 
 
 def by_spacecraft(rows: list[table.Record]) -> dict[str, list[table.Record]]:
-    """Rows by their source, whose name is made fit for a channel and a message."""
+    """Rows by their source, whose name is cleaned for use in channels and messages."""
     by_source: dict[str, list[table.Record]] = {}
     for row in rows:
         source = row.get("source")

@@ -69,7 +69,10 @@ class StormHistory:
             self._keep(replace(found, coverage=(*others, heard)), now_s)
 
     def lose(self, source: Source, now_s: float) -> None:
-        """The source is not heard from now on. What it has issued stands until it expires."""
+        """Marks the source as unavailable from now on.
+
+        Its forecasts stay valid until they expire.
+        """
         with self._lock:
             coverage = tuple(
                 replace(span, end_s=min(span.end_s, now_s // 1 - 1))
@@ -93,14 +96,14 @@ class StormHistory:
 
 
 class StormFeedReader(FeedReader):
-    """These sources are silent for days when the Sun is, so the feed's age is that of its reply."""
+    """These sources issue nothing while the Sun is quiet, so the age is that of the last reply."""
 
     def __init__(self, source: Source, history: StormHistory, now_s: Callable[[], float]) -> None:
         super().__init__(STORM_FEEDS[source], len, now_s)
         self._source, self._history = source, history
 
     async def poll(self, client: Client) -> Reply | FetchError:
-        self._validators = {}  # every reply is read, since each one proves that the source is heard
+        self._validators = {}  # every reply is read, since each shows that the source is available
         outcome = await super().poll(client)
         if self.status.error is not None:
             await asyncio.to_thread(self._history.lose, self._source, self._now_s())

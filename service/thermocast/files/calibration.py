@@ -27,7 +27,7 @@ _Value = TypeVar("_Value")
 _Outcome: TypeAlias = list[Measurement] | InputError
 
 _HIGHEST_DECAY_M_DAY = 1e6
-_HIGHEST_THOUSANDS = 100  # 125,000 m a day is a re-entry, so that cell means 125
+_HIGHEST_THOUSANDS = 100  # 125,000 m a day is a re-entry, so the cell "125,000" means 125
 _KINDS: Mapping[str, tuple[MeasurementKind, float]] = {
     "density_kg_m3": ("density", HIGHEST_DENSITY_KG_M3),
     "orbit_mean_density_kg_m3": ("orbit_mean_density", HIGHEST_DENSITY_KG_M3),

@@ -197,7 +197,7 @@ def _head(file: Path) -> str:
 
 
 def _is_table(head: str) -> bool:
-    """Whether a line has two keywords and no values, as only a header does."""
+    """Whether a line is a table's header: it has two keywords and no values."""
     header = r"^(?=.*norad.cat.id)(?=.*mean.motion)[^=<{:\n]*$"
     return re.search(header, head, re.IGNORECASE | re.MULTILINE) is not None
 

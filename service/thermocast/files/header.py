@@ -106,7 +106,8 @@ def find_header(
 ) -> tuple[int, str, list[str]]:
     """The header's line, its delimiter and its names.
 
-    `present` tells what some headings give besides the `spellings`. `advice` ends an error.
+    `present` finds the quantities in headings that `spellings` does not list. `advice` is added to
+    an error message.
     """
     candidates: list[tuple[int, int, str, list[str], list[str]]] = []
     for delimiter in _DELIMITERS:

@@ -114,7 +114,7 @@ _LONGEST_HEADING = 120
 class Meaning:
     """`role` is a quantity, `time`, a part of a time, or what qualifies one, as `alt_km unit` does.
 
-    `owner` is what stands before it and is not understood, such as a spacecraft's name.
+    `owner` is an unknown prefix, such as a spacecraft's name.
     Of two headings for one quantity, that with the lower `rank` is preferred.
     """
 
@@ -220,7 +220,7 @@ def _time(words: Sequence[str], heading: str) -> Meaning | None:
     if _FOREIGN.intersection(owner):
         return None
     zones = [_ZONES[word] for word in words[first:] if word in _ZONES]
-    # `GPS time (UTC)` is what a receiver gives, and `Local time (CEST)` says which.
+    # `GPS time (UTC)` is what a receiver gives, and `Local time (CEST)` names its zone.
     zone = offset[1] if (offset := _OFFSET.search(heading)) else "".join(zones[-1:])
     joined = "".join(words[first:])
     form = next((_TIME_UNITS[word] for word in words[first:] if word in _TIME_UNITS), "")

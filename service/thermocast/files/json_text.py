@@ -60,7 +60,7 @@ def _depth(encoded: bytes) -> int:
 
 
 def json_records(text: str, source: str) -> Iterator[tuple[str, dict[str, object]]]:
-    """The objects of a list, or a lone object, with keys in lower case, each after its place."""
+    """The objects of a list, or a lone object, with keys in lower case, each with its position."""
     document = load_json(text, source)
     wrappers = 0
     if isinstance(document, dict):

@@ -1,4 +1,4 @@
-"""What a file seems to be when no reader takes it, and what it lacks to be used."""
+"""Error messages for a file that no reader accepts: what it seems to be, and what it lacks."""
 
 import re
 

@@ -67,7 +67,7 @@ class ColumnLayout:
     def choose(
         self, headings: Sequence[str], rows: Sequence[Sequence[str]], title: Sequence[str]
     ) -> dict[str, int]:
-        """The place of each column to be read, judged by the first rows. Raises InputError."""
+        """The index of each column to be read, judged by the first rows. Raises InputError."""
         for _, theirs in self._given:
             if _place_of(theirs, headings) is None:
                 raise InputError(f"no column is called {quoted(theirs)}")
@@ -114,7 +114,7 @@ class ColumnLayout:
         def owners(role: str) -> set[str]:
             return {each.meaning.owner for each in columns if each.meaning.role == role}
 
-        # A name before a latitude is a spacecraft's if it stands before a longitude too.
+        # A prefix of both a latitude and a longitude is the spacecraft's name.
         spacecraft = {"", *(owners("lat_deg") & owners("lon_deg"))}
         ranked = sorted(
             (

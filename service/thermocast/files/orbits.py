@@ -97,7 +97,7 @@ def read_orbits(
 def _with_given(
     sets: ElementTable, given: dict[int, GivenOrbit], time_s: float, earliest_s: float
 ) -> ElementTable:
-    """Within an ephemeris only its own sets count. Before it, the first of them stands in."""
+    """During an ephemeris only its own sets are used. Before it, its first set is used."""
     keep, parts = np.ones(len(sets), bool), []
     for number, each in given.items():
         rows = np.flatnonzero(sets.norad_id == number)

@@ -52,7 +52,7 @@ class Rows:
         return line_error(self.source, self.lines[index], cause)
 
     def records(self) -> Iterator[tuple[int, dict[str, str]]]:
-        """Each row by itself, after its line."""
+        """Yields (line number, row)."""
         for line, *row in zip(self.lines, *self.cells.values(), strict=True):
             yield line, dict(zip(self.cells, row, strict=True))
 
@@ -76,7 +76,7 @@ class Chooser(Protocol):
     def choose(
         self, headings: Sequence[str], rows: Sequence[Sequence[str]], title: Sequence[str]
     ) -> dict[str, int]:
-        """The place of each column to be read. Raises InputError."""
+        """The index of each column to be read. Raises InputError."""
 
 
 class Table:
@@ -128,7 +128,7 @@ class Table:
         if whole_rows:
             self._cells_needed = max(i for i, name in enumerate(self._header) if name) + 1
         elif self.delimiter in (" ", "  ") and sample:
-            # Between spaces, an empty cell would move those after it.
+            # With spaces as delimiters, an empty cell would shift the cells after it.
             usual = min(Counter(map(len, sample)).most_common(1)[0][0], len(self._header))
             self._cells_needed = max(self._cells_needed, usual)
         self._wanted_places = set(self._places.values())
@@ -307,7 +307,7 @@ class Table:
         return self._has_prose and is_prose and text.lstrip()[:1].isalpha()
 
     def _row_texts(self, batch: list[str], following: list[str]) -> Iterator[tuple[int, str]]:
-        """Each row's text, after its offset. A stray quote never swallows the rows below it.
+        """Yields (offset, text) for each row. A stray quote never hides the rows below it.
 
         Lines that a quoted cell takes, from this batch or the following one, are blanked there.
         """

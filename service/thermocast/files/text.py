@@ -208,7 +208,7 @@ def open_text(
 
 def _pieces(text: IO[str]) -> Iterator[str]:
     while piece := text.read(_BATCH_CHARACTERS):
-        # Joined files have marks in the middle, and DOS ends a file with Ctrl-Z.
+        # Joined files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
         yield piece.replace("\ufeff", "").replace("\x1a", "")
 
 
@@ -274,7 +274,7 @@ def line_batches(
 
 
 def numbered_lines(text: IO[str] | str, source: str) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, trimmed, after its number."""
+    """(line number, trimmed text) for each line that is not blank."""
     lines_done = 0
     for batch in line_batches(text, source):
         if any(batch):

@@ -139,7 +139,7 @@ _PER_HOUR = {"min": 60, "s": 3600}
 
 
 def _gps_count_s(text: str, clock: str) -> float:
-    """A count of seconds, or of their thousandths down to nanoseconds, on an atomic clock."""
+    """A count in s, ms, µs or ns, on an atomic time scale."""
     advice = "write dates, or call the column unix_time if it counts from 1970"
     if clock != "GPS":
         raise InputError(f"{quoted(text)} counts {clock} seconds from an unknown start; {advice}")
@@ -222,12 +222,12 @@ def _readings(named: Sequence[Column], columns: Sequence[Column]) -> Iterator[Ti
     dates += [{key: parts[key] for key in keys}] if keys and not dates else []
     clocks = [{kind: column} for kind, column in kinds if kind in ("clock", *_PART_S)]
     whole = [{"time": column} for kind, column in kinds if kind == "moment"]
-    # A count's start is never certain, so a date beside it wins.
+    # The epoch of a count is never certain, so a date column is preferred.
     whole = [each for each in whole if not _is_gps_count(each["time"])] or whole
     counted = {key: parts[key] for key in _PART_S if key in parts}
     if counted and not clocks and not any(each["time"].meaning.zone != "local" for each in whole):
         clocks.append(counted)
-    # A date that spells out midnight needs no clock, unless there is one.
+    # A date written with 00:00 is a whole time, unless another column has the time of day.
     spelled = [{"time": each["date"]} for each in dates if "date" in each and _has_clock(each)]
     whole += [date | clock for date in dates for clock in clocks if _agree(date | clock)] or spelled
     # Beside a week, `gps_time` or `seconds` is the second of that week.

@@ -1,4 +1,4 @@
-"""Times as people write them. A time with no zone is UTC; one with two readings is refused."""
+"""Times as people write them. A time with no zone is UTC; an ambiguous one is refused."""
 
 import calendar
 import re
@@ -118,7 +118,7 @@ def parse_utc_times(cells: Sequence[str]) -> FloatArray | None:
 
 
 def lacks_seconds(text: str) -> bool:
-    """Whether a time ends at its minutes in a spreadsheet's way, as `5/13/2024 1:07` does."""
+    """Whether a spreadsheet has dropped a time's seconds, as in `5/13/2024 1:07`."""
     return (
         re.search(r"(?:^| )\d\d?:\d\d(?: ?[ap]m)?$", text.strip()[-_LONGEST:].lower()) is not None
     )

@@ -1,4 +1,4 @@
-"""TU Delft's density files: columns parted by spaces, under a header of `#` lines."""
+"""TU Delft's density files: columns separated by spaces, under a header of `#` lines."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -58,7 +58,7 @@ def tu_delft_rows(text: str, source: str) -> Iterator[Rows]:
 
 
 def _density_and_flag(legend: Mapping[int, str], width: int) -> tuple[int, int | None]:
-    """Their places, as the header gives them, or else as the number of columns suggests."""
+    """Their column indices, from the header, or else as the number of columns suggests."""
     if len(legend) != width or max(legend) >= width:
         if width not in _FLAG_PLACES:
             raise InputError(f"has {width} columns, and no header that says which is the flag")
@@ -70,7 +70,7 @@ def _density_and_flag(legend: Mapping[int, str], width: int) -> tuple[int, int |
     ):
         if word not in legend.get(_PLACES[key], ""):
             raise InputError(f"its column {_PLACES[key] + 1} is not the {word}")
-    # GOCE's later flags tell of eclipses, the direction of flight and the thruster.
+    # GOCE's later flags are for eclipses, the direction of flight and the thruster.
     flags = [place for place, words in legend.items() if "flag" in words]
     densities = [
         place

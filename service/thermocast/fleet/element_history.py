@@ -17,7 +17,7 @@ _SPACING_S = 8 * HOUR_S  # closer sets add memory but little signal
 
 
 def by_object(sets: Iterable[ElementSet]) -> Histories:
-    """Each object's sets in order of epoch. Of two with one epoch, the later given stands."""
+    """Each object's sets in order of epoch. Of two with one epoch, the one given last is kept."""
     histories: Histories = {}
     by_epoch: dict[int, dict[float, ElementSet]] = {}  # only of those that have several
     for element_set in sets:
@@ -51,7 +51,7 @@ def with_past(fresh: Histories, remembered: Mapping[int, tuple[ElementSet, ...]]
 
 
 def _sharing_texts(new: ElementSet, old: ElementSet) -> ElementSet:
-    """An equal set. Each one's own copy of the name and number would be a quarter of its size."""
+    """An equal set that shares the name and number objects, which saves a quarter of its memory."""
     if new.name is old.name or (new.name, new.designator) != (old.name, old.designator):
         return new
     return replace(new, norad_id=old.norad_id, name=old.name, designator=old.designator)

@@ -27,7 +27,7 @@ def planned(entry: SatelliteSettings) -> GivenOrbit:
 
 
 def with_craft(entry: SatelliteSettings, craft: Craft) -> SatelliteSettings:
-    """The file's mass, area, Cd and thrust stand where the entry gives none."""
+    """The file's mass, area, Cd and thrust are used where the entry gives none."""
     found = Craft(entry.mass_kg, stated_m2_kg=entry.configured_ballistic_m2_kg).over(craft)
     if craft.max_thrust_n and not entry.max_thrust_n:
         entry = entry.model_copy(update={"max_thrust_n": craft.max_thrust_n})

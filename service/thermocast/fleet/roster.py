@@ -1,4 +1,4 @@
-"""The satellites, and which element set stands for each at a given time."""
+"""The satellites, and which element set each uses at a given time."""
 
 import math
 from bisect import bisect_right
@@ -31,7 +31,7 @@ _epoch_s = attrgetter("epoch_s")
 class Satellite:
     """One object, with its element history in order of epoch and its entry in the settings.
 
-    With a `given` orbit, the history has the sets that stand for it, those of the future too.
+    With a `given` orbit, the history has the sets that approximate it, future ones included.
     `fix_reasons` are what its GNSS fixes add to its quality. `planned` is its spacecraft with the
     plan of its entry.
     """
@@ -194,7 +194,7 @@ class Fleet:
     def _choose(
         self, history: tuple[ElementSet, ...], time_s: float
     ) -> tuple[ElementSet | None, float]:
-        """The set in force, and the time at which another takes over."""
+        """The current set, and the time at which the next one replaces it."""
         count = bisect_right(history, time_s, key=_epoch_s)
         if count == 0 and history:
             usable_from_s = history[0].epoch_s - self._max_early_s

@@ -211,7 +211,7 @@ class FleetSource:
         return self.fixes.take_tables(norad_id, segments)
 
     def is_ours(self, norad_id: int) -> bool:
-        """Whether the satellite falls to this instance."""
+        """Whether the satellite belongs to this shard."""
         return norad_id % self._settings.shard.count == self._settings.shard.index
 
     def _catalogue_queries(self) -> list[str]:
@@ -244,7 +244,7 @@ class FleetSource:
                 sets, problems = list(parsed.sets), problems + parsed.problems
         before = self._given[query]
         if problems:
-            # An object that is missing now may be one of the damaged ones, so none leaves.
+            # An object that is missing now may be one of the damaged ones, so none is removed.
             objects = {number: each for number, each in before.items() if not each.sets} | objects
             listed = {element_set.norad_id for element_set in sets}
             last_good = self._histories.get(query, {})

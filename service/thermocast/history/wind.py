@@ -65,7 +65,10 @@ def origins(stored: Mapping[str, Samples]) -> list[Origin]:
 
 
 def merge(stored: Mapping[str, Samples], from_s: float = -np.inf) -> MergedWind:
-    """The wind from `from_s` on. Its first SHORT_GAP_S is right only if nothing came before."""
+    """The wind from `from_s` on.
+
+    Its first SHORT_GAP_S is valid only if there is no earlier wind.
+    """
     recent = {
         name: (samples.time_s[first:], samples.value[first:])
         for name, samples in stored.items()

@@ -21,7 +21,7 @@ _MOST_OBJECTS = 50
 
 
 def one_object_each(sets: Sequence[ElementSet]) -> tuple[list[ElementSet], list[str]]:
-    """The sets of the object that has most under each number, and a sentence for each other."""
+    """For each number, the sets of the object with most sets, and a note on each other object."""
     table = _table(sets)
     order = np.lexsort((table[1], table[0]))
     earlier, later = order[:-1], order[1:]

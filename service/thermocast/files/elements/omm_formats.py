@@ -111,7 +111,7 @@ def xml_sets(text: str, source: str) -> Iterator[ElementSet | InputError]:
 
 
 class _XmlReader:
-    """Keeps only the keywords of the message in hand, so that no tree is built."""
+    """Keeps only the keywords of the current message, so that no tree is built."""
 
     def __init__(self, source: str) -> None:
         self._source = source

@@ -37,7 +37,7 @@ def looks_like_ccsds(head: str) -> bool:
 
 
 def ccsds_segments(text: str, name: str) -> Iterator[Segment]:
-    """Accelerations and covariances are passed over."""
+    """Accelerations and covariances are ignored."""
     import ccsds_ndm  # type: ignore[import-untyped]  # here, since most runs need none
 
     text, is_cut = tidied(text)
@@ -71,7 +71,7 @@ def _described(header: Any, segment: Any, file_name: str) -> Segment:
         for each in (about.object_name, about.object_id)
     )
     numbers = [found[1] for each in comments if (found := _NUMBERED.fullmatch(each.strip()))]
-    # A shorter OBJECT_ID is as likely the operator's own count.
+    # A shorter OBJECT_ID may be the operator's own number, not the catalogue's.
     numbers += re.findall(r"^\d{5,9}$", object_id, re.ASCII)
     return Segment(
         name or object_id or file_name,
@@ -108,7 +108,7 @@ def _ephemeris(found: Segment, segment: Any) -> Segment:
     if time_s[-1] < last_s - 1.5 * np.diff(time_s[-10:]).max(initial=1.0):
         cut = f"seems cut off: it ends at {iso_time(time_s[-1])}, before its STOP_TIME"
         found = replace(found, faults=(cut,))
-    # States outside the useable span are there only to steady an interpolation.
+    # States outside the useable span are there only to support interpolation at its ends.
     useable = (time_s > first_s - 1e-3) | (not about.useable_start_time)
     useable &= (time_s < last_s + 1e-3) | (not about.useable_stop_time)
     if not useable.any():

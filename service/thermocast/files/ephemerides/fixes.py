@@ -32,7 +32,7 @@ _REJECTED = {
 def smoothed(segments: Sequence[Segment], known_s: float) -> FittedTrajectory | None:
     """The path through one object's tables, if they are fixes. None if they are an ephemeris.
 
-    Fixes after `known_s` are not used, unless there are next to none before it. Raises InputError
+    Fixes after `known_s` are not used, unless there are almost none before it. Raises InputError
     if they give no orbit.
     """
     tables = [each.fixes for each in segments if each.fixes]
@@ -91,7 +91,7 @@ def ballistic_summary(fit: OrbitFit) -> str:
 
 
 def fit_warnings(fit: OrbitFit) -> list[str]:
-    """Clock jumps, burns, and newest fixes that were not believed."""
+    """Clock jumps, burns, and newest fixes that were rejected."""
     found = [
         f"its receiver's clock jumps by {each.jump_s:+.3f} s at {_time(each.time_s)}; "
         "the fit keeps the clock that most fixes have"

@@ -95,7 +95,7 @@ class GivenOrbit:
         return begun[-1] if begun else next(iter(self.ephemerides), None)
 
     def placed_at(self, time_s: float) -> Self:
-        """A plan that is held becomes one state, from which it is left to fall."""
+        """A planned orbit at constant height becomes one state, from which it decays freely."""
         if self.plan is None:
             return self
         return replace(self, plan=None, ephemerides=(self.plan.ephemeris_at(time_s),))
@@ -107,7 +107,7 @@ class GivenOrbit:
 
     @cached_property
     def sets(self) -> tuple[ElementSet, ...]:
-        """In order. A plan that is held has one of 1970, so that it is known at every time."""
+        """In order. A planned orbit has one set, dated 1970, so that it is known at every time."""
         found = [self.held_at(0.0)] if self.plan else []
         for one in self.ephemerides:
             found += map(self._named, one.sets.sets())
@@ -117,14 +117,14 @@ class GivenOrbit:
         return tuple(found)
 
     def covers(self, epoch_s: float) -> bool:
-        """Whether a set of this epoch is its own: any other gives way to those."""
+        """Whether this orbit covers the epoch. There it replaces sets from other sources."""
         return self.plan is not None or any(
             one.start_s - 1 <= epoch_s <= one.end_s + 1 + MINUTE_S * one.ends_in_reentry
             for one in self.ephemerides
         )
 
     def awaited(self, time_s: float) -> str | None:
-        """What to tell of an object that still goes by earlier elements."""
+        """The note for an object that still follows earlier elements."""
         starts = [iso_time(round(one.start_s)) for one in self.ephemerides if one.start_s > time_s]
         return f"its ephemeris begins only at {starts[0]}, and is not used yet" if starts else None
 
@@ -143,9 +143,10 @@ def in_order(segments: Sequence[Segment]) -> list[Segment]:
 
 
 def joined(segments: Sequence[Segment]) -> tuple[FloatArray, FloatArray]:
-    """Each takes over from its start, unless it is older than the one in force.
+    """Each segment applies from its start, unless it is older than the current one.
 
-    The future of what it replaces is dropped. Raises InputError if they are not one object's.
+    The rest of the segment that it replaces is dropped. Raises InputError if they are not one
+    object's.
     """
     kept: list[Segment] = []
     for each in in_order([each for each in segments if each.plan is None]):

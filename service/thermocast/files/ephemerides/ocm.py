@@ -41,7 +41,7 @@ def looks_like_ocm(head: str) -> bool:
 
 
 def ocm_segments(text: str, name: str) -> Iterator[Segment]:
-    """Each Cartesian trajectory block. Covariances are passed over."""
+    """Each Cartesian trajectory block. Covariances are ignored."""
     is_xml = text.lstrip().startswith("<")
     for blocks in _xml_messages(text) if is_xml else _text_messages(text):
         keys = {k: v for b in blocks if b.kind in ("", "META", "PHYS") for k, v in b.keys.items()}
@@ -66,7 +66,7 @@ def ocm_segments(text: str, name: str) -> Iterator[Segment]:
 def _described(keys: Mapping[str, str], file_name: str) -> Segment:
     said = {key: value for key, value in keys.items() if value.upper() not in ("", "UNKNOWN")}
     number, designator = said.get("OBJECT_DESIGNATOR", ""), said.get("INTERNATIONAL_DESIGNATOR", "")
-    # Another catalogue's numbers, or a short one, are as likely the operator's own count.
+    # A short number, or one from another catalogue, may be the operator's own.
     catalogue = said.get("CATALOG_NAME", "")
     is_norad = re.search("CSPOC|JSPOC|SATCAT|NORAD|SPACE.?TRACK|1[89]", catalogue.upper())
     is_number = re.fullmatch(r"\d{1,9}", number, re.ASCII) and (
@@ -147,7 +147,7 @@ def _text_messages(text: str) -> list[list[_Block]]:
 
 
 def _xml_messages(text: str) -> Iterator[list[_Block]]:
-    """In place of its line, a row has its place in the block."""
+    """Each row has its index in the block instead of a line number."""
     try:
         root = ElementTree.fromstring(tidied_xml(text.lstrip()))
     except ElementTree.ParseError as error:

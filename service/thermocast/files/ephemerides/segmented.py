@@ -31,7 +31,7 @@ def file_segments(text: str, _name: str) -> Iterator[Segment]:
 
 
 def segments_of(sets: Iterable[ElementSet]) -> Iterator[Segment]:
-    """One for each download of each object. Sets that are no segments are passed over."""
+    """One for each download of each object. Sets that are not segments are ignored."""
     downloads: dict[int, list[dict[int, ElementSet]]] = defaultdict(list)
     for each in sets:
         if tag := _TAG.search(each.name):

@@ -65,7 +65,7 @@ _IN_TITLE = re.compile(
     r" {0,20}[:=] {0,20}(?P<value>[\w(/)-]{1,40}+(?: [\w(/)-]{1,20}+(?! ?[:=])){0,3})",
     re.IGNORECASE,
 )
-_METRES_BEYOND = 1e6  # no orbit of the Earth is so wide in km, or so narrow in metres
+_METRES_BEYOND = 1e6  # an orbit's radius is below this in km, and above it in metres
 _LOWEST_RADIUS_KM = 6300.0
 _SNIFFED_CHARACTERS = 32 * KIB
 
@@ -130,7 +130,7 @@ class _StateLayout(ColumnLayout):
 
 
 def _header_roles(head: str) -> set[str]:
-    """What the first line that could be the header of a table of positions has columns for."""
+    """The roles of the columns in the first line that could head a table of positions."""
     for line in head.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]:
         lower = line.lower()
         if (set("xyz") <= set(lower) or "lat" in lower) and line.lstrip()[:1] not in "[{<":
@@ -328,7 +328,7 @@ def _segment(frames: set[str], time_s: FloatArray, given: FloatArray) -> Segment
     time_s, given = time_s[rows], given[rows]
     if known:
         return _in_frame(Fixes(known.pop(), time_s, given))
-    # Coriolis' force shows that states are Earth-fixed. Nothing tells inertial frames apart.
+    # The Coriolis force reveals Earth-fixed states. Inertial frames cannot be distinguished.
     fits = {}
     for frame in ("itrf", "teme"):
         with suppress(InputError):

@@ -100,7 +100,7 @@ def check_order(time_s: FloatArray, position_km: FloatArray) -> None:
 
 
 def position_misfit(frame: GivenFrame, time_s: FloatArray, position_km: FloatArray) -> float:
-    """How far the path's curvature typically is from gravity's, as a share of it.
+    """The typical relative difference between the path's acceleration and gravity.
 
     The times are in order. Noise, outliers and gaps hardly change it. NaN if too few rows are near
     enough to each other to tell.
