@@ -29,7 +29,10 @@ class LevelState:
 
 
 def level_reached(value: FloatArray, thresholds: FloatArray) -> IntArray:
-    """The highest level whose threshold, on the last axis, is met. NaN meets and is met by none."""
+    """The highest level whose threshold, on the last axis, is met.
+
+    A NaN on either side is never met.
+    """
     return _highest([value >= thresholds[..., step] for step in range(3)])
 
 
@@ -54,7 +57,7 @@ def advance(
 
     A level rises at once. It falls when the value has stayed more than the fraction `hysteresis`
     below the level's threshold for `hold_s`. A value that is NaN or not `trusted` lowers nothing,
-    and starts the wait again. For a fall, the value counts `upheld_by` times.
+    and starts the wait again. For a fall, the value is first multiplied by `upheld_by`.
     """
     raised = np.maximum(state.level, level_reached(value, thresholds))
     held = level_reached(value * upheld_by / (1.0 - hysteresis), thresholds)
@@ -65,7 +68,7 @@ def advance(
 
 
 def within_rules(state: LevelState, thresholds: FloatArray) -> LevelState:
-    """A level that has been switched off gives way at once to the next lower one that is set."""
+    """A level that has been switched off falls at once to the next lower one that is set."""
     level = _highest([(state.level > k) & ~np.isnan(thresholds[..., k]) for k in range(3)])
     return LevelState(level, np.where(level > 0, state.below_since_s, np.nan))
 

@@ -26,7 +26,7 @@ RULES: tuple[AlertRule, ...] = (
     "enhancement", "decay", "drift", "floor", "depth", "reentry", "thrust",
 )  # fmt: skip
 ENHANCEMENT, DECAY, DRIFT, FLOOR, DEPTH, REENTRY, THRUST = range(len(RULES))
-OF_THE_STORM = (ENHANCEMENT, DEPTH)  # the others rest on the ballistic coefficient
+OF_THE_STORM = (ENHANCEMENT, DEPTH)  # the others depend on the ballistic coefficient
 FORECAST_LIFE_S = 2 * HOUR_S
 
 _SHORTEST_DAYS = 1e-6
@@ -86,7 +86,7 @@ def _numbers(entry: SatelliteSettings, rules: AlertSettings) -> list[float]:
 
 
 def rules_for(roster: Roster, settings: Settings) -> Rules:
-    """The rules in force for each satellite."""
+    """The rules that apply to each satellite."""
     entries = {id(satellite.entry): satellite.entry for satellite in roster.satellites}
     numbers = {key: _numbers(each, settings.alerts_for(each)) for key, each in entries.items()}
     count = 3 * len(RULES)
@@ -140,7 +140,7 @@ def is_current(forecasts: Forecasts, snapshot: Snapshot, rules: Rules) -> bool:
 
 @dataclass(frozen=True)
 class RuleValues:
-    """Each rule's worst value by (row, rule), now or ahead, and the time at which it falls.
+    """Each rule's worst value by (row, rule), now or ahead, and the time at which it occurs.
 
     `earliest_s` and `latest_s` bound that time's 90% interval, for floor and re-entry. For the
     (row, rule) pairs in `without_plan`, all three are those if the satellite's plan fails.
@@ -277,7 +277,7 @@ def gravest_rule(levels: IntArray) -> AlertRule | None:
 
 
 def by_danger(snapshot: Snapshot, levels: IntArray, readings: RuleValues) -> IntArray:
-    """The rows, gravest first.
+    """The rows, most dangerous first.
 
     One that is within a `warning` of its floor, of re-entry or of its thrust comes before any
     that a storm merely slows. Then they go by level, by the time that is left, and by decay.

@@ -89,13 +89,13 @@ class Assimilation:
         self._add(ElementTable.of(sets, now_s), now_s)
 
     def lacking_history(self, now_s: float) -> list[int]:
-        """A choice of the objects, spread over the heights that tell most."""
+        """A selection of the objects, spread over the most informative heights."""
         with self._lock:
             sets = self._inbox.sets if self._is_young(now_s) else ElementTable.of()
         useful = (sets.perigee_km > 280) & (sets.perigee_km < 850) & (sets.eccentricity < 0.02)
         numbers, first = np.unique(sets.norad_id[useful], return_index=True)
         by_height = numbers[np.argsort(sets.perigee_km[useful][first])]
-        places = np.linspace(0, 1, _HISTORIES_WANTED) ** 1.5 * len(numbers)  # low ones are dearer
+        places = np.linspace(0, 1, _HISTORIES_WANTED) ** 1.5 * len(numbers)  # prefers low ones
         ranks = np.maximum(places.astype(int), np.arange(_HISTORIES_WANTED))
         return list(dict.fromkeys(by_height[ranks[ranks < len(numbers)]].tolist()))
 
@@ -120,7 +120,7 @@ class Assimilation:
         try:
             advanced = self._advanced(inbox, observations, now_s)
             self._problems.pop(_FILTER, None)
-        except Exception as error:  # a batch that cannot be handled costs no more than itself
+        except Exception as error:  # only this batch is lost
             log.exception("the calibration objects' sets could not be used")
             kind, advanced = type(error).__name__, self._filter
             self._problems[_FILTER] = f"the last sets of calibration objects were lost ({kind})"

@@ -64,7 +64,7 @@ class FleetDrag:
             self.level, self._is_due = self.level.between(-math.inf, now_s), True  # a fast clock's
         last_s = self.level.time_s[-1] if self.level else -math.inf
         if now_s <= last_s or not len(observations.f107_sfu):
-            return False  # the clock is behind, or the feeds have yet to answer
+            return False  # the clock is behind, or the feeds have not yet answered
         self._satellites = {key: self._satellites.get(key) or self._begin(key) for key in fixes}
         starts_s = {key: self._start_s(key, own, now_s) for key, own in fixes.items()}
         due = {key: s for key, s in starts_s.items() if s // PERIOD_S < now_s // PERIOD_S}
@@ -85,7 +85,7 @@ class FleetDrag:
         return _Satellite(DragFilter(norad_id), float(own_s.max(initial=-math.inf)))
 
     def _start_s(self, norad_id: int, fixes: Fixes, now_s: float) -> float:
-        """From when its fixes are new or changed. Infinite if there are none such."""
+        """From when its fixes are new or changed. Infinite if none are."""
         one = self._satellites[norad_id]
         is_new = fixes.time_s > one.done_s
         if one.fixes is not None and one.fixes is not fixes:

@@ -135,7 +135,7 @@ async def run_live(settings: Settings) -> None:
 
 
 def _forecast_grounds(snapshot: Snapshot) -> tuple[object, ...]:
-    """When any of these changes, the last forecast says something that is no longer true."""
+    """The inputs of a forecast. When any of them changes, the last forecast is out of date."""
     watch = watch_of(snapshot)
     return (
         (watch.state, watch.storm_class, watch.predictions),
@@ -223,7 +223,7 @@ class _Live:
         )
 
     def _cause_of_no_level(self, source: Assimilation | SharedLevel, time_s: float) -> str | None:
-        """None while the first correction is simply on its way."""
+        """Why there is no correction. None while the first one is still being computed."""
         if isinstance(source, SharedLevel):
             return "no correction has come from shard 0 through the broker"
         feed = self._poller.health().get(CALIBRATORS)
@@ -250,7 +250,7 @@ class _Live:
     def _update(self, source: Assimilation | SharedLevel) -> bool:
         if isinstance(source, SharedLevel):
             return source.update()
-        # Before every feed has answered, the model would be judged on weather that is half there.
+        # Before every feed has answered, the filter would use incomplete space weather.
         now_s = float(math.floor(time.time()))
         return self._poller.has_tried_all() and source.update(self._history.observations, now_s)
 

@@ -36,7 +36,7 @@ def shared_form(level: Level) -> dict[str, object]:
 
 
 class SharedLevel:
-    """What shard 0 last sent. It fades by itself, so that shard's death needs no signal."""
+    """What shard 0 last sent. It fades by itself, so shard 0 may stop without notice."""
 
     def __init__(self, store: Store) -> None:
         self._store = store

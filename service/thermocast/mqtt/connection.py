@@ -1,7 +1,7 @@
-"""One connection to a broker. Only this file reaches under aiomqtt and into paho.
+"""One connection to a broker. Only this file uses private parts of aiomqtt and paho.
 
 Their public interfaces hide what the broker announces and answers, and cannot write a batch at
-once. tests/mqtt/test_libraries.py lists the private names, and fails when one goes.
+once. tests/mqtt/test_libraries.py lists the private names, and fails if one is removed.
 """
 
 import asyncio
@@ -157,8 +157,10 @@ class Connection(aiomqtt.Client):
         return [self._queue.get_nowait() for _ in range(self._queue.qsize())]
 
     async def _send_window(self, messages: list[Outgoing]) -> None:
-        """They go in one write. paho would make two system calls for each, and after each this
-        thread would queue for the interpreter behind the numerical work.
+        """Sends the messages in one write.
+
+        paho would make two system calls for each, and after each this thread would wait for the GIL
+        behind the numerical work.
         """
         self._awaited = {}
         self._answered = asyncio.Event()
@@ -172,7 +174,7 @@ class Connection(aiomqtt.Client):
         if messages[-1].qos:
             await self._await_answers()
         if self._awaited or not messages[-1].qos:
-            # A broker that answers this, and still not those, has discarded them.
+            # If the broker answers this request but not the messages, it has discarded them.
             await self.round_trip()
             await self._await_answers()
         if all(message.accepted for message in messages if message.qos):
@@ -303,7 +305,7 @@ class Connection(aiomqtt.Client):
             self._tcp.close()
         for outcome in (self._connected, self._disconnected):
             if outcome.done() and not outcome.cancelled():
-                outcome.exception()  # or asyncio logs that nobody looked at it
+                outcome.exception()  # or asyncio logs it as never retrieved
 
 
 @contextlib.asynccontextmanager
@@ -357,7 +359,7 @@ async def connect(
 
 
 def describe(error: BaseException) -> str:
-    """Why a connection failed, in words that say what to look at."""
+    """Why a connection failed, with advice on what to check."""
     if isinstance(error, HungUpError):
         return str(error)
     cause = error.__context__

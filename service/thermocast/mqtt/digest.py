@@ -102,7 +102,7 @@ class Digest:
             self._changed.add(norad_id)
         elif leaf == "alert":
             self._levels[norad_id] = _level(message)
-            if message["level"] != "nominal":  # it may have been raised before we came
+            if message["level"] != "nominal":  # it may predate our subscription
                 self._add_alert(message)
 
     def _add_alert(self, message: Any) -> None:
@@ -137,7 +137,7 @@ class Digest:
         self._note(who, "; ".join(parts), "nominal" if message["state"] == "online" else "warning")
 
     def _add_watch(self, path: str, message: Any) -> None:
-        """The chances drift with every step, so only a change of substance is shown."""
+        """The chances drift with every step, so only an important change is shown."""
         state, quality = message["state"], message["quality"]
         onset_day = message["onset"] and message["onset"]["time"][:10]
         has_consequence = "If it comes" in message["summary"]

@@ -184,7 +184,7 @@ class _Broker(Broker):
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
     ) -> None:
-        # amqtt would greet each new client with what every other client has subscribed to.
+        # amqtt would send each new client the retained messages of all clients' subscriptions.
         wanted = subscription[0]
         handler = self._get_handler(session)
         members = self.subscriptions.get(wanted, ())

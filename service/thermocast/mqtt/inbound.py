@@ -56,7 +56,7 @@ class Inbound:
             await asyncio.to_thread(self._deliver, *await self._admitted.get())
 
     def finish(self) -> None:
-        """At a stop, hands on what still waits: the broker will not send it again."""
+        """At shutdown, delivers the queued messages: the broker will not send them again."""
         while not self._admitted.empty():
             self._deliver(*self._admitted.get_nowait())
 

@@ -98,6 +98,6 @@ class _Negotiation:
 
 
 def _is_unreachable(error: aiomqtt.MqttError) -> bool:
-    """It failed before any MQTT was spoken."""
+    """Whether it failed before any MQTT packet was exchanged."""
     cause = error.__context__
     return isinstance(cause, OSError) and not isinstance(cause, TimeoutError)

@@ -1,7 +1,7 @@
 """What a broker allows beyond what it announces, learned from its answers.
 
 A message at QoS 0 gets no answer, and one at QoS 1 is queued for absent subscribers. So QoS 1 is
-for what the broker has not yet been seen to take: a new kind of topic, a new size, a longer burst.
+used only for what the broker has not yet accepted: a new kind of topic, a new size, a longer burst.
 Once it has discarded something, every message gets it.
 """
 
@@ -25,7 +25,7 @@ FIRST_REVIEW_S = 5.0
 LONGEST_REVIEW_S = 300.0
 
 _CONFIRMED_FOR_S = 3600.0
-_PATHS_TRIED = 100  # beyond these, one topic stands for its kind
+_PATHS_TRIED = 100  # beyond these, one topic represents its kind
 _CONFIRMED_TAIL = 3  # one alone may get through a limit by luck
 _SHORT_BURST = 10
 _NOT_ABOUT_MESSAGES = (0x89, 0x8B, 0x8D, 0x8E, 0x98, 0xA0)  # busy, shutting down, taken over...
@@ -101,7 +101,7 @@ class Restrictions:
         return path in self._blocked
 
     def pack(self, path: str, topic: str, payload: bytes) -> PathMessage | None:
-        """The message as it may go; None if the broker would not take it."""
+        """The message in a form that the broker accepts, or None if there is no such form."""
         kind = kind_of(path)
         retain = path != "alerts" and self.retains and path not in self._unretained
         message = PathMessage(topic, payload, 0, retain, None, path)
@@ -120,7 +120,7 @@ class Restrictions:
         return None
 
     def sending(self, batch: list[PathMessage]) -> None:
-        """A rate limit discards the end of a burst, so the longest yet asks for receipts."""
+        """A rate limit discards the end of a burst, so the longest so far asks for PUBACKs."""
         self.pace.sending(len(batch))
         if self.pace.burst > self._longest_burst:
             for message in batch[-_CONFIRMED_TAIL:]:
@@ -214,7 +214,7 @@ class Restrictions:
             _log.warning("broker problem", detail=text)
 
     def _take_answers(self, batch: list[PathMessage]) -> list[PathMessage]:
-        """Returns those that were neither accepted nor refused for good."""
+        """Returns those that were neither accepted nor permanently refused."""
         unsettled = []
         for message in batch:
             if message.accepted:

@@ -105,8 +105,8 @@ _RETAINED_PER_S = 1000  # EMQX's default: beyond it a message is passed on, but 
 class Sender:
     """Sends one batch at a time, and waits until the broker has read it.
 
-    So a slow broker leaves the waiting in the backlog, where newer nowcasts replace older ones and
-    an alert can pass them, and not in a socket's buffer.
+    So with a slow broker, messages wait in the backlog and not in a socket's buffer. In the
+    backlog, newer nowcasts replace older ones, and an alert can overtake them.
     """
 
     def __init__(

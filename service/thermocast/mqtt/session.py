@@ -190,7 +190,7 @@ class Session:
         self._sender.restrictions.report(what, text or None)
 
     async def _refused(self, connection: Connection, what: str, topics: list[str]) -> list[str]:
-        """Some brokers refuse by hanging up. Those are asked twice, and no more."""
+        """Some brokers refuse by hanging up. Those are asked at most twice."""
         if self._unfinished[what] >= 2:
             return topics
         self._unfinished[what] += 1

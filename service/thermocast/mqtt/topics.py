@@ -17,7 +17,7 @@ class Topics:
 
     def __init__(self, settings: Settings, mode: Mode) -> None:
         live_prefix = settings.mqtt.prefix or DEFAULT_PREFIX
-        # Always apart, so that a drill run with the live configuration cannot pass for real.
+        # Always separate, so that a drill with the live configuration is not taken as real.
         self.prefix = live_prefix if mode == "live" else f"{live_prefix}-{mode}"
         self.root = f"{self.prefix}/v1/"
         index = settings.shard.index

@@ -71,7 +71,7 @@ def constructed_storm(start_s: float) -> Observations:
         sym_h_nt=(Series(MINUTE_S, minutes_s, np.interp(hours, _INDEX_HOURS, _DST_NT)),),
         kp=kp(-_QUIET_DAYS_BEFORE, 3, share=1.0),
         f107_sfu=flux,
-        kp_forecast=kp(0, 6, share=0.75),  # forecasters tend to undersize a great storm
+        kp_forecast=kp(0, 6, share=0.75),  # forecasters tend to underestimate a great storm
         f107_forecast_sfu=flux.between(start_s, math.inf),
         storms=_announcements(start_s),
     )

@@ -92,11 +92,11 @@ class Playback:
             )
 
     async def hold(self) -> None:
-        """Keeps the last step on show until it is cancelled."""
+        """Keeps showing the last step until it is cancelled."""
         await self._wait_for_turn(self.recording.last_step + 1, math.inf)
 
     async def _wait_for_turn(self, index: int, due_s: float) -> float:
-        """Returns the time from which the pace goes on: `due_s`, unless a viewer has stepped in.
+        """Returns the time from which playback goes on: `due_s`, unless a viewer paused or skipped.
 
         Meanwhile it publishes the last step again at each interval, so the service stays healthy.
         """

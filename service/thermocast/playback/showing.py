@@ -54,7 +54,7 @@ def _free_address(listen: str) -> str:
 
 
 def with_free_ports(settings: Settings) -> Settings:
-    """An address that is taken gives way to a free port on loopback."""
+    """Replaces an address that is in use with a free port on loopback."""
     http = settings.http.model_copy(update={"listen": _free_address(settings.http.listen)})
     mqtt = settings.mqtt
     if mqtt.url is None:

@@ -1,4 +1,4 @@
-"""Our record: what was published, and how each forecast fared against later element sets."""
+"""Our record: what was published, and how each forecast scored against later element sets."""
 
 from thermocast.record.keeper import RecordKeeper
 from thermocast.record.reader import RecordReader

@@ -1,4 +1,4 @@
-"""How often each satellite's messages are kept. The larger the fleet, the more seldom."""
+"""How often each satellite's messages are kept. A larger fleet is recorded less often."""
 
 from itertools import islice
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from thermocast.fleet.roster import Roster
 from thermocast.store.record import PARTS
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, IntArray
 
-FOREMOST = 200  # satellites of any fleet that are kept as those of a small one
+FOREMOST = 200  # satellites that are recorded at the full rate, in a fleet of any size
 
 
 class Cadence(NamedTuple):
@@ -38,7 +38,7 @@ def fleet_cadence(satellites: int) -> Cadence:
 def foremost_rows(roster: Roster, cap: int) -> list[int]:
     """First those configured one by one, then by catalogue number.
 
-    The choice ignores the weather, so that none comes or goes in a storm.
+    The choice ignores the weather, so that it does not change in a storm.
     """
     singled_out = (
         row

@@ -136,9 +136,9 @@ def _forecasts(forecasts: Forecasts, rows: IntArray) -> Rows:
 
 
 def _known_until_s(forecasts: Forecasts, row: int) -> float:
-    """No set up to this epoch is news to the forecast, so none scores it."""
+    """The forecast may have used sets up to this epoch, so those cannot score it."""
     satellite = forecasts.roster.satellites[row]
-    if why_unscored(satellite):  # for good, whatever the configuration comes to say
+    if why_unscored(satellite):  # permanent, even if the configuration changes
         return forecasts.time_s + KEPT_S
     # A replay holds the whole history from its start, and shows each set from its epoch on.
     return satellite.history[-1].epoch_s if forecasts.mode == "live" else forecasts.time_s

@@ -30,7 +30,7 @@ class FleetTally(NamedTuple):
 
 
 def first_kept_s(now_s: float) -> float:
-    """A whole hour, so that the figures hold still between scores."""
+    """A whole hour, so that the figures do not change between scores."""
     return (now_s - KEPT_S) // HOUR_S * HOUR_S
 
 
@@ -53,7 +53,7 @@ class RecordReader:
         return self._store.score_writes, self._store.is_whole()
 
     def problems(self) -> list[str]:
-        """Why what was just read may not be all."""
+        """Why the result of the last read may be incomplete."""
         if self._store.is_whole():
             return []
         return ["the store is locked or cannot be read, so some of the record may be missing"]

@@ -34,7 +34,7 @@ INSIDE, OUTSIDE, MANOEUVRE, OUTLIVED = range(4)
 
 _BAND_S = float(LEADS_S[1])
 _OPEN_S = 7 * DAY_S  # how long a forecast waits for its sets
-_SETTLING_S = 2 * DAY_S  # after a burn B* is spoilt, and SGP4 would be too easy to beat
+_SETTLING_S = 2 * DAY_S  # after a burn B* is wrong, and SGP4 would be too easy to beat
 _BURNS_MATTER_S = _OPEN_S + 2 * _SETTLING_S
 _MOST_EARLY_S = 2 * HOUR_S  # a fitted set's epoch may be the node after its last observation
 _SATELLITES_AT_ONCE = 5_000
@@ -54,7 +54,7 @@ def why_unscored(satellite: Satellite) -> str | None:
 
 
 class Scorer:
-    """A forecast meets the first set in each 12 hours of lead from 12 to 72, and that score stands.
+    """Scores a forecast once, against the first set in each 12 hours of lead from 12 to 72.
 
     The store says what has been scored, so work that is done again adds nothing.
     """
@@ -104,7 +104,7 @@ class Scorer:
             self._store.add_to_record(blocks)
 
     def _news(self, satellite: Satellite, now_s: float) -> list[ElementSet]:
-        """The set that was last heard, which the history may have dropped, and those after it."""
+        """The last set that was seen, which the history may have dropped, and those after it."""
         if why_unscored(satellite):
             return []
         heard, sets = self._heard.get(satellite.id), satellite.history_until(now_s)
@@ -162,7 +162,7 @@ def _new_cases(
     cases = np.empty(len(row), LAYOUTS["cases"])
     cases["id"], cases["issued_s"], cases["lead_s"] = later.norad_id, issued_s[row], lead_s
     cases["actual_km"] = actual_km = drifted_km(earlier, later)
-    # A case counts from plain SGP4, also where the message counted from a mended B*.
+    # A case's drift is relative to plain SGP4, even if the message used a corrected B*.
     mended, moved_km = np.isfinite(forecasts["drift_bstar"]), np.zeros(len(row))
     bstar = forecasts["drift_bstar"][mended].astype(np.float64)
     bases = replace(earlier[mended], bstar_per_earth_radius=bstar)
@@ -203,7 +203,7 @@ def _band(lead_s: FloatArray) -> IntArray:
 
 
 def _between_leads(values: FloatArray, lead_s: FloatArray) -> FloatArray:
-    """By a parabola through the leads on both sides and the one before, as drift grows as one."""
+    """Interpolates with a parabola through three leads, since drift grows quadratically."""
     band = _band(lead_s)
     x = lead_s / _BAND_S - band
     before, at, after = (values[np.arange(len(band)), band + step] for step in (-1, 0, 1))
@@ -234,7 +234,9 @@ def predicted_positions(snapshot: Snapshot, row: int, last_fix_s: float) -> list
 
 
 def newly_scored(positions: Sequence[PredictedPosition], fit: OrbitFit) -> list[PredictedPosition]:
-    """Those whose time the fit covers, or which one of its manoeuvres has spoilt. A score stands.
+    """Those whose time the fit covers, or which one of its manoeuvres has made invalid.
+
+    A score is final.
 
     The fitted orbit is the truth, since it has less noise than the fixes and spans their gaps.
     """

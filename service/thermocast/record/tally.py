@@ -9,7 +9,7 @@ from thermocast.record.scoring import INSIDE, MANOEUVRE, OUTCOMES, OUTLIVED, OUT
 from thermocast.store.record import Rows
 from thermocast_models.arrays import DAY_S, BoolArray, FloatArray, IntArray
 
-# One set scores many forecasts, and one day's weather rules them all, so days count too.
+# One set scores many forecasts, and one day's weather affects them all, so days count too.
 LEAST_CASES = 10
 LEAST_DAYS = 5
 

@@ -36,7 +36,7 @@ class WatchPeriod(NamedTuple):
 
 @dataclass
 class WatchLog:
-    """`kp` goes by the start of each three hours."""
+    """The keys of `kp` are the starts of the three-hour intervals."""
 
     spans: list[WatchPeriod] = field(default_factory=list)
     kp: dict[float, float] = field(default_factory=dict)

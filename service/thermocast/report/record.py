@@ -55,7 +55,7 @@ class Step:
 
 @dataclass
 class Caveat:
-    """One kind of reason against the inputs, worded as at the end of its longest run of steps."""
+    """One kind of problem with the inputs, in its wording at the end of its longest occurrence."""
 
     words: str
     first_s: float

@@ -117,7 +117,7 @@ TABLES: dict[str, Callable[[Record], Rows]] = {
 
 
 def write_csv(file: TextIO, rows: Iterable[list[Cell]]) -> None:
-    """An unknown number is an empty cell, and no text can pass for a spreadsheet's formula."""
+    """An unknown number is an empty cell, and a spreadsheet never runs a text as a formula."""
     csv.writer(file).writerows([_csv_cell(cell) for cell in row] for row in rows)
 
 

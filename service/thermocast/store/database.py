@@ -2,7 +2,8 @@
 
 When the file fails, work goes on in memory, so no caller needs a second code path. After a failed
 write, memory holds a whole copy, and the rows that differ are written to the file later. If the
-file is locked or cannot be read there is no copy: the writes that it missed are done again on it.
+file is locked or cannot be read there is no copy: the writes that it missed are repeated on it
+later.
 """
 
 import contextlib
@@ -93,7 +94,7 @@ class Database:
             self._use(_empty_memory())  # a late worker thread finds no closed file
 
     def _attempt(self, work: _Work[_Result]) -> _Result:
-        """Do `work`, and do it again elsewhere if the file fails under it."""
+        """Do `work`, and do it again elsewhere if the file fails meanwhile."""
         if self._folder and self.disk_problem and time.monotonic() >= self._retry_at_s:
             self._return_to_disk(self._folder)
         for _ in range(2):  # the file, and its replacement if it was damaged
@@ -206,7 +207,7 @@ class Database:
     def _catch_up(
         self, folder: StateFolder, missed: deque[_Work[object]], wait_s: float
     ) -> sqlite3.Connection:
-        """Do on the file what it missed. Returns its mirror."""
+        """Repeats the missed writes on the file. Returns its mirror."""
 
         def redo(file: sqlite3.Connection) -> sqlite3.Connection:
             for work in missed:

@@ -22,7 +22,7 @@ class Outbox:
         self._settling: deque[tuple[float, list[str]]] = deque()
 
     def rewind(self) -> None:
-        """What had not settled goes again, under the same ids."""
+        """Alerts that had not settled are sent again, with the same ids."""
         self._sequence = self._passed_over = 0
         self._settling.clear()
 
@@ -38,7 +38,7 @@ class Outbox:
         self._settling.append((time.monotonic(), [alert.id for alert in batch]))
 
     def pass_over(self, alert: UnsentAlert) -> None:
-        """The next alert cannot be sent. It stays in the store, and holds up no other."""
+        """The next alert cannot be sent. It stays in the store, and delays no other."""
         self._sequence = alert.sequence
         self._passed_over += 1
 

@@ -1,6 +1,6 @@
 """What was published, and how it scored: blocks of packed rows, each for one time and one part.
 
-A row of SQLite's for each satellite would cost a large fleet seconds a step, and twice the space.
+One SQLite row for each satellite would cost a large fleet seconds a step, and twice the space.
 """
 
 import sqlite3

@@ -12,7 +12,7 @@ import orjson
 
 from thermocast.errors import InputError
 
-APPLICATION_ID = 0x54484341  # "THCA": tells our file from another program's
+APPLICATION_ID = 0x54484341  # "THCA": distinguishes our file from another program's
 
 _FIRST_TABLES = """
 CREATE TABLE memory (key TEXT PRIMARY KEY, json BLOB NOT NULL);

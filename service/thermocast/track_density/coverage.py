@@ -58,7 +58,7 @@ class Coverage:
         self._covered_rows = 0
 
     def judge(self, points: Points, drivers: Drivers, lead_s: float | None = None) -> BoolArray:
-        """Whether each row rests on measurements of what the model needs."""
+        """Whether the inputs that the model needs were measured, for each row."""
         lead_s = self._lead_s if lead_s is None else lead_s
         known_s = points.time_s - lead_s
         is_too_far = np.full(len(points), lead_s > LONGEST_LEAD_H * HOUR_S)

@@ -1,4 +1,4 @@
-"""Three passes: file the rows by period, evaluate period by period, and put them back in order.
+"""Three passes: group the rows by period, evaluate period by period, and put them back in order.
 
 So the archive is read once whatever the order of time, and a bad row is found before any output.
 """

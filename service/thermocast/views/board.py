@@ -125,7 +125,7 @@ class Board(Mapping[str, bytes]):
     def show(self, nowcasts: NowcastView, alerts: Alerts, events: list[AlertMessage]) -> None:
         """Replaces the snapshot and its alert levels atomically, since other threads read them."""
         self._shown = (nowcasts, alerts)
-        # The gravest go in last, since the list drops what went in first.
+        # The most severe go in last, since the list drops what went in first.
         gravest_first = sorted(events, key=lambda event: -LEVELS.index(event["level"]))
         self.recent_alerts.extend(reversed(gravest_first))
         self.steps.alert_changes.update(event["level"] for event in events)

@@ -1,4 +1,4 @@
-"""The messages about no one satellite: `space-weather`, `global` and `fleet`."""
+"""The messages that are not about one satellite: `space-weather`, `global` and `fleet`."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The steps of a replay or a drill that have been played, and where its viewers want it held."""
+"""The steps of a replay or a drill that have been played, and where its viewers have paused it."""
 
 import asyncio
 import math
@@ -29,7 +29,7 @@ class PlayedStep:
 class PlayedSteps:
     """Looking back at a step publishes nothing, and changes no level.
 
-    The playback goes no further than the step `hold_at`, and hurries there if it lies ahead.
+    The playback goes no further than the step `hold_at`, and runs at full speed until then.
     """
 
     def __init__(self, start_s: float, step_s: float, last_step: int, speed: float | None) -> None:

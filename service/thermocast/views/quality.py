@@ -46,7 +46,7 @@ def standing(given: GivenOrbit, time_s: float) -> str:
 
 
 def has_run_out(given: GivenOrbit, time_s: float) -> bool:
-    """Of an ephemeris. One state never lasts, and fixes always lie in the past."""
+    """Whether an ephemeris has ended. False for one state, and for an orbit fitted to fixes."""
     one = given.ephemeris_at(time_s)
     if isinstance(one, FittedTrajectory):
         return False

@@ -162,6 +162,6 @@ def _number(query: Mapping[str, str], name: str, default: float) -> float:
 
 
 def _refuse_unknown(query: Mapping[str, str], known: Sequence[str]) -> None:
-    """A misspelt `frame` must not pass for the default one."""
+    """A misspelt `frame` must not silently give the default."""
     if set(query) - set(known):
         raise InputError(f"The only parameters here are {', '.join(known)}.")

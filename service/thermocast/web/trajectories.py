@@ -37,7 +37,7 @@ from thermocast_models.geometry.points import Points
 
 _MAX_WAITING = 4
 _LONGEST_PAUSE_S = 10.0  # so that a service which is always stepping still answers
-_PAST_DAYS = 14  # an older row would lack the run-up that its drivers need
+_PAST_DAYS = 14  # an older row would lack the history that its drivers need
 _EXPORT_LIFE_S = 5 * MINUTE_S  # making one takes seconds
 _KEPT_EXPORTS = 256
 _BRACKETS_PER_ROW = 4
@@ -55,7 +55,7 @@ class _Known:
 
 
 class Trajectories:
-    """One request is computed at a time, on a thread of its own that gives way to the steps."""
+    """One request is computed at a time, on a thread of its own that pauses during the steps."""
 
     def __init__(self, board: Board, kyoto_dst: bool, settings: Settings | None = None) -> None:
         self._settings = settings

@@ -83,7 +83,7 @@ def storm_case(
 def satellite_past(
     snapshot: Snapshot, norad_id: int, record: RecordReader, days: int
 ) -> dict[str, object]:
-    """What was published, and its scores. `history` stands in before the record begins."""
+    """What was published, and its scores. `history` is used before the record begins."""
     row, now_s = snapshot.roster.row_of[norad_id], snapshot.time_s
     kept = record.published("nowcasts", norad_id, now_s - (days + 1) * DAY_S, now_s)
     is_young = not kept or kept[0].time_s > now_s - HISTORY_DAYS * DAY_S

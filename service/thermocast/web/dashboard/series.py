@@ -122,7 +122,7 @@ def satellite_history(snapshot: Snapshot, row: int) -> dict[str, object] | None:
 
 
 def _times_until(end_s: float, days: int, step_s: float) -> FloatArray:
-    """Whole multiples of the step, so that the past holds still as time goes on; then the end."""
+    """Whole multiples of the step, so that past points do not move; then the end."""
     first = np.ceil((end_s - days * DAY_S) / step_s)
     return np.append(np.arange(first, np.ceil(end_s / step_s)) * step_s, end_s)
 

@@ -48,7 +48,7 @@ def summary(frame: BoardState) -> dict[str, object]:
 
 
 def storm_class(now: Conditions) -> Storm:
-    """The higher of what Dst and Kp show. The lack of data never reads as calm."""
+    """The higher of what Dst and Kp show. Missing data are never shown as calm."""
     for name, dst_nt, kp in _STORM_CLASSES:
         if (now.dst_nt is not None and now.dst_nt <= dst_nt) or (now.kp or 0.0) >= kp:
             return name
@@ -73,7 +73,7 @@ def _is_recovering(snapshot: Snapshot) -> bool:
 
 
 def _danger(frame: BoardState) -> dict[str, object] | None:
-    """The satellite that the headline speaks of."""
+    """The satellite that the headline names."""
     alerts = frame.alerts
     if alerts.headline is None:
         return None
@@ -114,7 +114,7 @@ def _outlook(forecasts: Forecasts) -> dict[str, object] | None:
 def alert_list(
     recent: Sequence[AlertMessage], total: int, alerts: Alerts | None
 ) -> dict[str, object]:
-    """Newest first, and within one step the gravest first. `recent` runs from old to new.
+    """Newest first, and within one step the most severe first. `recent` runs from old to new.
 
     `unlisted` counts, by level, the satellites whose raised level has no alert in the list.
     """

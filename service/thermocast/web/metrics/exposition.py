@@ -14,7 +14,7 @@ Samples = Iterable[tuple[Labels, float | None]]
 
 
 class Exposition(Collector):
-    """Every series has the mode as a label, so that a drill cannot pass for the real thing.
+    """Every series has the mode as a label, so that a drill is never taken for live data.
 
     A value that is not known has no series at all: never NaN, and never an old number.
     """
