@@ -92,12 +92,10 @@ class OrbitFitter:
             ):
                 self._extend(number, work, snapshot)
                 return True
-        all_tried = all(work.tried_s > -math.inf for _, work in waiting)  # first orbits come first
         for number, work in waiting:
-            if all_tried and self._prediction_is_due(number, work, snapshot):
+            if self._prediction_is_due(number, work, snapshot):
                 self._keep_prediction(number, work, snapshot)
                 return True
-        for number, work in waiting:
             if fixes[number] not in work.tried and time.monotonic() > work.tried_s + self._rest_s:
                 self._fit(number, work, fixes[number], snapshot)
                 return True
