@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from thermocast_models.arrays import FloatArray, Real
+from thermocast_models.arrays import Real
 from thermocast_models.arrays import Single as Single
 from thermocast_models.blend.background_terms import year_angle
 from thermocast_models.geometry.points import Points
@@ -16,15 +16,6 @@ BANDS_DEG = (0, 25, 50, 70, 90)
 _BANDS = [
     (centre_deg, f"band_{centre_deg}", f"band_{centre_deg}_night") for centre_deg in BANDS_DEG
 ]
-
-
-def scale_heights(points: Points, air: GasState) -> FloatArray:
-    """d ln ρ / d ln T in diffusive equilibrium: about the number of scale heights above 145 km.
-
-    It levels off from 800 km, where the light gases escape and that equilibrium ends, and fades
-    to nothing at 100 km.
-    """
-    return 6 * height_scales(points, air)["heights"].astype(np.float64)
 
 
 def height_scales(points: Points, air: GasState) -> dict[str, Single]:

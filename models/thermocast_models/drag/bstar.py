@@ -47,12 +47,6 @@ class BstarVerdict(NamedTuple):
     distorts: BoolArray
 
 
-def ballistic_from_elements(sets: Sequence[ElementSet], density_at: DensityAt) -> FloatArray:
-    """A rough value in m²/kg for each set, or NaN where its B* cannot be drag."""
-    implied = implied_by_bstar(sets, density_at)
-    return np.where(judge_bstar(sets, implied).is_drag, implied.ballistic_m2_kg, np.nan)
-
-
 def implied_by_bstar(sets: Sequence[ElementSet], density_at: DensityAt) -> Implied:
     """What each B* would mean if it were drag. NaN for a set that SGP4 rejects."""
     epoch_s = np.array([element_set.epoch_s for element_set in sets])

@@ -24,14 +24,6 @@ from thermocast.files.text import read_text
 from thermocast.limits import MAX_MEASURED_BYTES
 from thermocast_models.arrays import FloatArray
 
-DENSITY_SPELLINGS = (
-    "density_kg_m3",
-    "density_kg_m_3",
-    "densitykgm3",
-    "density",
-    "rho_kg_m3",
-    "rho",
-)
 HIGHEST_DENSITY_KG_M3 = 1e-4  # that of 70 km
 
 _LOWEST_FILL_VALUE = 999.0

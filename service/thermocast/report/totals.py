@@ -175,7 +175,3 @@ class Totals:
         table = self.table
         keys = -table["loss_m"], -table["highest_grave_level"], ~table["came_down"]
         return list(np.lexsort(keys).tolist())
-
-    def by_loss(self) -> list[int]:
-        """The rows, from the greatest loss down."""
-        return list(np.argsort(-self.table["loss_m"], kind="stable").tolist())
