@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from tests.files.samples import CONFIG, OMM, as_tle
 from tests.files.saving import SAVED_AS
 from tests.support.needs import PROJECT, shared
-from thermocast.config.environment import environment_values
 from thermocast.config.keys import dotted, known_keys, nearest_key, variable
-from thermocast.config.load import load_settings, parse_settings
+from thermocast.config.load import environment_values, load_settings, parse_settings
 from thermocast.config.settings import Settings, Thresholds
 from thermocast.config.values import split_listen
 from thermocast.errors import InputError

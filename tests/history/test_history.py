@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from thermocast.feeds.channels import Samples
 from thermocast.history import History, retention_s
-from thermocast.samples import Samples
 from thermocast_models.drivers import FLUX_MEMORY_S, MEMORY_S
 
 NOW_S = 1_800_000_000.0

@@ -10,11 +10,11 @@ from tests.sequences.rig import Broker
 from tests.sequences.world import START_S
 from thermocast.daemon.service import Service
 from thermocast.engine.snapshot import Inputs
+from thermocast.feeds.channels import Samples
 from thermocast.files.times import parse_time
 from thermocast.fleet.source import FleetSource
 from thermocast.history import History
 from thermocast.messages import LEVELS
-from thermocast.samples import Samples
 from thermocast.store import Store
 from thermocast.store.folder import FILE_NAME
 from thermocast.views.board import Board

@@ -13,7 +13,7 @@ import orjson
 from tests.sequences.promises import ESTIMATES_KEY, Given, Subscriber, assert_alike
 from tests.sequences.world import FEEDS, LONE, LOW, START_S, TRACKED, World
 from thermocast.config.settings import Settings
-from thermocast.samples import Samples
+from thermocast.feeds.channels import Samples
 from thermocast.store.folder import FILE_NAME
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S

@@ -12,7 +12,7 @@ from tests.support.orbits import element_set
 from thermocast.engine import forecast, nowcast, orbit_means, prediction
 from thermocast.engine.field import Atmosphere
 from thermocast.feeds import channels
-from thermocast.samples import Samples
+from thermocast.feeds.channels import Samples
 from thermocast_models import catalog
 from thermocast_models.arrays import DAY_S, HOUR_S
 from thermocast_models.drag import lifetime

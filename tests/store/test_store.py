@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from tests.support.alerts import alert
 from thermocast import limits
 from thermocast.errors import InputError
+from thermocast.feeds.channels import Samples
 from thermocast.history import retention_s
-from thermocast.samples import Samples
 from thermocast.store import Store
 from thermocast.store.folder import FILE_NAME
 from thermocast.store.schema import FORMAT

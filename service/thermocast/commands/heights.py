@@ -49,7 +49,7 @@ def write_curve(
         if curve:
             curve.write_text(csv_text(rows), encoding="utf-8")
         if plot:
-            from thermocast.report.heights import heights_page  # slow to import
+            from thermocast.report.page import heights_page  # slow to import
 
             plot.write_text(heights_page(name, time_s, alt_km, lines), encoding="utf-8")
     except OSError as error:

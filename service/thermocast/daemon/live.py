@@ -19,6 +19,7 @@ from thermocast.daemon.service import Service, open_service
 from thermocast.daemon.shared_level import SharedLevel, follows_first_shard, shared_form
 from thermocast.engine.snapshot import Inputs, Snapshot
 from thermocast.feeds.celestrak import CALIBRATORS
+from thermocast.feeds.channels import Samples
 from thermocast.feeds.ledger import Downloads
 from thermocast.feeds.poller import Poller
 from thermocast.feeds.space_track import WantsHistory
@@ -27,7 +28,6 @@ from thermocast.fleet.fixes import FixSource
 from thermocast.fleet.source import FleetSource, query_of
 from thermocast.history import History
 from thermocast.mqtt.topics import Topics
-from thermocast.samples import Samples
 from thermocast.store import Store
 from thermocast.views.board import SHARED_LEVEL_PATH
 from thermocast.views.correction import correction_message

@@ -1,13 +1,25 @@
-"""The quantities that feeds deliver: their stored names, and the values that can be real."""
+"""The samples that feeds deliver: their channels, and the values that can be real."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
 from thermocast_models.drivers.ring_current import DST_FILLS_NT
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Finite values of one channel, each stamped with the end of the interval that it averages.
+
+    A later value for the same channel and time replaces the earlier one. Channel names are
+    stored, so they never change.
+    """
+
+    channel: str
+    time_s: FloatArray
+    value: FloatArray
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import structlog
 from thermocast.config.settings import FeedSettings, ShardSettings, SpaceTrackSettings
 from thermocast.feeds import space_track
 from thermocast.feeds.celestrak import Celestrak
+from thermocast.feeds.channels import Samples
 from thermocast.feeds.feed import FeedHealth
 from thermocast.feeds.http import Client, FetchError, Reply
 from thermocast.feeds.ledger import Downloads, Ledger, PollMemory
@@ -28,7 +29,6 @@ from thermocast.feeds.sources import (
     usgs_dst,
 )
 from thermocast.feeds.storms import STORM_FEEDS, StormFeedReader, StormHistory
-from thermocast.samples import Samples
 from thermocast_models.arrays import HOUR_S, MINUTE_S
 from thermocast_models.orbits.elements import ElementSet
 

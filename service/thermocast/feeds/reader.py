@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import structlog
 
-from thermocast.feeds.channels import FLUX_CYCLE
+from thermocast.feeds.channels import FLUX_CYCLE, Samples
 from thermocast.feeds.feed import Feed, Status
 from thermocast.feeds.http import Client, FetchError, Reply
 from thermocast.feeds.table import TableVersion
-from thermocast.samples import Samples
 
 log = structlog.get_logger()
 

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import WIND_RANGES, end_of, l1_channel
+from thermocast.feeds.channels import WIND_RANGES, Samples, end_of, l1_channel
 from thermocast.limits import MAX_SPACECRAFT
-from thermocast.samples import Samples
 
 _BAD_QUALITY = 2  # `max_data_flag` is no use: it is -9999 on good records
 

@@ -9,9 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from thermocast.feeds.channels import usable
+from thermocast.feeds.channels import Samples, usable
 from thermocast.files.json_text import load_json
-from thermocast.samples import Samples
 from thermocast_models.arrays import FloatArray
 
 Record = dict[str, Any]

@@ -15,10 +15,10 @@ from thermocast.feeds.channels import (
     POSITION,
     SWPC_FLUX,
     SWPC_KP,
+    Samples,
 )
 from thermocast.history import wind
 from thermocast.limits import MAX_SPACECRAFT
-from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 from thermocast_models.drivers import FLUX_MEMORY_S, MEMORY_S
 from thermocast_models.drivers.observations import Issued, Observations, Series

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermocast.feeds import channels
-from thermocast.samples import Samples
+from thermocast.feeds.channels import Samples
 from thermocast_models.arrays import MINUTE_S, BoolArray, FloatArray
 from thermocast_models.drivers.observations import Wind
 

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from html import escape
 from importlib import resources
 from itertools import islice
@@ -17,6 +18,8 @@ from thermocast import __version__
 from thermocast.alerts.rules import GRAVE_RULES
 from thermocast.errors import InputError
 from thermocast.messages import LEVELS
+from thermocast.report.axes import linear_axis
+from thermocast.report.chart import Chart
 from thermocast.report.figures import RecordPlots
 from thermocast.report.record import MOST_REASONS, Record
 from thermocast.report.tables import (
@@ -29,6 +32,7 @@ from thermocast.report.tables import (
     write_csv,
 )
 from thermocast.times import iso_time
+from thermocast_models.arrays import FloatArray
 from thermocast_models.drivers.storm_forecasts import CLASS_WORDS
 
 MOST_SATELLITE_ROWS = 50
@@ -57,6 +61,8 @@ _SATELLITE_COLUMNS = {
     "norad_id": ("Number", "d"),
 }
 _ALERT_COLUMNS = {"time": ("Time", ""), "level": ("Level", ""), "summary": ("Alert", "")}
+
+_HEIGHT_STYLES = ("c0", "c2 dashed", "c1 dashed")
 
 
 def render_page(record: Record, csv_names: Mapping[str, str]) -> str:
@@ -352,3 +358,20 @@ def _replacing(path: Path) -> Iterator[TextIO]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write the report: {error.strerror}") from error
+
+
+def heights_page(
+    name: str, time_s: FloatArray, alt_km: Mapping[str, FloatArray], lines: Iterable[str]
+) -> str:
+    """`alt_km` has up to three curves by label, the expected one first. NaN ends a curve."""
+    every_km = np.concatenate([*alt_km.values()])
+    span = linear_axis(every_km - np.nanmin(every_km))
+    step_km = sorted(span.ticks)[1]
+    base_km = np.nanmin(every_km) // step_km * step_km
+    ticks_km = np.arange(base_km, np.nanmax(every_km) + step_km, step_km).tolist()
+    axis = replace(span, low=base_km, high=ticks_km[-1], ticks={x: f"{x:,.6g}" for x in ticks_km})
+    chart = Chart("Mean altitude, km", time_s, axis, height=320)
+    for (label, values), style in reversed(list(zip(alt_km.items(), _HEIGHT_STYLES, strict=False))):
+        chart.line(values, style, label)
+    words = [f"<p>{escape(line)}</p>" for line in lines]
+    return document(f"{name}: predicted height", [chart.html(), *words])

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from thermocast.samples import Samples
+from thermocast.feeds.channels import Samples
 from thermocast.store import blobs, samples
 from thermocast.store.folder import FILE_NAME
 from thermocast.store.schema import DamagedError, decode

@@ -9,9 +9,9 @@ from itertools import groupby
 
 import numpy as np
 
+from thermocast.feeds.channels import Samples
 from thermocast.history import retention_s
 from thermocast.history.history import is_measured
-from thermocast.samples import Samples
 from thermocast.store.schema import DamagedError
 from thermocast_models.arrays import FloatArray
 

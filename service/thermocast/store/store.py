@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from thermocast.errors import InputError
+from thermocast.feeds.channels import Samples
 from thermocast.messages import AlertMessage
-from thermocast.samples import Samples
 from thermocast.store import alerts, blobs, elements, fixes, measurements, record, samples
 from thermocast.store.database import Database
 from thermocast.store.schema import decode, encode

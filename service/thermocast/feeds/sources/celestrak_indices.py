@@ -13,11 +13,11 @@ from thermocast.feeds.channels import (
     FLUX_CYCLE,
     FLUX_SFU,
     KP_SPAN_S,
+    Samples,
     flux_stamp,
     kp_in_thirds,
 )
 from thermocast.feeds.feed import Feed
-from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
 
 KP_COLUMNS = tuple(f"KP{interval}" for interval in range(1, 9))

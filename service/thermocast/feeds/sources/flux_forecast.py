@@ -1,9 +1,8 @@
 """SWPC's 45-day forecast of F10.7."""
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import FLUX_FORECAST, FLUX_KNOWN_AT_S, FLUX_SFU, flux_stamp
+from thermocast.feeds.channels import FLUX_FORECAST, FLUX_KNOWN_AT_S, FLUX_SFU, Samples, flux_stamp
 from thermocast.feeds.feed import Feed
-from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S
 
 

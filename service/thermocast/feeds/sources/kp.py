@@ -1,9 +1,8 @@
 """SWPC's planetary K index: the last seven days."""
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import KP_SPAN_S, SWPC_KP, end_of, kp_in_thirds
+from thermocast.feeds.channels import KP_SPAN_S, SWPC_KP, Samples, end_of, kp_in_thirds
 from thermocast.feeds.feed import Feed
-from thermocast.samples import Samples
 from thermocast_models.arrays import HOUR_S, MINUTE_S
 
 

@@ -1,9 +1,8 @@
 """SWPC's three-day forecast of Kp."""
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import KP_FORECAST, KP_SPAN_S, end_of, kp_in_thirds
+from thermocast.feeds.channels import KP_FORECAST, KP_SPAN_S, Samples, end_of, kp_in_thirds
 from thermocast.feeds.feed import Feed
-from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 
 

@@ -1,9 +1,8 @@
 """Kyoto's hourly quick-look Dst, by way of SWPC. It is not for commercial use."""
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import DST_NT, KYOTO_DST, end_of
+from thermocast.feeds.channels import DST_NT, KYOTO_DST, Samples, end_of
 from thermocast.feeds.feed import Feed
-from thermocast.samples import Samples
 from thermocast_models.arrays import HOUR_S, MINUTE_S
 
 

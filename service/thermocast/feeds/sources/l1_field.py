@@ -1,9 +1,8 @@
 """The interplanetary magnetic field at L1: the last 24 h by the minute."""
 
-from thermocast.feeds.channels import ACTIVE_FIELD
+from thermocast.feeds.channels import ACTIVE_FIELD, Samples
 from thermocast.feeds.feed import Feed
 from thermocast.feeds.spacecraft import parse_wind
-from thermocast.samples import Samples
 from thermocast_models.arrays import MINUTE_S
 
 

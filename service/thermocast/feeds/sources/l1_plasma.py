@@ -1,9 +1,8 @@
 """The solar wind's speed and density at L1: the last 24 h by the minute."""
 
-from thermocast.feeds.channels import ACTIVE_PLASMA
+from thermocast.feeds.channels import ACTIVE_PLASMA, Samples
 from thermocast.feeds.feed import Feed
 from thermocast.feeds.spacecraft import parse_wind
-from thermocast.samples import Samples
 from thermocast_models.arrays import MINUTE_S
 
 

@@ -1,10 +1,9 @@
 """Where each spacecraft at L1 is: the last 30 days by the hour."""
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import DISTANCE_KM, position_channel
+from thermocast.feeds.channels import DISTANCE_KM, Samples, position_channel
 from thermocast.feeds.feed import Feed
 from thermocast.feeds.spacecraft import by_spacecraft
-from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S
 
 

@@ -1,9 +1,8 @@
 """SWPC's merged solar wind: seven days for a cold start, and one hour when L1's files fail."""
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import WIND_RANGES, end_of, propagated_channel
+from thermocast.feeds.channels import WIND_RANGES, Samples, end_of, propagated_channel
 from thermocast.feeds.feed import Feed
-from thermocast.samples import Samples
 from thermocast_models.arrays import HOUR_S, MINUTE_S
 
 _COLUMNS = {"by_gsm_nt": "by", "bz_gsm_nt": "bz", "speed_km_s": "speed", "density_cm3": "density"}

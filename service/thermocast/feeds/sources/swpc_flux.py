@@ -1,9 +1,8 @@
 """F10.7 from SWPC, which has today's value hours before CelesTrak does."""
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import FLUX_SFU, SWPC_FLUX, flux_stamp
+from thermocast.feeds.channels import FLUX_SFU, SWPC_FLUX, Samples, flux_stamp
 from thermocast.feeds.feed import Feed
-from thermocast.samples import Samples
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from thermocast.feeds import table
-from thermocast.feeds.channels import DST_NT, USGS_DST3, USGS_DST4, end_of
+from thermocast.feeds.channels import DST_NT, USGS_DST3, USGS_DST4, Samples, end_of
 from thermocast.feeds.feed import Feed
-from thermocast.samples import Samples
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S
 
