@@ -5,9 +5,9 @@ The air is a store of heat, which each input Q fills and which nitric oxide empt
     d stored / dt = Q / 8 h - stored * (1 / 15 h + k * coolant) * (faster under an active Sun)
 
 The coolant is itself made by the heating, some hours late, so a great storm ends faster than a
-small one and a steady one levels off. Weimer et al. (2015) have a like form. The `chill` terms
+small one and a steady one levels off. Weimer et al. (2015) use a similar form. The `chill` terms
 are the cooling below the quiet day that follows, and the `pulse` terms a disturbance's travel
-from the auroral zones to the equator. Each term is less its value on an ordinary quiet day.
+from the auroral zones to the equator. Each term is relative to its value on an ordinary quiet day.
 """
 
 from collections.abc import Callable
@@ -47,7 +47,7 @@ def _compression(pressure_npa: FloatArray) -> FloatArray:
     return np.sqrt(np.sqrt(np.minimum(pressure_npa, 60) / 4))
 
 
-# An hourly mean of the field hides waves that couple all the same, most of all in fast wind.
+# An hourly mean of the field hides waves that still couple, most of all in fast wind.
 # `_heat` and `_e_sw` add what five-minute ACE data give beyond OMNI2 over the same hours.
 _INPUTS: dict[str, tuple[Callable[..., FloatArray], tuple[str, ...]]] = {
     "heat": (_heat, ("em_newell_mv_m", "unresolved")),

@@ -123,7 +123,7 @@ def steadiest(histories: Histories) -> tuple[Intervals, FloatArray]:
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order)) - np.searchsorted(rivals[order], rivals[order])
     chosen = ((rank < _OBJECTS_PER_BAND) & (rough < _ROUGHEST))[piece]
-    # A lone wild interval differs from both the one before and the one after.
+    # A single outlying interval differs from both the one before and the one after.
     wild = np.minimum(own, np.append(own[1:], np.inf)) > 2 * roughness + 0.15
     kept = chosen & falls & ~wild
     return every[kept], roughness[kept]

@@ -1,8 +1,8 @@
 """Turns measured density into the rows of `blend`'s regression.
 
-Neighbouring misses are far from independent: most of a miss is shared by a whole file or a whole
-orbit. So a track is split into its level, its orbit means about that level, and its points about
-their orbit's mean, and each part has its own weight. A unit weight is that of one orbit mean.
+Neighbouring residuals are far from independent: most of a residual is shared by a whole file or a
+whole orbit. So a track is split into its level, its orbit means about that level, and its points
+about their orbit's mean, and each part has its own weight. A unit weight is that of one orbit mean.
 """
 
 from collections.abc import Iterator, Sequence
@@ -149,7 +149,7 @@ def _add_samples(
     if samples.group == 1:
         moments.add(events, rows, _SCATTERED_WEIGHT * weight * (abs(rows[:, -1]) < _WILDEST_MISS))
         return
-    # No span may straddle the edge of an event, or its level would carry that event's data.
+    # No span may cross the edge of an event, or its level would carry that event's data.
     is_start = np.append(
         True, (np.diff(samples.time_s // _LEVEL_SPAN_S) != 0) | (np.diff(events) != 0)
     )

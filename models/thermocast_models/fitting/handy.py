@@ -1,8 +1,8 @@
 """Refits `handy` by ridge regression, with the penalty chosen on storms held out of the fit.
 
 The paper has four years of data for 1,110 coefficients in each hemisphere. A few dozen storms
-cannot hold that many, so each is pulled towards zero. The hemispheres are fitted apart, so any
-symmetry between them comes from the measurements.
+cannot determine that many, so each is pulled towards zero. The hemispheres are fitted separately,
+so any symmetry between them comes from the measurements.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Calibrates the 90% intervals on the misses of cross-validation."""
+"""Calibrates the 90% intervals on the residuals of cross-validation."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
@@ -19,9 +19,9 @@ from thermocast_models.interval import Widths, interval_factors, miss_scale
 _STEP_S = 300.0
 _BLEND_LEADS_H = (0, 1, 3, 6, 12, 24, 72)
 _OTHER_LEADS_H = (0, 6, 24)  # Fewer, since `ma` is slow to forecast.
-_NARROWEST = 0.02  # A biased model's interval still holds its own value.
-# blend's design was chosen with most of these storms in view. Its nowcast's misses on other data
-# are larger by so much, for points and for orbit means.
+_NARROWEST = 0.02  # Even a biased model's interval contains its own value.
+# blend's design was chosen with most of these storms in view. Its nowcast's errors on other data
+# are larger by these factors, for points and for orbit means.
 _ON_NEW_DATA = np.array([[1.03], [1.09]])
 
 
@@ -109,7 +109,7 @@ def _down_and_up(by_track: Sequence[FloatArray]) -> FloatArray:
 def coverage(
     track: Track, modelled_kg_m3: FloatArray, drivers: Drivers, lead_s: float, widths: Widths
 ) -> tuple[BoolArray, BoolArray]:
-    """Whether `blend`'s interval holds the measurement: for each point, and for each orbit."""
+    """Whether `blend`'s interval contains the measurement: for each point, and for each orbit."""
     time_s, alt_km, measured = track.points.time_s, track.points.alt_km, track.density_kg_m3
     by_point = time_s, alt_km, measured, modelled_kg_m3
     held = []

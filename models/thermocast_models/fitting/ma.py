@@ -106,10 +106,10 @@ def _correlations(change: FloatArray, by_lag: FloatArray) -> FloatArray:
 
 
 def _relative_regression(design: FloatArray, change: FloatArray, quiet: FloatArray) -> FloatArray:
-    """Least squares of the miss relative to the modelled density, by reweighting.
+    """Least squares of the residual relative to the modelled density, by reweighting.
 
     The paper's storms were all near solar maximum. Ours span a factor of twenty in density, and an
-    unweighted fit would leave the thin end with errors larger than the density itself.
+    unweighted fit would leave the lowest densities with errors larger than the density itself.
     """
     modelled = quiet
     for _ in range(4):

@@ -62,8 +62,10 @@ class TrainingSamples:
 
 @dataclass(frozen=True)
 class Training:
-    """`storms` are fitted and scored. Of `extra_tracks` only the variation is fitted, since their
-    scale may be another's. `scattered` samples hold the quiet day, and `orbit_means` add storms.
+    """`storms` are fitted and scored.
+
+    Of `extra_tracks` only the variation is fitted, since their scale may differ. `scattered`
+    samples constrain the quiet day, and `orbit_means` add storms.
     The `decay` of objects adds years of both, and the air above 550 km, but no scale.
     """
 

@@ -25,7 +25,7 @@ GivenFrame = FrameName | Literal["gcrf", "mod", "tod"]
 def tai_less_utc_s(time_s: FloatArray) -> FloatArray:
     """The leap seconds so far. GPS time is 19 s behind TAI, and TT is 32.184 s ahead of it."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", erfa.ErfaWarning)  # years ahead, its last count stands
+        warnings.simplefilter("ignore", erfa.ErfaWarning)  # future years use its last count
         return np.asarray(erfa.dat(*erfa.jd2cal(JULIAN_DATE_1970, time_s / DAY_S)))
 
 

@@ -1,4 +1,4 @@
-"""A given ephemeris: its states at any time, and mean element sets that stand for it."""
+"""A given ephemeris: its states at any time, and mean element sets that approximate it."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ LONGEST_STEP_S = 6 * HOUR_S  # states that are further apart belong to separate 
 
 _SAMPLES_PER_ORBIT = 24
 _FEWEST_ORBITS = 8  # to tell drag from the Earth's uneven gravity
-_DRAG_ORBITS = 32  # two days, as B* has behind it in a published set
+_DRAG_ORBITS = 32  # two days, the span to which a published B* is fitted
 _LEAST_BURN_KM = 0.015  # of the axis, from one revolution's mean to the next
 _RIPPLE_KM = 0.3  # the most that uneven gravity adds to a low orbit's axis, beyond SGP4's terms
 _STRAY_SHARE = 0.003
@@ -63,7 +63,8 @@ class Ephemeris(Trajectory):
     def states_at(self, time_s: FloatArray) -> FloatArray:
         """Each neighbouring state is propagated to the time, and the two are blended.
 
-        Unlike a polynomial, that holds for states half an orbit apart, and does not ring at a burn.
+        Unlike a polynomial, that holds for states half an orbit apart, and does not oscillate at a
+        burn.
         """
         return _blended(*self._neighbours(time_s))
 

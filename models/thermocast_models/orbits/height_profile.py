@@ -1,4 +1,4 @@
-"""How density falls with height: what a sinking orbit needs to know about the air below it."""
+"""How density falls with height: the profile that a decaying orbit will meet."""
 
 from typing import Self
 

@@ -12,7 +12,7 @@ from thermocast_models.orbits.periodic_terms import elements_of_state
 from thermocast_models.orbits.propagation import REENTRY_KM, MeanOrbits
 from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY, secular_rates
 
-FARTHEST_KM = 400_000.0  # of apogee; beyond it the Moon rules
+FARTHEST_KM = 400_000.0  # of apogee; beyond it the Moon's gravity dominates
 
 
 def osculating_axis_km(states: FloatArray) -> FloatArray:
@@ -36,7 +36,7 @@ def is_in_orbit(states: FloatArray) -> BoolArray:
 def elements_of(states: FloatArray) -> FloatArray:
     """The elements from which `states_of` gives these states."""
     axis_km = wanted_km = osculating_axis_km(states)
-    for _ in range(3):  # each pass gains a factor of J2
+    for _ in range(3):  # each pass shrinks the error by J2
         others = elements_of_state(axis_km, states[:, :3], states[:, 3:])
         axis_km = axis_km * wanted_km / osculating_axis_km(states_of(np.vstack([axis_km, others])))
     return np.vstack([axis_km, others])

@@ -141,7 +141,7 @@ def elements_of_state(
 
     motion_rad_s = np.sqrt(MU_KM3_S2 / semi_major_km**3)
     semi_latus, u, inclination = (radius * across) ** 2 / MU_KM3_S2, angle, tilt
-    for _ in range(3):  # each pass gains a factor of J2
+    for _ in range(3):  # each pass shrinks the error by J2
         cos_i, sin_i = np.cos(inclination), np.sin(inclination)
         sin_2u, cos_2u = np.sin(2 * u), np.cos(2 * u)
         j2_p = 0.5 * J2 * RADIUS_KM**2 / semi_latus

@@ -38,7 +38,7 @@ class Plan:
         return Ephemeris(np.array([epoch_s]), states_of(self._elements(epoch_s)))
 
     def held_at(self, time_s: float) -> ElementSet:
-        """The orbit as it stands at any time, and an object that has gone round it since 1970."""
+        """The elements at any time, with no decay. The object has been in this orbit since 1970."""
         elements, epoch_s = self._elements(time_s), np.array([time_s])
         elements[5] += (carried(elements, epoch_s) - elements)[4:].sum()
         return as_table(epoch_s, elements).sets()[0]

@@ -55,12 +55,12 @@ class Resonance:
         beat = (from_node - order * turning) * DAY_S
         smoothed = beat / np.interp(order, *_SMOOTHED_RAD_DAY)
         kept = np.exp(-(smoothed**2) - (sets.eccentricity / _ROUND_ECCENTRICITY) ** 2)
-        # A pull forwards raises the orbit, which then falls behind three times as fast.
+        # A forward acceleration raises the orbit, so the along-track effect is -3 times as large.
         tug = -3j * MU_KM3_S2 / axis_km**2 * DAY_S**2 * lumped * np.exp(1j * angle)
         return cls(kept * tug, np.where(np.abs(beat) < 1e-3, 1e-3, beat))
 
     def motion(self, rows: IntArray, days: FloatArray) -> FloatArray:
-        """So many days after each epoch: the km gained, the km/day, and the km/day²."""
+        """At these days after each epoch: the km gained, the km/day, and the km/day²."""
         tug, rate = self.tug_km_day2[rows], 1j * self.beat_rad_day[rows]
         turned = np.exp(rate * days)
         speed = (turned - 1) / rate

@@ -19,7 +19,7 @@ _CROWDING = 4.0
 
 
 class OrbitSamples(NamedTuple):
-    """One revolution in the field as it stands. Each array is (objects, points).
+    """One revolution through the density field of one instant. Each array is (objects, points).
 
     The orbit mean is sum(density * time_weight), and the loss of semi-major axis in m/day is
     ballistic_m2_kg * sum(density * decay_weight). An orbit that is not valid, or stays above

@@ -59,7 +59,7 @@ class Attitude(NamedTuple):
 
 @dataclass(frozen=True)
 class Spacecraft:
-    """`stated_m2_kg` is Cd A / m as one figure, which wins over its parts.
+    """`stated_m2_kg` is Cd A / m as one figure, which overrides Cd, area and mass.
 
     Burns and attitudes are in order of time, and attitudes do not overlap.
     """

@@ -61,7 +61,7 @@ class Trajectory(ABC):
         return self.sets.orbits_at(nearest, time_s)
 
     def last_set(self, ballistic_m2_kg: float | None) -> ElementTable:
-        """The set to go on with after the end. If it shows no decay, it gets a nominal B*."""
+        """The element set to use after the end. If it shows no decay, it gets a nominal B*."""
         last = self.sets[-1:]
         if last.bstar_per_earth_radius[0] > 0:
             return last

@@ -63,8 +63,8 @@ def nrlmsise(
     return GasState(*np.nan_to_num(columns, copy=False))
 
 
-# `pymsis.calculate` spends nine tenths of a single call on its arguments, so `quiet_point` goes
-# past it, under its lock. tests/scene/test_quiet_air.py holds the private names.
+# `pymsis.calculate` spends nine tenths of a single call on its arguments, so `quiet_point` calls
+# the Fortran directly, under pymsis's lock. tests/scene/test_quiet_air.py checks the private names.
 _QUIET_OPTIONS = pymsis.msis.create_options()
 _INPUTS = np.zeros((1, 14), np.float32)
 _ARGUMENTS = (*_INPUTS.T[:7], _INPUTS[:, 7:])

@@ -46,7 +46,7 @@ _QUIET_DRIVERS = {
 
 
 class QuietDay(Scene):
-    """A scene in which each driver of storms stands at its quiet value."""
+    """A scene in which each storm driver has its quiet value."""
 
     @classmethod
     def of(cls, scene: Scene) -> Self:

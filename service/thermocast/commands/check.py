@@ -209,7 +209,7 @@ async def _check_connections(settings: Settings, report: Callable[[_Finding], No
             report(_Finding(verdict, "broker", text))
         if not service_runs:
             report(await _check_http(settings.http.listen))
-        # CelesTrak's limits count requests, so one that cannot go on record is not made.
+        # CelesTrak's limits count requests, so one that cannot be recorded is not made.
         on_record = finding.verdict == "ok"
         if not on_record:
             report(_Finding("note", "CelesTrak", "not asked; its lines show the service's record"))

@@ -1,7 +1,7 @@
 """Each satellite's Cd A / m: configured, else from its history, else from B*, else assumed.
 
-Both the estimate and the value from B* rest on past density. They are computed again when that
-changes, so the order in which inputs arrive leaves no trace.
+Both the estimate and the value from B* depend on past density. They are computed again when that
+changes, so the order in which inputs arrive has no effect.
 """
 
 import math
