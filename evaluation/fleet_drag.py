@@ -1,4 +1,4 @@
-"""The correction from a satellite's fixes, through May 2024, on which it was not tuned."""
+"""The correction from a satellite's fixes, through May 2024."""
 
 import csv
 import gzip
@@ -30,7 +30,7 @@ def write_fixes(precise, path, keep=lambda time: True, noise_m=NOISE_M):
         for row in csv.DictReader(rows):
             if keep(row["time_utc"]):
                 exact_m = [float(value) for name, value in row.items() if name[0] in "xyz"]
-                position_m = exact_m + chance.normal(0, noise_m, 3)
+                position_m = exact_m[:3] + chance.normal(0, noise_m, 3)
                 out.write("{},{:.2f},{:.2f},{:.2f}\n".format(row["time_utc"], *position_m))
     return path
 

@@ -37,6 +37,7 @@ _LOCAL_SHARE, _LOCAL_KM = 0.3, 120.0  # of the variance, which is shared only ov
 _OWN_NOISE = 0.02  # the error of a reading that is not in its own standard deviation
 _BALLISTIC_WALK_PER_ROOT_DAY = 0.004
 _BIAS_AS_NOISE = 4.0  # a bias does not average out, as noise does
+_NOISE_AFTER_STEP = 0.8  # fading over a day: whatever made the drag step may not be over
 _NOISIEST = 0.35
 _STEP_SIGMAS, _SMALLEST_STEP = 3.5, 0.22
 _FULL_WEIGHT_SIGMAS = 2.0
@@ -105,6 +106,7 @@ class _Fleet:
         self._is_known = np.zeros(count, bool)
         self._step = np.zeros(count)  # in ln(drag), while a satellite is left out
         self._step_s = np.full(count, math.inf)
+        self._last_step_s = np.full(count, -math.inf)
         self._used_s = np.full(count, -math.inf)
         self._bias = np.zeros(count)  # its residual less the fleet's median, as a running mean
         self._noise_scale = np.ones(count)  # of the variance that its readings claim
@@ -117,7 +119,7 @@ class _Fleet:
         batch = self._batch(estimate, readings, "revised")
         is_step = self._is_step(batch)
         began = is_step & np.isinf(self._step_s[batch.satellite])
-        self._step_s[batch.satellite[began]] = time_s
+        self._step_s[batch.satellite[began]] = self._last_step_s[batch.satellite[began]] = time_s
         size = np.log(np.maximum(1 + batch.residual, 0.05))
         grown = is_step & (np.abs(size) > np.abs(self._step[batch.satellite]))
         self._step[batch.satellite[grown]] = size[grown]
@@ -204,12 +206,14 @@ class _Fleet:
         return np.asarray(is_far | is_still_turned)
 
     def _update(self, estimate: _Estimate, batch: _Batch, used: BoolArray) -> None:
-        """A reading counts less if it is far off, or if its satellite disagrees with the others."""
+        """A reading counts less if it is far off, disagrees with the others, or follows a step."""
         design, residual = batch.design[used], batch.residual[used]
         variance = (
             batch.noise[used] ** 2 + (_BIAS_AS_NOISE * self._bias[batch.satellite[used]]) ** 2
         )
         variance += np.maximum(residual**2 / _FULL_WEIGHT_SIGMAS**2 - batch.spread[used] ** 2, 0)
+        since_step_s = estimate.time_s - self._last_step_s[batch.satellite[used]]
+        variance += (_NOISE_AFTER_STEP * np.exp(-since_step_s / DAY_S)) ** 2
         cross = design @ estimate.covariance
         gain = np.linalg.solve(cross @ design.T + np.diag(variance), cross).T
         estimate.state += gain @ residual
