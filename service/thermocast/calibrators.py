@@ -41,6 +41,8 @@ class Calibrated:
     for in order of time share one run of the filters.
     """
 
+    _reached_s: float
+
     def __init__(self, source: Source, calibrators: Calibrators, *, use_kyoto: bool = True) -> None:
         self._source, self._use_kyoto = source, use_kyoto
         listed = [calibrators] if isinstance(calibrators, str | os.PathLike) else calibrators or ()
@@ -102,7 +104,7 @@ class Calibrated:
 
     def _start(self, start_s: float) -> None:
         self._start_s: float = start_s
-        self._reached_s: float = -math.inf
+        self._reached_s = -math.inf
         self._filter: LevelFilter = LevelFilter()
         self._fleet: FleetLevel = FleetLevel()
         self._drag = {number: DragFilter(number) for number in self._fixes.by_satellite}
