@@ -39,7 +39,7 @@ _BURNS_MATTER_S = _OPEN_S + 2 * _SETTLING_S
 _MOST_EARLY_S = 2 * HOUR_S  # a fitted set's epoch may be the node after its last observation
 _SATELLITES_AT_ONCE = 5_000
 
-LEADS_S = HOUR_S * np.array([6.0, 12, 24, 48, 72])
+_POSITION_LEADS_S = HOUR_S * np.array([6.0, 12, 24, 48, 72])
 
 
 def why_unscored(satellite: Satellite) -> str | None:
@@ -220,8 +220,8 @@ def _blocks(kind: Kind, rows: Rows, snapshot: Snapshot) -> list[Block]:
 
 def predicted_positions(snapshot: Snapshot, row: int, last_fix_s: float) -> list[PredictedPosition]:
     """What the satellite's `/prediction` gives now, at each lead before any re-entry."""
-    paths = predict_rows(snapshot, [row], leads_s(LEADS_S[-1])).paths
-    time_s, first = snapshot.time_s + LEADS_S, np.array([0])
+    paths = predict_rows(snapshot, [row], leads_s(_POSITION_LEADS_S[-1])).paths
+    time_s, first = snapshot.time_s + _POSITION_LEADS_S, np.array([0])
     table = np.column_stack(
         [paths.states(first, time_s)[0, :, :3], np.sqrt(paths.uncertainty(first, time_s)[0, 0])]
     )
@@ -229,7 +229,9 @@ def predicted_positions(snapshot: Snapshot, row: int, last_fix_s: float) -> list
     number = int(snapshot.roster.ids[row])
     return [
         PredictedPosition(number, snapshot.time_s, lead_s, last_fix_s, *values)
-        for lead_s, values in zip(LEADS_S[known].tolist(), table[known].tolist(), strict=True)
+        for lead_s, values in zip(
+            _POSITION_LEADS_S[known].tolist(), table[known].tolist(), strict=True
+        )
     ]
 
 
