@@ -346,7 +346,8 @@ class IfStorm(TypedDict):
     """What a typical storm of this class would do, if it began at `onset`. It is only supposed.
 
     Loss and drift are those at `until`: the forecast's end, or 36 h after the onset if that is
-    later. `expected_altitude_loss_m` is the forecast's own loss by then. `thrust_share` is the
+    later. `expected_altitude_loss_m` is the forecast's own loss by then, which allows for a
+    likely storm, and `no_storm_altitude_loss_m` is the loss if none comes. `thrust_share` is the
     highest drag over the thrust, and `survives` says whether full thrust saves the orbit; both
     are null with no thrust limit. `level` is the alert level that the storm would bring.
     """
@@ -357,6 +358,7 @@ class IfStorm(TypedDict):
     peak_enhancement: float
     altitude_loss_m: float
     expected_altitude_loss_m: float
+    no_storm_altitude_loss_m: float
     drift_km: float
     thrust_share: float | None
     survives: bool | None

@@ -44,6 +44,13 @@ def test_the_watch_lapses_when_nothing_comes():
     assert all(each.time_s <= each.onset.earliest_s for each in watches[:7])
 
 
+def test_the_class_to_plan_for_falls_with_its_chance_but_is_whole_from_the_start():
+    great = replace(ARRIVAL, issued_s=NOW_S - 2 * DAY_S, kp_high=9)
+    early, due, overdue = (watch_at(hours, great) for hours in (-47, 0, 41))
+    assert early.storm_class == due.storm_class > overdue.storm_class
+    assert overdue.new_storm_chance[overdue.storm_class] >= 1 / 6
+
+
 def test_a_revision_replaces_only_its_own_event_and_method():
     missed = replace(ARRIVAL, issued_s=NOW_S, arrival_s=None)
     assert [watch_at(hours, missed, ARRIVAL).state for hours in (-1, 0)] == ["watch", "none"]

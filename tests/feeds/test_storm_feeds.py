@@ -112,6 +112,8 @@ async def test_the_summary_names_the_satellite_that_is_short_of_thrust(server, w
     summary = storm_watch_message(snapshot, forecasts)["summary"]
     assert "If it comes, SAT 2 loses" in summary
     assert f"needs {share:.0%} of its thrust" in summary
+    low = snapshot_of([satellite(1, 170, **entry)], NOW_S, snapshot.inputs.observations)
+    assert "SAT 1 re-enters unless" in storm_watch_message(low, make_forecasts(low))["summary"]
 
 
 async def test_only_the_cancellation_of_the_standing_watch_ends_it(server, watcher):

@@ -183,3 +183,33 @@ def test_a_bad_entry_is_named(plan, cause):
 def test_a_plan_is_for_one_object():
     _, error = run("lifetime", shared(HISTORY).parent, burn(NOW_S + 60, 1), status=1)
     assert "choose with --object" in error
+
+
+def test_the_thrust_verdict_follows_the_plan():
+    def survives(thrust_n, plan=None):
+        orbit = f"{LOW}mass_kg = 100\nmax_thrust_n = {thrust_n}\n"
+        return run("lifetime", orbit, plan)[0][0]["survives"] == "true"
+
+    assert survives(0.04)
+    assert not survives(0.04, attitude(NOW_S + HOUR_S, NOW_S + DAY_S, drag_factor=10))
+    assert not survives(0.005)
+    assert survives(0.005, attitude(NOW_S, NOW_S + 30 * DAY_S, drag_factor=0.1))
+
+
+def test_elements_and_a_curve_say_what_they_lack_of_a_plan():
+    plan = burn(NOW_S + HOUR_S, 1)
+    assert "cannot follow the plan" in run("predict", shared(HISTORY), plan, "--format", "omm")[1]
+    run("lifetime", LOW, plan, "--curve", "curve.csv")
+    assert "shows no climb" in Path("curve.csv").read_text()
+
+
+def test_a_budget_takes_a_storm_and_a_burn_within_its_ephemeris():
+    def first_month(plan, storm):
+        rows, summary = run(
+            "budget", ORBITS["ephemeris"](), plan, "--years", 0.01, "--storm", storm
+        )
+        assert "this is a scenario" in rows[0]["note"]
+        return float(rows[0]["delta_v_m_s"]), summary
+
+    assert first_month(None, "G5")[0] > 1.03 * first_month(None, "none")[0]
+    assert "planned burns, of 3 m/s" in first_month(burn(NOW_S + HOUR_S, 3), "none")[1]

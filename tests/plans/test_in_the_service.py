@@ -206,3 +206,21 @@ def test_the_last_good_plan_stays_and_a_mended_one_is_read(operator, bad):
 def test_a_plan_that_was_never_good_stops_the_start(operator):
     with pytest.raises(InputError, match=r"plan\.toml: has the unknown key 'burn'"):
         operator.start("[[burn]]")
+
+
+def test_a_standing_alert_follows_a_change_of_plan(operator):
+    floor_km = ElementTable.of(SETS).semi_major_km[-1] - 6378.137 - 2
+    operator.start(raise_by(10, EPOCH_S + HOUR_S), floor_km=floor_km)
+    tracker = AlertTracker(Settings(), {})
+
+    def alert():
+        update = tracker.update(*operator.look()[:2])
+        assert update.alerts.message(0)["level"] == "watch"
+        return update.alerts.message(0)["summary"], update.restated
+
+    assert "burn at 01:00" in alert()[0]
+    assert alert()[1] == ()
+    operator.path.write_text(raise_by(10, EPOCH_S + 2 * HOUR_S))
+    assert "burn at 02:00" in alert()[0]
+    operator.path.write_text("")
+    assert "plan" not in alert()[0]

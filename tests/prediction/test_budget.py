@@ -85,6 +85,18 @@ def test_a_planned_burn_is_paid_for_once(falling):
         held(falling, burns=(along(30, -2),))
 
 
+def test_a_long_burn_is_paid_for_as_it_goes_and_is_never_doubted(falling):
+    budget = held(falling, burns=(along(10, 100)._replace(duration_s=500 * DAY_S),))
+    assert total_m_s(budget, (EPOCH_S + 100 * DAY_S, EPOCH_S + 200 * DAY_S))[:2] == pytest.approx(
+        20
+    )
+    assert budget.planned_m_s[-1] == pytest.approx(100 * 356 / 500)
+
+
+def test_a_burn_before_the_period_counts_at_its_start(falling):
+    assert total_m_s(held(falling, burns=(along(-3, 100),)))[1] == pytest.approx(100)
+
+
 def test_fuel_follows_the_rocket_equation():
     assert fuel_kg(np.array([9.80665 * 200 * np.log(2)]), 100, 200) == pytest.approx(50)
 
@@ -148,3 +160,15 @@ def test_the_disposal_note_agrees_with_the_lifetime_under_each_sun(orbit, tmp_pa
     table = list(csv.DictReader(curve.read_text().splitlines()))
     assert [table[-1][key] for key in ("alt_km", "time")] == ["90.0", row["time"]]
     assert np.all(np.diff([parse_time(each["time"]) for each in table]) >= 0)
+
+
+@pytest.mark.slow
+def test_disposal_counts_from_the_launch_and_spares_a_transfer_orbit(tmp_path):
+    def note(orbit):
+        (path := tmp_path / "a.toml").write_text(f"{orbit}\ninclination_deg = 27\nraan_deg = 0")
+        return rows(run("lifetime", path, *GIVEN))[0]["note"]
+
+    late = note("altitude_km = 350\nepoch = 2031-03-01")
+    assert late.endswith("; down within 25 years of 2031-03-01 under every Sun")
+    assert "; down within 5 years of 2031-03-01 under every Sun" in late
+    assert note("perigee_km = 250\napogee_km = 35786").endswith("at quite another time")

@@ -2,14 +2,18 @@
 
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import thermocast
+from tests.prediction.test_commands import saved  # noqa: F401
 from tests.support.needs import shared
+from tests.support.orbits import element_set
 from thermocast.cli import main
+from thermocast.files.times import parse_time
 
 AT = "2024-05-09T12:00:00Z"
 TIMES = ["2024-05-09T06:00:00Z", "2024-05-11T02:00:00Z"]
@@ -84,3 +88,18 @@ def test_a_low_orbit_survives_a_minor_storm_but_not_an_extreme_one(tmp_path):
     assert (minor["survives"], extreme["survives"]) == ("true", "false")
     assert "does not survive" in extreme["note"]
     assert extreme["scenario"] == "supposed G5 from 2024-05-10T12:00:00Z"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("onset", ["2024-05-09T13:00", "2024-05-11T18:00"])
+def test_a_stronger_storm_brings_the_floor_sooner(saved, onset):  # noqa: F811
+    """An early storm must not lower the estimate from B*, nor a late one the weeks after it."""
+    fresh = replace(element_set(350), epoch_s=parse_time(AT) - 600)
+    path = saved(fresh)
+
+    def floor_s(*storm):
+        result = run("lifetime", path, "--at", AT, "--floor-km", 340, "--storm", *storm)
+        return parse_time(rows(result)[0]["time"])
+
+    times_s = [floor_s("none"), *(floor_s(each, "--onset", onset) for each in ("G2", "G5"))]
+    assert np.all(np.diff(times_s) < -2 * 3600), np.diff(times_s) / 3600

@@ -44,6 +44,7 @@ def test_a_watch_adds_its_storm_and_widens_the_intervals_but_raises_no_level(wat
     before, after, case = calm["points"][-1], warned["points"][-1], warned["if_storm"]
     assert "if_storm" not in calm
     assert case["expected_altitude_loss_m"] == after["altitude_loss_m"] < case["altitude_loss_m"]
+    assert case["no_storm_altitude_loss_m"] == pytest.approx(before["altitude_loss_m"], rel=0.01)
     assert 1.02 < after["altitude_loss_m"] / before["altitude_loss_m"] < 1.25
     for interval, middle in (
         ("altitude_loss_interval_m", "altitude_loss_m"),

@@ -238,6 +238,7 @@ def _measurements(
     from_s, to_s = (
         sets.epoch_s + days * DAY_S for days in (tuning.bstar_from_days, tuning.bstar_to_days)
     )
+    to_s = np.minimum(to_s, np.maximum(sets.epoch_s, time_s[now]))  # B* has felt no forecast air
     both_days = (np.array([time_s[node], sets.epoch_s]) - sets.epoch_s[last]) / DAY_S
     by_gravity = resonance.motion(owner, both_days)
     with np.errstate(divide="ignore", invalid="ignore"):

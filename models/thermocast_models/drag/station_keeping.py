@@ -3,6 +3,8 @@
 For the cost, the orbit sinks to a floor, and a burn along the track returns it to its first height.
 """
 
+import math
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -55,27 +57,36 @@ class HeldOrbit(NamedTuple):
 
 
 class Budget(NamedTuple):
-    """`log_sigma` is the lasting uncertainty of ln(drag), without the Sun's."""
+    """`log_sigma` is the lasting uncertainty of ln(drag), without the Sun's.
+
+    `planned_m_s` sums the planned burns so far, at each of the held orbits' times.
+    """
 
     expected: HeldOrbit
     low_sun: HeldOrbit
     high_sun: HeldOrbit
     log_sigma: float
     planned: tuple[Burn, ...]
+    planned_m_s: FloatArray
 
     def delta_v_m_s(self, start_s: FloatArray | float, end_s: FloatArray) -> FloatArray:
         """The cost of each period, and the ends of its 90% window, as (3, periods)."""
         time_s, suns = self.expected.time_s, (self.expected, self.low_sun, self.high_sun)
-        drag, middle, low, high = np.log(
+        drag, planned, middle, low, high = np.log(
             [
                 np.maximum(np.interp(end_s, time_s, sums) - np.interp(start_s, time_s, sums), 1e-30)
-                for sums in (self.expected.drag_m_s, *(each.cost_m_s for each in suns))
+                for sums in (
+                    self.expected.drag_m_s,
+                    self.planned_m_s,
+                    *(each.cost_m_s for each in suns),
+                )
             ]
         )
         weather = _MONTH_SIGMA / np.sqrt(np.maximum((end_s - start_s) / _MONTH_S, 0.25))
         drag_share = np.exp(np.minimum(drag - middle, 0))  # a planned burn's size is certain
         other = SIGMAS_IN_90_PERCENT * np.hypot(self.log_sigma, weather) * drag_share
         down, up = np.hypot(np.clip([middle - low, high - middle], 0, _WIDEST), other)
+        down = np.minimum(down, np.maximum(middle - planned, 0))
         return np.asarray(np.exp([middle, middle - down, middle + up]))
 
 
@@ -93,15 +104,20 @@ def hold_orbit(
     period_s: tuple[float, float],
     spacecraft: Spacecraft,
 ) -> Budget:
-    """For one orbit, and its row of the forecast. Raises BelowFloorError."""
+    """For one orbit, and its row of the forecast. Raises BelowFloorError.
+
+    A burn before the period, as during an ephemeris that lacks it, counts at the period's start.
+    """
     start_s, end_s = period_s
-    planned = tuple(each for each in spacecraft.burns if start_s <= each.start_s < end_s)
+    burns = (each for each in spacecraft.burns if each.start_s < end_s)
+    planned = tuple(each._replace(start_s=max(each.start_s, start_s)) for each in burns)
     m_s_per_km = 1000 * float(delta_v_per_metre(orbit)[0])
-    rises_km = {
-        burn.start_s: sum(_along_m_s(each) for each in planned if each.start_s == burn.start_s)
-        / m_s_per_km
-        for burn in planned
-    }
+    rises_km, sizes_m_s = defaultdict[float, float](float), defaultdict[float, float](float)
+    for burn in planned:  # a long burn is flown and paid for day by day
+        parts = max(math.ceil(burn.duration_s / DAY_S), 1)
+        for at_s in (burn.start_s + burn.duration_s * np.arange(parts) / parts).tolist():
+            rises_km[at_s] += _along_m_s(burn) / m_s_per_km / parts
+            sizes_m_s[at_s] += 1000 * float(np.linalg.norm(burn.delta_v_km_s)) / parts
 
     usual_m_day = outlook.unit_decay_m_day(orbit, outlook.now_s + forecast.lead_s)
     usual_m_day = np.maximum(usual_m_day * forecast.lasting_m2_kg[:, np.newaxis], 1e-12)
@@ -111,6 +127,7 @@ def hold_orbit(
     changes_s = [edge_s for each in spacecraft.attitudes for edge_s in each[:2]]
     time_s = np.concatenate([midnights_s, outlook.now_s + lead_s, period_s, changes_s, [*rises_km]])
     time_s = np.unique(time_s.clip(start_s, end_s))
+    planned_m_s = np.cumsum([0.0, *(sizes_m_s.get(each, 0.0) for each in time_s[:-1].tolist())])
     middle_s = (time_s[1:] + time_s[:-1]) / 2
     factor = np.interp(middle_s - outlook.now_s, lead_s, weather[0])
     factor = np.maximum(factor * spacecraft.drag_factor(middle_s), 1e-6)
@@ -134,18 +151,12 @@ def hold_orbit(
         top_km = float(orbit.mean_alt_km[0])
         alt_km, lost_km, burns_s = _fly(time_s, ladder_km, passing_s, top_km, rises_km)
         burn_m_s = m_s_per_km * (top_km - floor_km)
-        cost_m_s = burn_m_s * np.searchsorted(burns_s, time_s) + m_s_per_km * (
-            top_km - alt_km
-        ).clip(0)
-        cost_m_s += sum((each.start_s < time_s) * burn_size_m_s(each) for each in planned)
+        owed_m_s = m_s_per_km * (top_km - alt_km).clip(0)
+        cost_m_s = planned_m_s + burn_m_s * np.searchsorted(burns_s, time_s) + owed_m_s
         held.append(HeldOrbit(time_s, alt_km, cost_m_s, m_s_per_km * lost_km, burns_s, burn_m_s))
     expected, low_sun, high_sun = held
     log_sigma = float(np.hypot(forecast.log_sigma[0], _MODEL_SIGMA))
-    return Budget(expected, low_sun, high_sun, log_sigma, planned)
-
-
-def burn_size_m_s(burn: Burn) -> float:
-    return 1000 * float(np.linalg.norm(burn.delta_v_km_s))
+    return Budget(expected, low_sun, high_sun, log_sigma, planned, planned_m_s)
 
 
 def _along_m_s(burn: Burn) -> float:

@@ -164,7 +164,7 @@ class StormWatch:
 def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> StormWatch:
     """The watch, from what had been issued and measured by `time_s`. The drivers must cover it."""
     odds, now_s = odds or shipped(), np.array([time_s])
-    predicted, still_to_begin = np.zeros((2, len(CLASSES)))
+    predicted, still_to_begin, to_plan_for = np.zeros((3, len(CLASSES)))
     listed, watched = [], []
     for prediction, _, awaited in standing(drivers, now_s):
         count = prediction.expected_count(odds) * prediction.share_in_horizon(now_s)
@@ -174,6 +174,10 @@ def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> St
             listed.append(prediction)
             if prediction.calls_for_watch(now_s, awaited)[0]:
                 watched.append(prediction)
+                # A storm near the horizon counts in full, and one that is overdue counts less.
+                share = prediction.share_in_horizon(np.maximum(now_s, prediction.onset_s - DAY_S))
+                count = prediction.expected_count(odds) * share * awaited
+                to_plan_for = np.maximum(to_plan_for, count)
     kp = drivers.grid.interpolate(present_kp(drivers), time_s)
     heard = bool(is_heard(drivers, now_s, "arrivals") or is_heard(drivers, now_s, "watches"))
 
@@ -181,25 +185,18 @@ def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> St
         chance = -np.expm1(-count - odds.background_count())
         return dict(zip(CLASSES, chance.tolist(), strict=True))
 
+    fair = [name for name, each in by_class(to_plan_for).items() if each >= _HEADLINE_CHANCE]
     return StormWatch(
         time_s=time_s,
         state="watch" if watched else "none" if heard else "unknown",
         chance=by_class(predicted + odds.under_way_count(kp)),
         new_storm_chance=by_class(still_to_begin),
-        storm_class=_class_to_plan_for(watched, odds) if watched else None,
+        storm_class=max(fair, default=CLASSES[0]) if watched else None,
         onset=_onset(watched, time_s, odds) if watched else None,
         under_way=bool(kp >= CLASS_KP[0]),
         heard=heard,
         predictions=tuple(sorted(listed, key=lambda each: -each.expected_count(odds)[2])),
     )
-
-
-def _class_to_plan_for(watched: list[StormPrediction], odds: Odds) -> str:
-    """The worst class with a fair chance. It does not fall as the predicted time passes."""
-    count = (
-        np.max([each.expected_count(odds) for each in watched], axis=0) + odds.background_count()
-    )
-    return CLASSES[max(int(np.sum(-np.expm1(-count) >= _HEADLINE_CHANCE)) - 1, 0)]
 
 
 def _onset(watched: list[StormPrediction], time_s: float, odds: Odds) -> Onset:

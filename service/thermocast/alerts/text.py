@@ -129,7 +129,7 @@ def _reentry(snapshot: Snapshot, row: int, time_s: float) -> str:
     return f" {start} re-enter {_moment(snapshot, time_s)}."
 
 
-def _plan(snapshot: Snapshot, row: int, is_without: bool) -> str:
+def plan_sentence(snapshot: Snapshot, row: int, is_without: bool) -> str:
     """`is_without` says that the time before this sentence is that with no plan."""
     plan, now_s = snapshot.roster.plans.get(row), snapshot.time_s
     if plan is None:
@@ -208,7 +208,8 @@ def raised_sentence(
         after += _reentry(snapshot, row, reentry_s)
     caveat = _caveat(snapshot, row) if after or rule != "enhancement" else ""
     return labelled(
-        snapshot.mode, f"{what}, {cause}.{after}{caveat}{_plan(snapshot, row, without_plan)}"
+        snapshot.mode,
+        f"{what}, {cause}.{after}{caveat}{plan_sentence(snapshot, row, without_plan)}",
     )
 
 
@@ -241,7 +242,7 @@ def lowered_sentence(
     elif now.state[row] == ABOVE_ATMOSPHERE:
         reason = "its orbit now lies above the atmosphere"
     held = f" It stays there because of {_HOLDS[held_by]}." if held_by else ""
-    held += _plan(snapshot, row, without_plan and level != "nominal")
+    held += plan_sentence(snapshot, row, without_plan and level != "nominal")
     return labelled(
         snapshot.mode,
         f"{name} is back to {level} at {_clock_time(snapshot.time_s)}, because {reason}.{held}",
@@ -276,7 +277,9 @@ def headline(snapshot: Snapshot, row: int, levels: IntArray, readings: RuleValue
         parts.append(f"Drag {takes} up to {_thrust(snapshot, row, value[THRUST])}.")
     return labelled(
         snapshot.mode,
-        " ".join(parts) + _caveat(snapshot, row) + _plan(snapshot, row, bool(without.any())),
+        " ".join(parts)
+        + _caveat(snapshot, row)
+        + plan_sentence(snapshot, row, bool(without.any())),
     )
 
 

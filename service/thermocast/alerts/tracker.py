@@ -154,6 +154,7 @@ class AlertTracker:
         }
         self._monitoring = Monitoring(*self._states.get(_MONITORING_KEY, ()))
         self._roster: Roster | None = None
+        self._plan_words: set[tuple[int, str]] | None = None
         self._rules: Rules
         self._levels: LevelState
         self._wrong_cause: BoolArray  # rows whose message awaits a value to name the true cause
@@ -193,6 +194,7 @@ class AlertTracker:
         rule = leading_rule(after.level)
         is_known = ~np.isnan(readings.value[np.arange(len(rule)), rule])
         stands = ~moved & (level > 0)
+        self._note_changed_plans(snapshot, readings)
         wrong_cause = stands & (self._wrong_cause | (rule != leading_rule(before.level)))
         restated = stands & is_known & (wrong_cause | lapse)
         self._wrong_cause = wrong_cause & ~is_known
@@ -279,6 +281,17 @@ class AlertTracker:
         if self._levels.level.any() and self._states.get(_MONITORING_KEY) != times_s:
             self._states[_MONITORING_KEY] = self._unsaved[_MONITORING_KEY] = times_s
         return may_fall and check.lapse
+
+    def _note_changed_plans(self, snapshot: Snapshot, readings: RuleValues) -> None:
+        """A level that stands must not go on naming a burn that was moved, dropped or missed."""
+        roster, resting = snapshot.roster, {row for row, _ in readings.without_plan}
+        words = {
+            (roster.satellites[row].id, text.plan_sentence(snapshot, row, row in resting))
+            for row in {*roster.plans, *resting}
+        }
+        changed = set() if self._plan_words is None else words ^ self._plan_words
+        self._wrong_cause[[roster.row_of[n] for n, _ in changed if n in roster.row_of]] = True
+        self._plan_words = words
 
     def _count_changes_as_checks(self) -> None:
         """A change of level proves a check at its time, also one by another instance."""

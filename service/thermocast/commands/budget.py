@@ -7,12 +7,13 @@ import click
 import numpy as np
 
 from thermocast.commands.heights import check_one_object, curve_options, write_curve
-from thermocast.commands.options import PositiveNumber
+from thermocast.commands.options import PositiveNumber, scenario_options
 from thermocast.commands.orbits import orbit_options, predicted
-from thermocast.commands.output import warn, write_out
+from thermocast.commands.output import note, warn, write_out
 from thermocast.engine.prediction import LEADS_S, time_left_s
 from thermocast.errors import InputError
 from thermocast.files.csv_out import csv_text, time_cells
+from thermocast.scenario import scenario_notes
 from thermocast.terminal import printable
 from thermocast.times import iso_time, window_times
 from thermocast.views.budget import BUDGET_HEADER, Propulsion, budget_rows, budget_summary
@@ -37,6 +38,7 @@ _ECCENTRIC = 0.02
 
 @click.command()
 @orbit_options
+@scenario_options
 @click.option(
     "--years", type=PositiveNumber(), required=True, metavar="N", help="How long to hold it."
 )
@@ -99,7 +101,8 @@ def budget(
                 f"{name}: the planned burn at {iso_time(error.args[0])} goes below the floor of "
                 f"{floors_km[row]:.1f} km; give a lower --floor-km"
             ) from None
-        notes = [*supposed_sun(sun), *(sentence for _, sentence in object_notes(prediction, row))]
+        notes = [*scenario_notes(prediction.drivers.observations.scenario), *supposed_sun(sun)]
+        notes += [sentence for _, sentence in object_notes(prediction, row)]
         notes += [] if prediction.falls_freely[row] else coefficient_notes(prediction, row)
         if paths.start.eccentricity[row] > _ECCENTRIC:
             notes.append(
@@ -117,7 +120,7 @@ def budget(
         curve_rows = [("time", "alt_km", "note"), *((*each, "; ".join(notes)) for each in cells)]
         write_curve(curve, curve_rows, plot, name, times_s, heights_km, lines)
     write_out([csv_text([BUDGET_HEADER, *table])])
-    click.echo("\n".join(summaries), err=True)
+    note(summaries, prefix="")
 
 
 def _check_floor(name: str, floor_km: float, top_km: float) -> None:

@@ -57,16 +57,16 @@ def lifetime(
         left_s = time_left_s(prediction, outlook.under(sun), floor_km or REENTRY_KM)
     soonest_s = left_s[1, found.rows]
     warn(sun_notes(outlook.sun, soonest_s[np.isfinite(soonest_s)].max(initial=0)))
-    disposal = {} if floor_km else disposal_notes(by_sun_s)
     danger = danger_notes(prediction, outlook.under(sun), floor_km, left_s)
-    more = {
-        row: [*danger.get(row, ()), *supposed_sun(sun), *disposal.get(row, ())]
-        for row in found.rows
-    }
+    more = {row: [*danger.get(row, ()), *supposed_sun(sun)] for row in found.rows}
+    for row in () if floor_km else found.rows:
+        more[row] += disposal_notes(prediction, row, by_sun_s[:, row])
     if curve or plot:
         row = found.rows[0]
         number = int(prediction.paths.elements.norad_id[row])
         notes = [*lifetime_notes(prediction, row, left_s[:, row].tolist()), *more[row]]
+        if row in prediction.plans:
+            notes.append("the curve gives when it first sinks to each height, and shows no climb")
         fall = descent_curve(prediction, outlook.under(sun), row, floor_km or REENTRY_KM)
         write_curve(curve, fall.rows("; ".join(notes)), plot, names[number], *fall.lines(), notes)
     write_out([lifetime_csv(prediction, left_s, found.rows, names, more)])

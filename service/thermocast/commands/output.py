@@ -41,10 +41,10 @@ def warn(lines: Iterable[str]) -> None:
         click.echo(f"Warning: {line}", err=True)
 
 
-def note(lines: Iterable[str]) -> None:
+def note(lines: Iterable[str], prefix: str = "Note: ") -> None:
     """For what is usual, and worth knowing."""
     if captured := CAPTURED.get():
         captured.notes.extend(lines)
         return
     for line in lines:
-        click.echo(f"Note: {line}", err=True)
+        click.echo(f"{prefix}{line}", err=True)

@@ -53,6 +53,7 @@ from thermocast_models.drag.windows import (
 from thermocast_models.drivers import Drivers, compute_drivers
 from thermocast_models.drivers.observations import Observations
 from thermocast_models.drivers.solar_cycle import solar_outlook
+from thermocast_models.drivers.storm_forecasts import Scenario
 from thermocast_models.drivers.storm_mixture import storm_effect
 from thermocast_models.geometry.earth import RADIUS_KM, RealArray
 from thermocast_models.geometry.points import Points
@@ -183,17 +184,16 @@ class Prediction:
         )
 
     def holding(self, row: int, most_m_s2: float) -> Holding:
-        """Whether this thrust holds one orbit through the forecast and any storm in it.
+        """Whether this thrust holds one orbit through the forecast, any storm in it, and its plan.
 
         Its two rows are for the median density, and for the top of the 90% interval.
         """
         outlook = self.outlook(LONGEST_SPAN_S)
         forecast = self.decay_forecast(outlook)
-        lead_s, decay_m_day, count = (
-            forecast.lead_s,
-            forecast.decay_m_day[row],
-            len(forecast.lead_s),
-        )
+        lead_s, decay_m_day = forecast.lead_s, forecast.decay_m_day[row]
+        count, paths = len(lead_s), self.paths
+        if isinstance(paths, PlannedPaths):
+            decay_m_day = decay_m_day * paths.density_ratio(row)
         top = SIGMAS_IN_90_PERCENT * self.density.log_sigma[row, -count:]
         if storm := forecast.storm:
             lead_s = with_later_leads(lead_s)
@@ -202,9 +202,12 @@ class Prediction:
             median, _, up = (each[row, : len(lead_s)] for each in storm)
             decay_m_day = decay_m_day[last] * np.exp(median - median[last])
             top = np.hypot(top[last], up)
-        both, start = np.array([decay_m_day, decay_m_day * np.exp(top)]), self.paths.start
+        fine_s = np.arange(0, lead_s[-1] + 1, HOUR_S / 6)  # an attitude may lie between two leads
+        both = np.array([np.interp(fine_s, lead_s, decay_m_day * np.exp(k * top)) for k in (0, 1)])
+        if row in self.plans:
+            both *= self.plans[row].spacecraft.drag_factor(paths.time_s + fine_s)
         return hold_by_thrust(
-            start[np.full(2, row)], lead_s, both, np.full(2, most_m_s2), outlook.profile
+            paths.start[np.full(2, row)], fine_s, both, np.full(2, most_m_s2), outlook.profile
         )
 
 
@@ -368,6 +371,8 @@ def _filtered(
     if storm := storm_effect(drivers, time_s, with_later_leads(met.lead_s), alt_km[:, 0]):
         ahead, of_storm = sides[..., len(past_s) :], np.array(storm[1:])[..., : len(met.lead_s)]
         ahead[:] = np.sqrt(np.maximum(ahead**2 - of_storm**2, sides[..., len(past_s), None] ** 2))
+        if drivers.observations.scenario:
+            _measure_storm(storm.median, met.atmosphere, orbits, met.lead_s, ahead_m_day)
     axis_km = np.outer(orbits.semi_major_km, np.ones(len(met.lead_s)))
     decay_m_day = np.hstack([met.past_m_day[block, used] * factor[:, :1], ahead_m_day * factor])
     density = OrbitDensity(
@@ -393,6 +398,22 @@ def _filtered(
     is_drag = is_light & (newest.bstar_per_earth_radius > 0)
     known = known._replace(not_drag=known.not_drag & ~is_drag)
     return Prediction(model, drivers, sets, known, density, estimate, paths)
+
+
+def _measure_storm(
+    median: FloatArray, air: Atmosphere, orbits: Orbits, lead_s: FloatArray, decay_m_day: RealArray
+) -> None:
+    """Puts a supposed storm's own effect on each orbit into the last day of its `median`.
+
+    What is left of that day lasts for weeks, so the error of a global mean could undo the storm.
+    """
+    known = replace(air.drivers.observations, scenario=Scenario("none"))
+    calm = Atmosphere(air.model, compute_drivers(known, air.drivers.start_s, air.drivers.end_s))
+    for lead in np.flatnonzero(lead_s >= lead_s[-1] - DAY_S).tolist():
+        means = fleet_means(calm, orbits, 2 * POINTS_PER_ORBIT, lead_s.item(lead))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rise = np.log(decay_m_day[:, lead] / means.decay_per_ballistic)
+        median[:, lead] = np.where(np.isfinite(rise), rise, 0.0)
 
 
 def _widened(prediction: Prediction, jumps: Mapping[int, Jump]) -> Prediction:

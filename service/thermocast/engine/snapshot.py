@@ -134,6 +134,7 @@ class StormCase:
     peak_decay_m_day: FloatArray
     altitude_loss_m: FloatArray
     expected_altitude_loss_m: FloatArray
+    no_storm_altitude_loss_m: FloatArray
     drift_km: FloatArray
     time_lost_s: FloatArray
     thrust_share: FloatArray

@@ -46,8 +46,11 @@ class StormRatios:
         self._snapshot, self._scenario, self._count = snapshot, scenario, len(lead_s)
         until_s = scenario.onset_s + _STORM_LASTS_S - snapshot.time_s
         self.lead_s = np.append(lead_s, np.arange(lead_s[-1], until_s, _STEP_S) + _STEP_S)
-        expected, supposed = map(self._global_means, (snapshot, supposing(snapshot, scenario)))
-        self._log_ratio = np.log(supposed[0] / expected[0])
+        expected, supposed, calm = (
+            self._global_means(supposing(snapshot, each))
+            for each in (None, scenario, Scenario("none"))
+        )
+        self._log_ratios = np.log([supposed[0], calm[0]] / expected[0])
         reference = _HEIGHTS_KM.index(REFERENCE_KM)
         self._reference_peak = float(np.max(supposed[0, reference] / supposed[1, reference]))
         # Beyond its last lead, a satellite's expected density follows the globe's.
@@ -82,12 +85,13 @@ class StormRatios:
         """
         snapshot, lead_s = self._snapshot, self.lead_s
         by_height = hats(np.nan_to_num(alt_km), _HEIGHTS_KM)
-        ratio, trend = np.exp(by_height @ self._log_ratio), np.exp(by_height @ self._log_trend)
+        ratio, calm_ratio = np.exp(by_height @ self._log_ratios)
+        trend = np.exp(by_height @ self._log_trend)
         last = np.minimum(np.arange(len(lead_s)), self._count - 1)
         usual_m_day, profile = decay_m_day[:, last] * trend, snapshot.global_means.profile
-        usual, stormy = (
+        usual, stormy, calm = (
             drag_effects(orbits, lead_s, rate, np.zeros(len(rows)), profile=profile)
-            for rate in (usual_m_day, usual_m_day * ratio)
+            for rate in (usual_m_day, usual_m_day * ratio, usual_m_day * calm_ratio)
         )
         # Each is a change to the satellite's own forecast, which may follow an ephemeris.
         within = self._count - 1
@@ -105,6 +109,7 @@ class StormRatios:
             "peak_decay_m_day": np.max(usual_m_day * ratio, axis=1),
             "altitude_loss_m": loss_m + stormy.altitude_loss_m[:, -1],
             "expected_altitude_loss_m": loss_m + usual.altitude_loss_m[:, -1],
+            "no_storm_altitude_loss_m": loss_m + calm.altitude_loss_m[:, -1],
             "drift_km": drift_km + stormy.drift_km[:, -1] - usual.drift_km[:, -1],
             "time_lost_s": running_integral(lead_s, ratio - 1)[:, -1],
             "thrust_share": share,

@@ -7,7 +7,7 @@ import numpy as np
 
 from thermocast.times import iso_time
 from thermocast_models.arrays import FloatArray
-from thermocast_models.drag.station_keeping import Budget, burn_size_m_s, fuel_kg
+from thermocast_models.drag.station_keeping import Budget, fuel_kg
 
 BUDGET_HEADER = (
     *("norad_id", "month", "delta_v_m_s", "delta_v_low_m_s", "delta_v_high_m_s"),
@@ -56,8 +56,9 @@ def budget_summary(
         f"takes {_with_window(total, 'm/s')}."
     ]
     if budget.planned:
-        planned_m_s = sum(map(burn_size_m_s, budget.planned))
-        lines.append(f"That includes the planned burns, of {planned_m_s:.3g} m/s in all.")
+        lines.append(
+            f"That includes the planned burns, of {budget.planned_m_s[-1]:.3g} m/s in all."
+        )
     if propulsion:
         lines.append(f"The fuel is {_with_window(fuel_kg(total, *propulsion), 'kg')}.")
     if count := len(held.burns_s):
@@ -65,9 +66,11 @@ def budget_summary(
             f"Expect {count:,} burn{'s' * (count > 1)} of {held.burn_m_s:.3g} m/s, the first on "
             f"{iso_time(held.burns_s[0])[:10]}. Later dates show only how often burns come."
         )
+    elif budget.planned:
+        lines.append("No other burn is expected in that time.")
     else:
         lines.append("No burn is expected in that time. The figure is what drag will have taken.")
-    if first_burn[1]:
+    if first_burn[1] and first_burn[1] >= start:
         lines.append(f"The floor may be reached as early as {first_burn[1][:10]}.")
     return lines
 

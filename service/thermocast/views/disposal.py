@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from thermocast.engine.prediction import Prediction, time_left_s
-from thermocast.times import window_times
+from thermocast.times import iso_time, window_times
+from thermocast.views.prediction import LIFETIME_YEARS, is_transfer_orbit
 from thermocast_models.arrays import FloatArray
 from thermocast_models.drag.windows import ClimateOutlook
 from thermocast_models.drivers.solar_cycle import YEAR_S
@@ -14,11 +15,11 @@ DISPOSAL_YEARS = (5, 25)  # the FCC's and ESA's limit, and the IADC's
 
 # By the number of these that are in time: the three Suns, and the window's late end.
 _VERDICTS = (
-    "not down within {} years, even under a high Sun",
-    "down within {} years under a high Sun only",
-    "down within {} years under a mean or high Sun, but not a low one",
-    "down within {} years under every Sun, but only if its drag is as estimated",
-    "down within {} years under every Sun",
+    "not down within {}, even under a high Sun",
+    "down within {} under a high Sun only",
+    "down within {} under a mean or high Sun, but not a low one",
+    "down within {} under every Sun, but only if its drag is as estimated",
+    "down within {} under every Sun",
 )
 # Shares of the way down. A high orbit spends decades in the first of them.
 _SHARES = np.concatenate([[0], np.geomspace(2e-4, 0.1, 19), np.linspace(0.125, 1, 36)])
@@ -64,15 +65,23 @@ def supposed_sun(sun: str | None) -> list[str]:
     return [f"a {sun} Sun is supposed"] if sun else []
 
 
-def disposal_notes(left_s: FloatArray) -> dict[int, list[str]]:
-    """By row, for each orbit that may last over a year. `left_s` is from `with_each_sun`."""
-    mean, _, latest, low, high = left_s / YEAR_S
-    years = np.array([low, mean, high, latest])
-    counts = np.transpose([np.sum(years <= limit, axis=0) for limit in DISPOSAL_YEARS]).tolist()
-    return {
-        row: [
-            _VERDICTS[count].format(limit)
-            for limit, count in zip(DISPOSAL_YEARS, counts[row], strict=True)
-        ]
-        for row in np.flatnonzero(years[0] > 1).tolist()
-    }
+def disposal_notes(prediction: Prediction, row: int, left_s: FloatArray) -> list[str]:
+    """For an orbit that may last over a year. `left_s` is its column from `with_each_sun`.
+
+    The years count from when it is left to fall: its launch, its ephemeris' end or its last burn.
+    """
+    mean, _, latest, low, high = (left_s / YEAR_S).tolist()
+    if not low > 1 or is_transfer_orbit(prediction, row):
+        return []
+    now_s, own = prediction.paths.time_s, prediction.paths.trajectories.get(row)
+    burns = prediction.plans[row].ahead(now_s).burns if row in prediction.plans else ()
+    from_s = max(now_s, own.end_s if own else now_s, *(each.end_s for each in burns))
+    wait = (from_s - now_s) / YEAR_S
+    since = f" of {iso_time(from_s)[:10]}" * (wait > 0.1)
+    return [
+        _VERDICTS[sum(each <= wait + limit for each in (low, mean, high, latest))].format(
+            f"{limit} years{since}"
+        )
+        for limit in DISPOSAL_YEARS
+        if wait + limit <= LIFETIME_YEARS or latest <= LIFETIME_YEARS
+    ]

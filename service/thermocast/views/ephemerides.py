@@ -233,6 +233,8 @@ class Ephemerides:
         fit = f"the fitted set strays up to {stray_km:,.1f} km from the path by {iso_time(end_s)}"
         if stray_km <= _POOR_FIT_KM:
             return "fit", fit
+        if isinstance(self._paths, PlannedPaths) and row in self._paths.flights:
+            return "poor fit", f"{fit}; one set cannot follow the plan, so use an ephemeris"
         return "poor fit", f"{fit}; one set cannot follow a burn or a storm, so take fewer hours"
 
     @cached_property

@@ -28,7 +28,7 @@ DECAYED = "it has decayed: its elements lead to re-entry before this time"
 
 _OLD_ELEMENTS_S = 3 * DAY_S
 _NOTICEABLE_M_DAY = 1.0
-_MOVED_PERIGEE_ECCENTRICITY = 0.3
+_TRANSFER_ECCENTRICITY = 0.3
 _PREDICTIONS_MATTER_S = 90 * DAY_S
 
 
@@ -135,12 +135,17 @@ def lifetime_notes(prediction: Prediction, row: int, left_s: Sequence[float]) ->
     notes = scenario_notes(prediction.drivers.observations.scenario)
     notes += [*_reach(left_s), *(sentence for _, sentence in object_notes(prediction, row))]
     is_rough = 0 < left_s[1] < math.inf and not prediction.falls_freely[row]
-    paths = prediction.paths
-    if paths.is_deep[row] and paths.elements.eccentricity[row] > _MOVED_PERIGEE_ECCENTRICITY:
+    if is_transfer_orbit(prediction, row):
         notes.append(
             "the Sun and the Moon move its perigee, so it may come down at quite another time"
         )
     return notes + (coefficient_notes(prediction, row) if is_rough else [])
+
+
+def is_transfer_orbit(prediction: Prediction, row: int) -> bool:
+    """Whether the Sun and the Moon decide its lifetime, by moving its perigee."""
+    paths = prediction.paths
+    return bool(paths.is_deep[row] and paths.elements.eccentricity[row] > _TRANSFER_ECCENTRICITY)
 
 
 def danger_notes(

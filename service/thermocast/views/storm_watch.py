@@ -25,6 +25,7 @@ from thermocast_models.arrays import HOUR_S
 from thermocast_models.drag.station_keeping import Holding
 from thermocast_models.drivers.storm_forecasts import CLASS_WORDS, Scenario
 from thermocast_models.drivers.storm_watch import StormPrediction, StormWatch, is_heard, storm_watch
+from thermocast_models.orbits.propagation import REENTRY_KM
 
 _SOURCE_NAMES = {"arrivals": "DONKI's predicted arrivals", "watches": "SWPC's storm watches"}
 _LISTED_SOURCES = 10
@@ -108,17 +109,19 @@ def _consequence(watch: StormWatch, forecasts: Forecasts | None) -> str:
     case = forecasts.if_storm if forecasts else None
     if forecasts is None or case is None or case.scenario.storm != watch.storm_class:
         return ""
-    extra_m = case.altitude_loss_m - case.expected_altitude_loss_m
+    extra_m = case.altitude_loss_m - case.no_storm_altitude_loss_m
     if not len(rows := np.flatnonzero(np.isfinite(extra_m))):
         return ""
     shortfall = np.where(case.thrust_share >= _NOTABLE_THRUST_SHARE, case.thrust_share, 0.0)
     row = rows[np.lexsort((extra_m[rows], shortfall[rows]))[-1]]
-    loss_m, usual_m = case.altitude_loss_m[row], case.expected_altitude_loss_m[row]
-    loss = f"{loss_m:.0f} m in place of {usual_m:.0f}"
+    loss_m, usual_m = case.altitude_loss_m[row], case.no_storm_altitude_loss_m[row]
+    loss = f"loses {loss_m:.0f} m in place of {usual_m:.0f}"
     if loss_m >= 1000:
         digits = 1 if extra_m[row] >= 200 else 2
-        loss = f"{loss_m / 1000:.{digits}f} km in place of {usual_m / 1000:.{digits}f}"
-    text = f" If it comes, {forecasts.roster.satellites[row].name} loses {loss}"
+        loss = f"loses {loss_m / 1000:.{digits}f} km in place of {usual_m / 1000:.{digits}f}"
+    if loss_m >= 999 * (forecasts.nowcasts.mean_alt_km[row] - REENTRY_KM):
+        loss = "re-enters unless it thrusts"
+    text = f" If it comes, {forecasts.roster.satellites[row].name} {loss}"
     if (share := case.thrust_share[row]) >= 0:
         text += f", and needs {share:.0%} of its thrust"
     text += "."
@@ -160,6 +163,7 @@ def if_storm(forecasts: Forecasts, row: int) -> IfStorm | None:
         case.altitude_loss_m,
         case.expected_altitude_loss_m,
         case.drift_km,
+        case.no_storm_altitude_loss_m,
         case.thrust_share,
     )
     *figures, thrust_share = significant([column[row] for column in columns]).tolist()
@@ -172,6 +176,7 @@ def if_storm(forecasts: Forecasts, row: int) -> IfStorm | None:
         "peak_enhancement": figures[0],
         "altitude_loss_m": figures[1],
         "expected_altitude_loss_m": figures[2],
+        "no_storm_altitude_loss_m": figures[4],
         "drift_km": figures[3],
         "thrust_share": known(thrust_share),
         "survives": None if math.isnan(thrust_share) else bool(case.survives[row]),

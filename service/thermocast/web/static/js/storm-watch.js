@@ -52,9 +52,9 @@ export function showSupposed(supposed) {
 }
 
 function consequences(effect) {
-  const [loss, expected] = [effect.altitude_loss_m, effect.expected_altitude_loss_m].map(height);
+  const [loss, calm] = [effect.altitude_loss_m, effect.no_storm_altitude_loss_m].map(height);
   return [
-    `Drag would reach ${fixed(effect.peak_enhancement, 1)}× quiet, and by ${when(effect.until)} it would lose ${loss} in place of ${expected}.`,
+    `Drag would reach ${fixed(effect.peak_enhancement, 1)}× quiet, and by ${when(effect.until)} it would lose ${loss} in place of ${calm}.`,
     effect.thrust_share ? `It would need ${percent(effect.thrust_share)} of its thrust.` : "",
     effect.survives === false ? "Even full thrust would not save its orbit." : "",
     effect.level ? `Its level would be ${effect.level}.` : "",
