@@ -1,4 +1,4 @@
-"""The thermocast daemon and its command line. In Python: `density`, `predict` and `lifetime`."""
+"""The thermocast daemon and command line. In Python: `density`, `predict`, `lifetime`, `budget`."""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -7,12 +7,13 @@ from thermocast.errors import InputError
 from thermocast_models import Estimate  # which also keeps the released module paths importable
 
 if TYPE_CHECKING:
-    from thermocast.calls import lifetime, predict
+    from thermocast.calls import budget, lifetime, predict
     from thermocast.library import density, prepare
 
 __version__ = "0.1.0"
-__all__ = ["Estimate", "InputError", "density", "lifetime", "predict", "prepare"]
-_MODULES = {"density": "library", "prepare": "library", "predict": "calls", "lifetime": "calls"}
+__all__ = ["Estimate", "InputError", "budget", "density", "lifetime", "predict", "prepare"]
+_MODULES = {"density": "library", "prepare": "library"}
+_MODULES |= dict.fromkeys(("predict", "lifetime", "budget"), "calls")
 
 
 def __getattr__(name: str) -> object:

@@ -1,4 +1,4 @@
-"""`thermocast.predict` and `thermocast.lifetime`: the commands, called from Python.
+"""`thermocast.predict`, `lifetime` and `budget`: the commands, called from Python.
 
 Each runs its command and keeps what that prints, so the two cannot differ in an option or a check.
 """
@@ -15,6 +15,7 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
+from thermocast.commands import budget as budget_command
 from thermocast.commands import lifetime as lifetime_command
 from thermocast.commands import predict as predict_command
 from thermocast.commands.output import CAPTURED, Captured
@@ -23,7 +24,7 @@ from thermocast_models.arrays import checked_seconds
 
 _TIME_OPTIONS = ("at", "onset")
 _TIME_COLUMNS = ("time", "earliest", "latest")
-_NUMBER_ENDINGS = ("_km", "_km_s")
+_NUMBER_ENDINGS = ("_km", "_km_s", "_m_s", "_kg")
 
 
 class Table(dict[str, NDArray[Any]]):
@@ -61,6 +62,11 @@ def lifetime(orbits: str | os.PathLike[str], **options: Any) -> Table:
     The keywords are its options, as for `predict`. A time that is too far away is NaT.
     """
     return _table(_run(lifetime_command.lifetime, orbits, options))
+
+
+def budget(orbits: str | os.PathLike[str], **options: Any) -> Table:
+    """What it costs to hold an orbit for `years`, by month. The summary is in the `notes`."""
+    return _table(_run(budget_command.budget, orbits, options))
 
 
 def _run(
@@ -115,7 +121,9 @@ def _table(found: Captured) -> Table:
             table[name] = np.array([cell or "nan" for cell in cells], float)
         elif name == "survives":  # None for an object with no thrust limit
             table[name] = np.array([{"true": True, "false": False}.get(cell) for cell in cells])
+        elif name == "survives":  # as text, "false" would count as true
+            table[name] = np.array([cell == "true" if cell else None for cell in cells])
         else:
-            table[name] = np.array(cells, np.int64 if name == "norad_id" else str)
+            table[name] = np.array(cells, np.int64 if name in ("norad_id", "burns") else str)
     table.notes = (*found.warnings, *found.notes)
     return table

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import thermocast
 from tests.ephemerides import samples
 from tests.ephemerides.samples import path_of, stamp
 from tests.plans.samples import attitude, burn
@@ -213,3 +214,17 @@ def test_a_budget_takes_a_storm_and_a_burn_within_its_ephemeris():
 
     assert first_month(None, "G5")[0] > 1.03 * first_month(None, "none")[0]
     assert "planned burns, of 3 m/s" in first_month(burn(NOW_S + HOUR_S, 3), "none")[1]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_python_takes_a_plan_a_sun_and_a_storm():
+    Path("low.toml").write_text(f"{LOW}mass_kg = 100\nmax_thrust_n = 0.005\n")
+    Path("demo.opm").write_text(opm())
+    Path("plan.toml").write_text(burn(NOW_S + HOUR_S, 1))
+    options = {"at": NOW_S, "archive": "weather", "plan": "plan.toml", "sun": "high"}
+    options |= {"storm": "G3", "onset": NOW_S + DAY_S}
+    assert thermocast.lifetime("low.toml", **options).survives.tolist() == [False]
+    found = thermocast.budget("demo.opm", years=0.2, isp_s=220, **options)
+    assert found.delta_v_m_s.sum() == pytest.approx(found.total_m_s[-1], rel=0.01)
+    assert found.burns.sum() > 1 < found.total_fuel_kg[-1]
+    assert "planned burns, of 1 m/s" in "".join(found.notes)
