@@ -8,8 +8,7 @@ from thermocast.archive import read_archive
 from thermocast.engine.prediction import predict
 from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast.files.ephemerides.segment import Segment
-from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
+from thermocast_models.arrays import DAY_S, HOUR_S, SIGMAS_IN_90_PERCENT
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.ephemeris import Ephemeris
 

@@ -8,8 +8,7 @@ from thermocast.engine.prediction import first_needed_s, predict
 from thermocast.files.ephemerides.given import GivenOrbit
 from thermocast.files.ephemerides.reading import GivenReader
 from thermocast.files.ephemerides.segment import Fixes, Segment
-from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
+from thermocast_models.arrays import DAY_S, HOUR_S, SIGMAS_IN_90_PERCENT
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.numerical.least_squares import residuals_of
 

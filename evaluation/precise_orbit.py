@@ -12,8 +12,7 @@ from evaluation.prediction import weather
 from thermocast.engine.prediction import first_needed_s, predict
 from thermocast.files.times import parse_time
 from thermocast.times import iso_time
-from thermocast_models.arrays import DAY_S, HOUR_S
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
+from thermocast_models.arrays import DAY_S, HOUR_S, SIGMAS_IN_90_PERCENT
 from thermocast_models.geometry.earth import MU_KM3_S2
 from thermocast_models.geometry.frames import Frame
 from thermocast_models.orbits.element_table import ElementTable

@@ -11,9 +11,8 @@ from thermocast.archive import Archive
 from thermocast.calibrators import Calibrated
 from thermocast.engine.prediction import first_needed_s, predict, recent_sets
 from thermocast.files.element_histories import ElementHistories
-from thermocast_models.arrays import DAY_S, HOUR_S
+from thermocast_models.arrays import DAY_S, HOUR_S, SIGMAS_IN_90_PERCENT
 from thermocast_models.drag.kalman import newest_rows
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 
 # From June 2022 to September 2025, when the archive's wind ends. The odd step turns the hour.
 DATES_S = np.arange(1_655_000_000, 1_759_000_000, 16.3 * DAY_S) // HOUR_S * HOUR_S

@@ -22,6 +22,8 @@ DAY_S = 86400.0
 J2000_S = 946_728_000.0
 JULIAN_DATE_1970 = 2440587.5
 
+SIGMAS_IN_90_PERCENT = 1.645  # half the width of a normal distribution's 90% interval
+
 _LATEST_S = 1e10  # in the year 2286; a count of milliseconds or less is far above it
 
 # glibc keeps freed memory only up to twice the largest block that it has had back. Without this

@@ -9,7 +9,14 @@ from typing import Self
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from thermocast_models.arrays import DAY_S, MINUTE_S, BoolArray, FloatArray, IntArray
+from thermocast_models.arrays import (
+    DAY_S,
+    MINUTE_S,
+    SIGMAS_IN_90_PERCENT,
+    BoolArray,
+    FloatArray,
+    IntArray,
+)
 from thermocast_models.drag.effects import (
     drag_effects,
     perimeter_ratio,
@@ -26,7 +33,6 @@ from thermocast_models.orbits.resonance import Resonance
 from thermocast_models.orbits.secular_terms import DEEP_SPACE_REV_DAY, bstar_gain_km, secular_rates
 from thermocast_models.orbits.trajectory import Trajectory
 
-SIGMAS_IN_90_PERCENT = 1.645
 LOWEST_PATH_KM = 140.0  # of mean altitude; below it an orbit changes within one revolution
 
 # What SGP4's theory leaves out, chiefly the Earth's uneven gravity: up, along and across.

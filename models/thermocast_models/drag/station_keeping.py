@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, BoolArray, FloatArray
+from thermocast_models.arrays import DAY_S, SIGMAS_IN_90_PERCENT, BoolArray, FloatArray
 from thermocast_models.drag.climate import between_heights
 from thermocast_models.drag.effects import delta_v_per_metre, depth_km
 from thermocast_models.drag.lifetime import SHARE_LEFT, descent
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drag.windows import (
     LIFETIME_CALIBRATION,
     ClimateOutlook,

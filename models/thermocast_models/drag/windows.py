@@ -6,11 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, FloatArray, IntArray
+from thermocast_models.arrays import DAY_S, SIGMAS_IN_90_PERCENT, FloatArray, IntArray
 from thermocast_models.drag.climate import Climate
 from thermocast_models.drag.effects import time_to_lose_s
 from thermocast_models.drag.lifetime import Clock, descent
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drivers.solar_cycle import SolarOutlook
 from thermocast_models.drivers.storm_mixture import StormEffect
 from thermocast_models.orbits.propagation import MeanOrbits

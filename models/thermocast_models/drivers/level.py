@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from thermocast_models.arrays import (
     DAY_S,
     HOUR_S,
+    SIGMAS_IN_90_PERCENT,
     BoolArray,
     FloatArray,
     FloatMaths,
@@ -237,7 +238,7 @@ class Level:
             reason += "" if self.in_force(time_s) else ", so the level is not corrected"
             return LevelReport(False, HEIGHTS_KM, factor, factor, factor, 0, None, (reason,))
         row, trust = self._locate(time_s)
-        width = 1.645 * self.sigma[row]
+        width = SIGMAS_IN_90_PERCENT * self.sigma[row]
         width = width * np.sqrt((1 - trust * self.skill[row]) / (1 - self.skill[row]))
         outage = self._outage(int(row), time_s)
         return LevelReport(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermocast_models.arrays import DAY_S, FloatArray
+from thermocast_models.arrays import DAY_S, SIGMAS_IN_90_PERCENT, FloatArray
 from thermocast_models.drivers.flux import Flux
 from thermocast_models.drivers.observations import Observations
 
@@ -80,7 +80,7 @@ def solar_outlook(observations: Observations, now_s: float, span_s: float) -> So
         expected_sfu += trust * (np.interp(time_s, issued.time_s, issued.value) - expected_sfu)
 
     daily_sfu = np.where(ahead, np.clip(expected_sfu, 65, 320), daily_sfu)
-    reach = np.where(ahead, 1.645 * np.interp(days, *_SIGMA), 0.0)
+    reach = np.where(ahead, SIGMAS_IN_90_PERCENT * np.interp(days, *_SIGMA), 0.0)
     middle, low, high = (
         _as_steady(_BASE_SFU + (daily_sfu - _BASE_SFU) * np.exp(side * reach))
         for side in (0, -1, 1)

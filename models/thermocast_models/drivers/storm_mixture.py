@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermocast_models.arrays import HOUR_S, FloatArray
+from thermocast_models.arrays import HOUR_S, SIGMAS_IN_90_PERCENT, FloatArray
 from thermocast_models.drivers import storm_members, storm_watch
 from thermocast_models.drivers.grid import fade
 from thermocast_models.drivers.storm_forecasts import CLASSES
@@ -18,7 +18,6 @@ from thermocast_models.drivers.timeline import Drivers
 
 _AGE_EDGES_S = np.append(AGES_S, 2 * AGES_S[-1] - AGES_S[-2]) - (AGES_S[1] - AGES_S[0]) / 2
 _LOG_DENSITIES = np.arange(-1.2, 3.2, 0.02)
-_SIGMAS_IN_90_PERCENT = 1.645
 # Half of the 90% interval without a storm, at the members' reference height. It only sets how the
 # parts of the mixture overlap: each model's own interval then takes its place.
 _BASE_WIDTH_BY_LEAD = (HOUR_S * np.array([0, 6, 24, 72]), (0.19, 0.23, 0.3, 0.36))
@@ -140,7 +139,7 @@ def _cumulative(lead_s: float) -> tuple[float, FloatArray, FloatArray]:
     """Half of the 90% interval with no storm, that distribution over _LOG_DENSITIES, and what each
     of RISES changes in it.
     """
-    sigma = np.interp(lead_s, *_BASE_WIDTH_BY_LEAD) / _SIGMAS_IN_90_PERCENT
+    sigma = np.interp(lead_s, *_BASE_WIDTH_BY_LEAD) / SIGMAS_IN_90_PERCENT
     rises = share_by_lead(lead_s) * RISES[:, np.newaxis]
     no_storm = storm_watch.normal_cdf(_LOG_DENSITIES / sigma)
     added = storm_watch.normal_cdf((_LOG_DENSITIES - rises) / sigma) - no_storm

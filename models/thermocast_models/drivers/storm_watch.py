@@ -4,7 +4,7 @@ Storms of a class or worse are taken as a Poisson process, whose expected count 
 
     chance = 1 - exp(-(background + strongest prediction + storm under way))
 
-A prediction's count is spread around its predicted time, so it lapses when nothing comes. Several
+A prediction's count is spread around its predicted time, so it expires if no storm comes. Several
 predictions usually describe the same storm, so the strongest one counts and they are not added.
 `python -m evaluation.make_storm_watch` fits the numbers in `Odds`.
 """
@@ -36,7 +36,8 @@ _LAPSED_S = 60 * HOUR_S  # after the predicted onset
 _EARLIEST_MATCH_S = 18 * HOUR_S  # An earlier storm is taken to be another one.
 _WATCH_DAY_ONSET_S = 6 * HOUR_S  # SWPC's watch gives only the day.
 _KP_WHEN_NOT_GIVEN, _SWPC_G1_KP = 3.0, 5.5
-# How long a watch stands before and after the predicted onset: below G1, G1, G2, and G3 or worse.
+# How long a watch is active before and after the predicted onset: below G1, G1, G2, and G3 or
+# worse.
 _WATCH_HOURS = ((0, 0), (30, 6), (54, 12), (72, 18))
 _HEADLINE_CHANCE = 1 / 6
 _CLASS_INDEX = np.arange(len(CLASSES))
@@ -147,7 +148,7 @@ class StormWatch:
     a storm that is `under_way`, and is the one that goes with the `onset`.
 
     `storm_class` is the class to plan for. It and `onset` are None with no watch. `predictions`
-    lists those that stand, strongest first. `heard` is false if no source is heard now.
+    lists the active ones, strongest first. `heard` is false if no source is available now.
     """
 
     time_s: float
@@ -200,7 +201,7 @@ def storm_watch(drivers: Drivers, time_s: float, odds: Odds | None = None) -> St
 
 
 def _onset(watched: list[StormPrediction], time_s: float, odds: Odds) -> Onset:
-    """Given that the storm has not yet begun. Each prediction weighs as its count of G3.
+    """Given that the storm has not yet begun. Each prediction is weighted by its count of G3.
 
     Further predictions may be further storms, and the onset is that of the first to come.
     """
@@ -214,7 +215,7 @@ def _onset(watched: list[StormPrediction], time_s: float, odds: Odds) -> Onset:
 
 
 def is_heard(drivers: Drivers, time_s: FloatArray, source: str) -> BoolArray:
-    """Whether a source, "arrivals" or "watches", was heard at each time."""
+    """Whether a source, "arrivals" or "watches", was available at each time."""
     spans = [span for span in drivers.observations.storms.coverage if span.source == source]
     begun = np.searchsorted(sorted(span.start_s for span in spans), time_s, side="right")
     return begun > np.searchsorted(sorted(span.end_s for span in spans), time_s, side="left")
@@ -233,8 +234,9 @@ def present_kp(drivers: Drivers) -> FloatArray:
 def standing(
     drivers: Drivers, time_s: FloatArray
 ) -> Iterator[tuple[StormPrediction, IntArray, FloatArray]]:
-    """Each prediction, the indices of the times at which it stands, and how far its storm is still
-    awaited at each: from 1, down to 0 once a storm of about the predicted size has been measured.
+    """Each prediction, the indices of the times at which it is active, and a factor for each.
+
+    The factor falls from 1 to 0 once a storm of about the predicted size has been measured.
     """
     first_s, last_s = time_s.min(initial=np.inf), time_s.max(initial=-np.inf)
     for prediction in drivers.keep("predictions", lambda: _predictions(drivers)):

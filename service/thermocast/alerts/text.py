@@ -36,7 +36,7 @@ _HOLDS: dict[AlertRule, str] = {
 
 
 def labelled(mode: Mode, sentence: str) -> str:
-    """The sentence, marked so that a drill cannot pass for the real thing."""
+    """The sentence, marked so that a drill is never taken for a real alert."""
     return _MODE_LABELS[mode] + sentence
 
 
@@ -72,7 +72,7 @@ def _heating(
 
 
 def _moment(snapshot: Snapshot, time_s: float) -> str:
-    """No finer than a forecast of that length deserves."""
+    """The time, rounded to suit the accuracy of a forecast of that length."""
     left_s = time_s - snapshot.time_s
     if left_s < HOUR_S:
         return "within the hour"
@@ -223,7 +223,7 @@ def lowered_sentence(
     held_by: AlertRule | None = None,
     without_plan: bool = False,
 ) -> str:
-    """For a level that has fallen, because the value that `rule` judges has, or the rule is gone.
+    """For a level that has fallen, because the value of `rule` fell or the rule was removed.
 
     `held_by` is another rule, which keeps it from falling further.
     """
@@ -250,7 +250,7 @@ def lowered_sentence(
 
 
 def headline(snapshot: Snapshot, row: int, levels: IntArray, readings: RuleValues) -> str:
-    """How a satellite with a raised level stands now. `levels` are its own, by rule."""
+    """The present state of a satellite with a raised level. `levels` are its own, by rule."""
     satellite, now = snapshot.roster.satellites[row], snapshot.nowcasts
     if now.state[row] != IN_ORBIT:
         fate = "has re-entered" if now.state[row] == DECAYED else "is not in the atmosphere"

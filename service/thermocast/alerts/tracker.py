@@ -72,7 +72,7 @@ def _message(
 class Alerts:
     """The levels by roster row, as indices into LEVELS, and the changes that led to them.
 
-    `order` holds the rows by danger, and `headline` speaks of the first if its level is raised.
+    `order` holds the rows by danger, and `headline` describes the first if its level is raised.
     `threat` is its floor, re-entry or thrust, if one of those has raised a level.
     `rule` indexes RULES, and means nothing where the level is nominal. A level `is_held` while no
     reading reaches it, and falls at `falls_s` if they stay low: NaN while that wait has not begun.
@@ -230,7 +230,7 @@ class AlertTracker:
         return sorted(self._last_changes.values(), key=lambda message: message["time"])
 
     def present(self, snapshot: Snapshot, forecasts: Forecasts | None = None) -> Alerts:
-        """The levels as they stand, without judging the snapshot."""
+        """The present levels, without checking the rules against the snapshot."""
         self._adopt(snapshot)
         return self._alerts(snapshot, read_rules(snapshot, forecasts, self._rules))
 
@@ -256,10 +256,10 @@ class AlertTracker:
         )
 
     def _advance(self, snapshot: Snapshot, readings: RuleValues, *, may_fall: bool) -> bool:
-        """Advances the levels. Returns whether they had lapsed."""
+        """Advances the levels. Returns whether they had expired."""
         rules, time_s = self._rules, snapshot.time_s
         state = within_rules(self._levels, rules.thresholds)
-        if not state.level.any():  # what was missed matters only to a level that stands
+        if not state.level.any():  # a gap matters only if a level is raised
             self._monitoring = Monitoring(time_s, time_s)
         check = self._monitoring.check(snapshot, self._settings.interval_seconds)
         hold_s: FloatArray | float = math.inf

@@ -22,7 +22,7 @@ from thermocast.engine.prediction import (
 )
 from thermocast.engine.snapshot import IN_ORBIT, REFERENCE_KM, Ballistics, Forecasts, Snapshot
 from thermocast.engine.storm_case import StormRatios, supposing
-from thermocast_models.arrays import DAY_S, FloatArray, IntArray
+from thermocast_models.arrays import DAY_S, SIGMAS_IN_90_PERCENT, FloatArray, IntArray
 from thermocast_models.blend.ahead import basis
 from thermocast_models.drag.effects import (
     FLOOR_HORIZON_S,
@@ -31,7 +31,6 @@ from thermocast_models.drag.effects import (
     drag_effects,
     running_integral,
 )
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drag.planned_paths import PlannedPaths
 from thermocast_models.drag.windows import ClimateOutlook
 from thermocast_models.drivers.storm_forecasts import Scenario

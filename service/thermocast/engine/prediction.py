@@ -20,7 +20,14 @@ from thermocast.engine.nowcast import global_means
 from thermocast.engine.orbit_means import OrbitMeans, direct_means, fleet_means, means_by_lead
 from thermocast.engine.snapshot import ASSUMED, BSTAR, CONFIGURED, GlobalMeans, Snapshot
 from thermocast.files.ephemerides.given import GivenOrbit
-from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray
+from thermocast_models.arrays import (
+    DAY_S,
+    HOUR_S,
+    SIGMAS_IN_90_PERCENT,
+    BoolArray,
+    FloatArray,
+    IntArray,
+)
 from thermocast_models.drag.ballistic import WINDOW_S
 from thermocast_models.drag.bstar import (
     TRACKING_SPAN_S,
@@ -40,7 +47,7 @@ from thermocast_models.drag.kalman import (
     run_filter,
 )
 from thermocast_models.drag.lifetime import fall_since_epoch
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT, STORM_90TH, Paths
+from thermocast_models.drag.paths import STORM_90TH, Paths
 from thermocast_models.drag.planned_paths import PlannedPaths
 from thermocast_models.drag.plans import FlightPlan
 from thermocast_models.drag.station_keeping import Holding, hold_by_thrust
@@ -74,7 +81,7 @@ OLDEST_ELEMENTS_S = 30 * DAY_S
 _LONGEST_LOOK_BACK_S = 20 * DAY_S  # of the service, which keeps little more weather than that
 _STEP_S = 6 * HOUR_S
 _RUN_UP_S = DAY_S  # before an object's first set, for the arc that its B* was fitted to
-_LONG_HISTORY_S = 3 * DAY_S  # which tells of Cd A / m what the fit does not
+_LONG_HISTORY_S = 3 * DAY_S  # so long a history adds to the fit's Cd A / m
 _MOST_BURNS_IN_FREE_FALL = 2
 _SAME_ORBIT_KM = 10.0  # the past density of an orbit that differs by more is not used
 # Of ln(Cd A / m), by source: the filter's prior, and that of a lifetime with no history.
@@ -417,7 +424,7 @@ def _measure_storm(
 
 
 def _widened(prediction: Prediction, jumps: Mapping[int, Jump]) -> Prediction:
-    """An unconfirmed set is followed, since most prove right, but its jump joins the uncertainty.
+    """An unconfirmed set is followed, since most prove right, but its jump adds uncertainty.
 
     `jumps` goes by catalogue number.
     """

@@ -21,9 +21,15 @@ from thermocast.store.record import (
     Kind,
     Rows,
 )
-from thermocast_models.arrays import DAY_S, HOUR_S, BoolArray, FloatArray, IntArray
+from thermocast_models.arrays import (
+    DAY_S,
+    HOUR_S,
+    SIGMAS_IN_90_PERCENT,
+    BoolArray,
+    FloatArray,
+    IntArray,
+)
 from thermocast_models.drag.losses import drifted_km, shows_burn
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.orbits.element_table import ElementTable
 from thermocast_models.orbits.elements import ElementSet
 from thermocast_models.orbits.numerical.determination import OrbitFit

@@ -6,10 +6,9 @@ from thermocast.engine.snapshot import Snapshot
 from thermocast.messages import CorrectionMessage, CorrectionState, FixesCorrection, MeasuredDensity
 from thermocast.times import iso_time
 from thermocast.views.numbers import significant
-from thermocast_models.arrays import DAY_S
+from thermocast_models.arrays import DAY_S, SIGMAS_IN_90_PERCENT
 from thermocast_models.assimilation.revolution_drag import PERIOD_S
 from thermocast_models.catalog import is_correctable
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
 from thermocast_models.drivers.level import Level
 from thermocast_models.scene import DEFAULT_MODEL
 

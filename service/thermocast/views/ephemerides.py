@@ -15,14 +15,13 @@ from sgp4.io import fix_checksum
 from thermocast.engine.prediction import LONGEST_SPAN_S, Prediction
 from thermocast.errors import InputError
 from thermocast.files.csv_out import number_rows, significant, time_cells
-from thermocast.files.elements.fields import OWN_NUMBERS
+from thermocast.files.elements.fields import ALPHA_5_LETTERS, OWN_NUMBERS
 from thermocast.scenario import scenario_cells
 from thermocast.times import iso_time
 from thermocast.views import screening
 from thermocast.views.path_states import PathStates, interpolation_error_km
 from thermocast.views.prediction import path_notes
-from thermocast_models.arrays import DAY_S, HOUR_S, FloatArray
-from thermocast_models.drag.paths import SIGMAS_IN_90_PERCENT
+from thermocast_models.arrays import DAY_S, HOUR_S, SIGMAS_IN_90_PERCENT, FloatArray
 from thermocast_models.drag.planned_paths import PlannedPaths
 from thermocast_models.geometry.frames import FrameName
 from thermocast_models.orbits.element_table import ElementTable
@@ -60,12 +59,11 @@ _FIXED_FRAMES = {
     "ocm": "eme2000",
 }
 _LAST_TLE_NUMBER = 339_999
-_ALPHA_5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a user asks for. Raises InputError if it cannot be had.
+    """What a user asks for. Raises InputError if it is impossible.
 
     `keywords` go into an OCM.
     """
@@ -192,7 +190,7 @@ class Ephemerides:
         return [bool(each) for each in np.isfinite(states[:, 0, 0])]
 
     def _shortfalls(self, row: int, states: FloatArray) -> Iterator[tuple[str, str]]:
-        """What shows only in the states that are written."""
+        """The faults that can be found only from the states that are written."""
         kind, step_s, time_s = self._wanted.format, self._wanted.step_s, self._time_s
         if len(states) < np.searchsorted(time_s, self._paths.end_s[row], "right"):
             yield (
@@ -257,7 +255,7 @@ class Ephemerides:
 
     @cached_property
     def _fitted(self) -> tuple[list[ElementSet], list[float], list[float]]:
-        """The sets, how far each strays, and half the derivative of its mean motion."""
+        """The sets, the largest residual of each, and half the derivative of its mean motion."""
         paths, span_s = self._paths, self._wanted.span_s
         table = paths.fitted_elements(span_s)[0]
         sets, stray_km = table.sets(self._names), []
@@ -325,7 +323,7 @@ class Ephemerides:
         )
 
     def _csv(self, row: int, states: FloatArray) -> Iterator[str]:
-        """With no step of Python for each line, since a catalogue has 70 million."""
+        """With no Python loop over lines, since a catalogue has 70 million."""
         start = b"%d,%%b" % self._ids[row]
         end = ",".join(["", *scenario_cells(self._scenario)]).encode() + b"\n"
         for part in _parts(len(states)):
@@ -434,7 +432,7 @@ class Ephemerides:
         day = epoch.timetuple().tm_yday + one.epoch_s % DAY_S / DAY_S
         number = f"{self._number(row):05d}"
         if len(number) > 5:
-            number = _ALPHA_5_LETTERS[int(number[:2]) - 10] + number[2:]
+            number = ALPHA_5_LETTERS[int(number[:2]) - 10] + number[2:]
         designator = self._designators.get(one.norad_id, "")[2:].replace("-", "")
         rate = f"{min(max(half_rate, -0.99999999), 0.99999999): .8f}".replace("0.", ".")
         angles = (one.raan_deg, one.arg_perigee_deg, one.mean_anomaly_deg)

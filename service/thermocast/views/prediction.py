@@ -84,7 +84,7 @@ def path_notes(prediction: Prediction, row: int, span_s: float) -> list[tuple[st
 
 
 def weather_notes(prediction: Prediction) -> list[str]:
-    """What stands in for measurements that are missing."""
+    """Notes on the substitutes for missing measurements."""
     return list(prediction.drivers.conditions(prediction.paths.time_s).reasons)
 
 

@@ -63,7 +63,7 @@ def storm_watch_message(
 
 
 def percent(chance: float) -> str:
-    """Never 0% or 100%, which the odds cannot support."""
+    """Never 0% or 100%, since the model is never that certain."""
     return "under 1%" if chance < 0.005 else f"{min(chance, 0.99):.0%}"
 
 
@@ -133,7 +133,7 @@ def _consequence(watch: StormWatch, forecasts: Forecasts | None) -> str:
 
 
 def _quality(snapshot: Snapshot, watch: StormWatch) -> Quality:
-    """Of the watch alone. The nowcast does not rest on these sources."""
+    """Of the watch alone. The nowcast does not depend on these sources."""
     quality: Quality = {"state": "ok", "reasons": [DEMO_NOTE] if snapshot.mode == "demo" else []}
     for source, name in _SOURCE_NAMES.items():
         if not is_heard(snapshot.drivers, np.array([snapshot.time_s]), source)[0]:

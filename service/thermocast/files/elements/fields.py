@@ -10,9 +10,9 @@ from thermocast.files.problems import quoted
 from thermocast.limits import MAX_NAME_CHARACTERS
 from thermocast_models.orbits.elements import ElementSet
 
-_ALPHA_5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # A is 10; I and O are not used
+ALPHA_5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # A is 10; I and O are not used
 _CATALOGUE_NUMBER = re.compile(
-    rf"([{_ALPHA_5_LETTERS}])(\d{{4}})|\+?0*+([1-9]\d{{0,8}})(?:[.,]0{{1,2}})?", re.ASCII
+    rf"([{ALPHA_5_LETTERS}])(\d{{4}})|\+?0*+([1-9]\d{{0,8}})(?:[.,]0{{1,2}})?", re.ASCII
 )
 OWN_NUMBERS = range(900_000_000, 999_000_000)  # above the catalogue, and below the demo's
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in Persian and in emoji
@@ -36,7 +36,7 @@ def catalogue_number(value: object) -> int:
         raise InputError(f"{quoted(value)} is not a catalogue number")
     letter, last_digits, digits = match.groups()
     return (
-        (10 + _ALPHA_5_LETTERS.index(letter)) * 10_000 + int(last_digits) if letter else int(digits)
+        (10 + ALPHA_5_LETTERS.index(letter)) * 10_000 + int(last_digits) if letter else int(digits)
     )
 
 
