@@ -120,8 +120,8 @@ def _thrust(snapshot: Snapshot, row: int, share: float) -> str:
 def _caveat(snapshot: Snapshot, row: int) -> str:
     origin = _ROUGH_ORIGINS.get(int(snapshot.ballistics.source[row]))
     rough = f" This rests on a rough ballistic coefficient, {origin}." if origin else ""
-    doubt = " Its newest element set contradicts its history, and is not confirmed yet."
-    return rough + doubt * (row in snapshot.roster.unconfirmed)
+    caveat = " Its newest element set contradicts its history, and is not confirmed yet."
+    return rough + caveat * (row in snapshot.roster.unconfirmed)
 
 
 def _reentry(snapshot: Snapshot, row: int, time_s: float) -> str:
@@ -192,8 +192,8 @@ def raised_sentence(
     elif rule == "reentry":
         what = f"{name} is expected to re-enter {_moment(snapshot, time_s)}"
         what = what if row in snapshot.roster.plans else f"Without thrust, {what}"
-        doubt = f", {cause}" if snapshot.quality["state"] == "stale" else ""
-        cause = f"because it {_sinking(snapshot, row)}{doubt}"
+        caveat = f", {cause}" if snapshot.quality["state"] == "stale" else ""
+        cause = f"because it {_sinking(snapshot, row)}{caveat}"
     else:
         verb = f"{present} at or below" if expected_s is None else "should sink to"
         what = f"{name} {verb} its floor of {satellite.entry.floor_km:g} km {timing}"

@@ -169,10 +169,10 @@ def _new_cases(
     cases["id"], cases["issued_s"], cases["lead_s"] = later.norad_id, issued_s[row], lead_s
     cases["actual_km"] = actual_km = drifted_km(earlier, later)
     # A case's drift is relative to plain SGP4, even if the message used a corrected B*.
-    mended, moved_km = np.isfinite(forecasts["drift_bstar"]), np.zeros(len(row))
-    bstar = forecasts["drift_bstar"][mended].astype(np.float64)
-    bases = replace(earlier[mended], bstar_per_earth_radius=bstar)
-    moved_km[mended] = actual_km[mended] - drifted_km(bases, later[mended])
+    replaced, moved_km = np.isfinite(forecasts["drift_bstar"]), np.zeros(len(row))
+    bstar = forecasts["drift_bstar"][replaced].astype(np.float64)
+    bases = replace(earlier[replaced], bstar_per_earth_radius=bstar)
+    moved_km[replaced] = actual_km[replaced] - drifted_km(bases, later[replaced])
     for name in DRIFT_FIELDS:
         cases[name] = _between_leads(forecasts[name], lead_s) + moved_km
     burnt = _overlaps(burns, later.norad_id, earlier.epoch_s - _SETTLING_S, later.epoch_s)

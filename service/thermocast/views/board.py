@@ -221,7 +221,7 @@ class Board(Mapping[str, bytes]):
 
 
 class Health:
-    """Whether steps still finish. A dead feed or broker is ignored, as no restart mends it."""
+    """Whether steps still finish. A dead feed or broker is ignored, as no restart fixes it."""
 
     def __init__(self, board: Board, interval_s: float) -> None:
         self._board = board
