@@ -119,7 +119,7 @@ def _consequence(watch: StormWatch, forecasts: Forecasts | None) -> str:
     if loss_m >= 1000:
         digits = 1 if extra_m[row] >= 200 else 2
         loss = f"loses {loss_m / 1000:.{digits}f} km in place of {usual_m / 1000:.{digits}f}"
-    if loss_m >= 999 * (forecasts.nowcasts.mean_alt_km[row] - REENTRY_KM):
+    if (now := forecasts.nowcasts) and loss_m >= 999 * (now.mean_alt_km[row] - REENTRY_KM):
         loss = "re-enters unless it thrusts"
     text = f" If it comes, {forecasts.roster.satellites[row].name} {loss}"
     if (share := case.thrust_share[row]) >= 0:
