@@ -1,6 +1,7 @@
 """The dashboard never looks healthier than the service is. In headless Chromium."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from tests.web.test_correction import corrected
 from thermocast.feeds.poller import FeedHealth
 from thermocast.fleet.roster import Satellite
 from thermocast.playback.constructed import constructed_orbit
+from thermocast.views.fixes import FixReport
 from thermocast.views.played import PlayedStep, PlayedSteps
 
 pytestmark = pytest.mark.slow
@@ -177,3 +179,12 @@ def test_far_back_in_a_replay_the_record_is_no_longer_kept(visit):
         page.locator("#playback-slider").fill("0")
         expect(page.locator("#fleet-record")).to_contain_text("No longer kept")
         expect(page.locator("#satellite-record")).to_contain_text("No longer kept")
+
+
+def test_refused_fixes_count_against_trust(visit):
+    reasons = FixReport(refusal="they are too few").reasons(START_S)
+    fleet = [replace(each, fix_reasons=reasons) for each in small_fleet()[:1]]
+    with Stage(fleet).step(QUIET_H).served() as url:
+        page = visit(url)
+        expect(page.locator("#trust .verdict")).to_have_text("Yes, but not every orbit")
+        expect(page.locator("#trust")).to_contain_text("The fixes of 1 satellite are")

@@ -43,6 +43,9 @@ def summary(frame: BoardState) -> dict[str, object]:
         "fleet": fleet_message(snapshot, frame.alerts),
         "old_elements": {"days": OLD_ELEMENTS_DAYS, "satellites": _count_old_elements(snapshot)},
         "unconfirmed_elements": _unconfirmed_elements(snapshot.roster),
+        "doubtful_fixes": sum(
+            "degraded" in dict(each.fix_reasons) for each in snapshot.roster.satellites
+        ),
         "outlook": None if frame.forecasts is None else _outlook(frame.forecasts),
     }
 

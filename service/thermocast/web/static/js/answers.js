@@ -182,13 +182,16 @@ function weatherAhead({ outlook, fleet, space_weather: weather }) {
   ];
 }
 
-function orbitDoubts({ fleet, old_elements: old, unconfirmed_elements: unconfirmed }) {
+function orbitDoubts(summary) {
+  const { fleet, old_elements: old, unconfirmed_elements: unconfirmed } = summary;
   const lacking = fleet.states.no_elements;
   return [
     old.satellites > 0 &&
       `the elements of ${count(old.satellites, "satellite")} are over ${old.days} days old`,
     unconfirmed?.satellites > 0 &&
       `the newest elements of ${count(unconfirmed.satellites, "satellite")} contradict the earlier ones, such as those of ${unconfirmed.first}`,
+    summary.doubtful_fixes > 0 &&
+      `the fixes of ${count(summary.doubtful_fixes, "satellite")} are old, refused or off the orbit`,
     lacking > 0 && `no usable elements for ${count(lacking, "satellite")}`,
   ].filter(Boolean);
 }
