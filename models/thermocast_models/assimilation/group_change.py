@@ -16,7 +16,9 @@ from thermocast_models.arrays import DAY_S, BoolArray, FloatArray
 
 _HALF_WIDTH = 0.1  # of a cluster, in ln(drag)
 _LEAST_GAP = 0.18
-_LEAST_OBJECTS, _LEAST_SHARE = 4, 0.06
+_LEAST_OBJECTS, _LEAST_SHARE = 4, 0.06  # of the smaller cluster
+_LEAST_VOTERS = 24  # fewer objects form two clusters by chance
+_LARGE_GROUP = 0.45  # of the voters. The filter itself rejects a smaller group, and restarts it
 _AIR_CHANGE_SIGMA = 0.08  # of ln(density / model), from its usual value
 _CLEAR_LOG_ODDS = 2.0
 
@@ -37,6 +39,7 @@ class GroupChange(NamedTuple):
     step: float
     air_error: float
     is_clear: bool
+    is_large: bool
 
 
 @dataclass
@@ -62,7 +65,7 @@ class GroupMonitor:
         if change and self.split_s >= _CONFIRMED_AFTER_S:
             self.split_s = 0.0
             self.doubt_left_s = 0.0 if change.is_clear else _LONGEST_DOUBT_S
-            return change
+            return change if change.is_large else None
         if self.doubt_left_s > 0:
             self.back_s = (self.back_s + elapsed_s) * (abs(departure) < _BACK and not change)
             self.doubt_left_s -= elapsed_s
@@ -86,7 +89,7 @@ def _find_change(residual: FloatArray, air_change: float) -> GroupChange | None:
     """
     voters = np.isfinite(residual)
     least = max(_LEAST_OBJECTS, _LEAST_SHARE * voters.sum())
-    if voters.sum() < 2 * least:
+    if voters.sum() < _LEAST_VOTERS:
         return None
     first = _densest(residual, voters)
     centre = np.median(residual[first])
@@ -108,7 +111,10 @@ def _find_change(residual: FloatArray, air_change: float) -> GroupChange | None:
     right, wrong = centres if log_odds[0] >= log_odds[1] else centres[::-1]
     changed = np.abs(residual - wrong) < gap / 2
     is_clear = bool(abs(log_odds[0] - log_odds[1]) > _CLEAR_LOG_ODDS)
-    return GroupChange(changed, wrong - right, right, is_clear)
+    is_large = changed.sum() >= _LARGE_GROUP * voters.sum()
+    if not is_large and is_clear:
+        return None
+    return GroupChange(changed, wrong - right, right, is_clear, bool(is_large))
 
 
 def _densest(residual: FloatArray, among: BoolArray) -> BoolArray:
