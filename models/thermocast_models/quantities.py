@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-_ANGLES = {"deg": 1.0, "degree": 1.0, "°": 1.0, "rad": math.degrees(1), "radian": math.degrees(1)}
+_ANGLES = {"deg": 1.0, "°": 1.0, "rad": math.degrees(1), "radian": math.degrees(1)}
+_DEGREES = re.compile(r"deg(ree)?s?(_?(north|east|n|e))?")
 _LENGTHS = {"km": 1.0, "kilometer": 1.0, "kilometre": 1.0, "m": 1e-3, "meter": 1e-3, "metre": 1e-3}
 # By the ending of an argument's name.
 _UNITS = {"deg": _ANGLES, "km": _LENGTHS}
@@ -33,9 +34,7 @@ def in_unit(name: str, values: Any) -> Any:
         return getattr(values, _SKYFIELD[wanted])
     if (unit := _unit_of(values)) is None:
         return in_unit(name, values.data) if hasattr(values, "dims") else values
-    factor = _UNITS[wanted].get(
-        re.sub(r"s?(_?(north|east|n|e))?$" if unit[:3] == "deg" else "s$", "", unit)
-    )
+    factor = _UNITS[wanted].get("deg" if _DEGREES.fullmatch(unit) else unit.removesuffix("s"))
     # A label may have stayed on numbers that were converted since, so it is never acted on.
     if factor is None or (factor != 1 and "units" in getattr(values, "attrs", ())):
         raise ValueError(

@@ -137,7 +137,7 @@ def test_a_mistake_is_named(archive, arguments, words):
 def test_a_unit_or_a_time_scale_that_is_known_is_converted(archive):
     plain = thermocast.density(TIMES, 60, [10, 20, 30], 400, archive=archive).density_kg_m3
     in_tai = load.timescale(builtin=True).tai(2024, 5, 11, [2, 3, 4], 0, 37)
-    lon = [Quantity(each, "rad") for each in np.radians([10, 20, 30])]
+    lon = [Quantity(each, "rad") for each in np.radians([10, 20])] + [Quantity(30, "degree")]
     found = thermocast.density(
         in_tai, Angle(radians=np.pi / 3), lon, Quantity(4e5, "m"), archive=archive
     )

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sgp4.api import WGS72, Satrec
 
 from tests.numerical.made import (
     BALLISTIC_M2_KG,
@@ -187,3 +188,29 @@ def test_spoilt_fixes_give_a_refusal_or_an_orbit_within_its_uncertainty(seed):
     end = fit.arcs[-1].end
     error = end.values[:6] - truth().eme2000_at(np.array([fit.end_s]))[0]
     assert np.all(np.abs(error) < 6 * np.sqrt(np.diag(end.covariance)[:6]))
+
+
+@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_noisy_states_are_not_taken_as_exact(count, seed):
+    time_s, fixes = (x[:count] for x in fixes_of(truth(), noise_m=100, velocities=True, seed=seed))
+    ahead = continued(Ephemeris(time_s, Frame("eme2000", time_s).to_teme(fixes)))
+    error = residuals_of(truth().states_at(LATER_S), ahead.states_at(LATER_S))
+    assert np.all(np.abs(error[:, 1]) < 4 * np.sqrt(ahead.covariances_at(LATER_S)[:, 1, 1]))
+
+
+@pytest.mark.slow
+def test_the_path_after_sgp4_states_holds_sgp4_within_its_uncertainty():
+    satellite, since_s = Satrec(), np.arange(6 * HOUR_S, 12 * HOUR_S + 1, 60)
+    satellite.sgp4init(
+        WGS72, "i", 1, EPOCH_S / 86400 + 7306, 1e-4, 0, 0, 1e-3, 1, 0.9, 2, 0.0657, 5
+    )
+
+    def states_at(time_s):
+        return np.array([np.r_[satellite.sgp4_tsince((t - EPOCH_S) / 60)[1:]] for t in time_s])
+
+    ahead = continued(Ephemeris(EPOCH_S + since_s, states_at(EPOCH_S + since_s)))
+    miss_km = residuals_of(states_at(LATER_S), ahead.states_at(LATER_S))[1, 1]
+    sigma_km = np.sqrt(ahead.covariances_at(LATER_S)[1, 1, 1])
+    assert abs(miss_km) / 2.5 < sigma_km < 3
+    assert sigma_km > 1

@@ -111,3 +111,30 @@ def test_a_wrong_keyword_or_value_is_named(tmp_path):
         thermocast.predict(tmp_path, step=60)
     with pytest.raises(thermocast.InputError, match="-1 is not a number above 0"):
         thermocast.predict(tmp_path, hours=-1)
+
+
+def invoked(*arguments):
+    return CliRunner().invoke(main, [*map(str, arguments), "--archive", shared("data/drivers")])
+
+
+@pytest.mark.parametrize(
+    ("headings", "per_km"),
+    [(AXES, 1), (["ecefX", "ecefY", "ecefZ"], 1e3), (["gps_x_cm", "gps_y_cm", "gps_z_cm"], 1e5)],
+)
+def test_density_has_a_row_for_each_fix_with_a_position(tmp_path, fixes, headings, per_km):
+    table = (fixes[AXES] * per_km).set_axis(headings, axis=1).assign(time=fixes.time)
+    table.to_csv(tmp_path / "fixes.csv", index=False)
+    result = invoked("density", tmp_path / "fixes.csv")
+    rows = [line.split(",") for line in result.stdout.splitlines()[1:]]
+    assert [row[0] for row in rows] == fixes.time.drop(123).tolist()
+    assert 420 < np.median([float(row[3]) for row in rows]) < 470
+    assert "but for 1 with no position" in result.stderr
+
+
+def test_numbered_passes_of_a_quiet_receiver_are_one_object_and_give_a_tle(tmp_path, precise):
+    for number in range(5):
+        precise[60 * number :][:10].to_csv(tmp_path / f"pass_{number:02}.csv", index=False)
+    result = invoked("predict", tmp_path, "--at", AT, "--hours", 3, "--format", "tle")
+    assert "its orbit is fitted to 50 positions" in result.stderr
+    assert "99999 stands in" in result.stderr
+    assert [line[:7] for line in result.stdout.splitlines()[1:]] == ["1 99999", "2 99999"]

@@ -33,7 +33,7 @@ from thermocast_models.drag.ballistic import PLAUSIBLE_M2_KG
 from thermocast_models.drag.plans import FlightPlan, flight_plan
 from thermocast_models.orbits.spacecraft import Spacecraft
 
-_USUAL = ("given", "standing", "one set", "fit", "fitted", "plan", "separation")  # not warnings
+_USUAL = ("given", "standing", "one set", "fit", "fitted", "set", "plan", "separation")  # notes
 _FEW = 10  # objects are named for each kind of note, but more for a manoeuvre or a refusal
 
 

@@ -28,6 +28,7 @@ from thermocast.files.times import DateOrder, lacks_seconds, stated_date_order
 from thermocast.limits import MAX_ELEMENTS_BYTES, MAX_TRACK_BYTES
 from thermocast.times import iso_time
 from thermocast_models.arrays import DAY_S, HOUR_S, MINUTE_S, FloatArray
+from thermocast_models.geometry.frames import to_teme
 from thermocast_models.orbits.ephemeris import places_of
 from thermocast_models.orbits.numerical.determination import rough_density_kg_m3
 from thermocast_models.orbits.numerical.trajectory import DensityForecast, PropagatedTrajectory
@@ -41,6 +42,7 @@ _WHAT_IS_READ = (
     "A track is a table of time, latitude, longitude and height, a table of states, or an ephemeris"
 )
 _LISTED_GAPS = 5
+_RADII_KM = (6380.0, 6350.0 + HIGHEST_KM)
 _FEWEST_ROWS_TO_JUDGE = 6
 
 
@@ -71,6 +73,15 @@ def _states(
         raise InputError(f"has {len(objects):,} objects ({listed}), and a track has one")
     for note in dict.fromkeys(note for each in segments for note in (*each.faults, *each.notes)):
         warn(note)
+    if (fixes := segments[0].fixes) and len(segments[0].time_s) < len(fixes.time_s):
+        # A track needs no velocities, and a receiver's rows need not lie on one orbit.
+        radius_km = np.linalg.norm(fixes.states[:, :3].clip(-1e12, 1e12), axis=1)
+        aloft = (radius_km > _RADII_KM[0]) & (radius_km < _RADII_KM[1])
+        if segments[0].defect:
+            left_out = f", but for {np.sum(~aloft):,} with no position" * (not aloft.all())
+            warn(f"its rows are taken as they are, unchecked against an orbit{left_out}")
+        time_s, states = fixes.time_s[aloft], np.nan_to_num(fixes.states[aloft])
+        return time_s, to_teme(fixes.frame, time_s, states)
     if not any(each.is_one_orbit for each in segments):
         return joined(segments)
     given = GivenOrbit.of(*objects.popitem()).placed_at(time.time() // MINUTE_S * MINUTE_S)
@@ -117,7 +128,7 @@ def parse_track(
     if not columns and (given := reader_of(head)):
         whole = whole_text(Resumed(head, text), source, MAX_ELEMENTS_BYTES)
         with stated_date_order(date_order):
-            segments = parse_segments(given, whole, source)
+            segments = parse_segments(given, whole, source, accept_fixes=bool(on_warning))
         yield from track_of(segments, source, on_warning)
         return
     layout, gaps = ColumnLayout(POSITION_COLUMNS[1:], date_order, columns), Problems()

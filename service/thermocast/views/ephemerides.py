@@ -58,6 +58,7 @@ _FIXED_FRAMES = {
     "itc": "eme2000",
     "ocm": "eme2000",
 }
+_UNCATALOGUED = 99999
 _LAST_TLE_NUMBER = 339_999
 
 
@@ -182,7 +183,9 @@ class Ephemerides:
     def _number(self, row: int) -> int:
         """The one that other programs know it by."""
         given = self._prediction.given.get(row)
-        return int((given and given.placeholder) or self._ids[row])
+        number = int((given and given.placeholder) or self._ids[row])
+        is_lone_tle = self._wanted.format == "tle" and len(self._ids) == 1
+        return _UNCATALOGUED if is_lone_tle and number in OWN_NUMBERS else number
 
     @cached_property
     def _has_first_state(self) -> list[bool]:
@@ -229,8 +232,10 @@ class Ephemerides:
         end_s = min(self._paths.time_s + self._wanted.span_s, self._paths.end_s[row])
         stray_km = self._fitted[1][row]
         fit = f"the fitted set strays up to {stray_km:,.1f} km from the path by {iso_time(end_s)}"
+        if self._number(row) == _UNCATALOGUED != self._ids[row]:
+            fit = f"it has no catalogue number, so {_UNCATALOGUED} stands in; {fit}"
         if stray_km <= _POOR_FIT_KM:
-            return "fit", fit
+            return "set", fit
         if isinstance(self._paths, PlannedPaths) and row in self._paths.flights:
             return "poor fit", f"{fit}; one set cannot follow the plan, so use an ephemeris"
         return "poor fit", f"{fit}; one set cannot follow a burn or a storm, so take fewer hours"

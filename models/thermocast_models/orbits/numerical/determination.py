@@ -114,10 +114,10 @@ def determine_orbit(
         radius_km = np.linalg.norm(fixes[:, :3], axis=1)
     is_position = (radius_km > _RADII_KM[0]) & (radius_km < _RADII_KM[1])
     verdicts = np.where(is_position, Verdict.USED, Verdict.NO_POSITION)
-    if np.isfinite(fixes[is_position]).sum() < _FEWEST_NUMBERS:
+    if np.isfinite(fixes[is_position]).sum() < _FEWEST_NUMBERS or is_position.sum() < 3:
         raise NoOrbitError(
             f"only {is_position.sum()} of its {len(time_s):,} fixes are positions in orbit; "
-            "an orbit needs four, or two with velocities"
+            "an orbit needs four, or three with velocities"
         )
     # One of the newest fixes may have a wrong date, so it does not set the span.
     verdicts[is_position & (time_s < time_s[is_position][-5:][0] - span_s)] = Verdict.TOO_OLD
@@ -244,7 +244,7 @@ def _manoeuvre(since_s: float, old: NumericalPath, new: NumericalPath) -> Manoeu
 
 def _in_doubt(arc: Arc, old: NumericalPath) -> Arc:
     """A short arc that no burn leads to may be a receiver's fault, so the old orbit may hold."""
-    if arc.path.end_s - arc.path.start_s > HOUR_S or old.end_s < arc.path.start_s:
+    if arc.path.end_s - arc.path.start_s > 2 * HOUR_S or old.end_s < arc.path.start_s:
         return arc
     start_s, elapsed_s = arc.path.edges_s[:1], np.array([arc.path.end_s - arc.path.start_s] * 2)
     starts = np.vstack([old.eme2000_at(start_s), arc.path.eme2000_at(start_s)])

@@ -18,6 +18,7 @@ from thermocast_models.orbits.numerical.determination import (
     OrbitFit,
     determine_orbit,
 )
+from thermocast_models.orbits.numerical.forces import Forces
 from thermocast_models.orbits.numerical.parameters import (
     BALLISTIC,
     FIRST_BLOCK,
@@ -39,6 +40,8 @@ _STATED_SIGMA = 0.2  # of a given Cd A / m, with the density's lasting error
 _POINTING_RAD = 0.02  # the error of a burn's direction
 _FORECAST_MEMORY_S = 24 * HOUR_S
 _LASTING_ACROSS_KM_S2 = 2e-11  # the tides that are left out turn the plane the same way for days
+_LASTING_KM = (0.01, 0.1)  # more than the smooth error of a precise ephemeris, and of a receiver
+_MISFIT_S, _MOST_MISFIT_KM_S = 1500.0, 2.5e-5  # chosen on ephemerides that SGP4 made
 _USUAL = Prior()
 
 
@@ -156,15 +159,23 @@ class PropagatedTrajectory(Trajectory):
     def start(self) -> StateEstimate:
         """From where the prediction sets out."""
         if self.fit:
-            return _usable(self.fit.arcs[-1].end, self.spacecraft, self.ballistic)
+            end = _with_misfit(self.fit, _LASTING_KM[isinstance(self.known, FittedTrajectory)])
+            return _usable(end, self.spacecraft, self.ballistic)
         if isinstance(self.known, FittedTrajectory):
             found = self.known.fit.arcs[-1].end.with_ballistic(self.ballistic)
             return _usable(found, self.spacecraft, self.ballistic)
-        state = Frame("eme2000", self.known.time_s[-1:]).from_teme(self.known.states[-1:])[0]
+        time_s = self.known.time_s[-2:]
+        *before, state = Frame("eme2000", time_s).from_teme(self.known.states[-2:])
         value_m2_kg = self.spacecraft.ballistic_m2_kg or self.ballistic.m2_kg
         radiation_m2_kg = 0.6 * value_m2_kg  # a Cr of 1.3 beside a Cd of 2.2
         values = np.array([*state, 0, radiation_m2_kg, 0])
-        sigma = _STATE_SIGMA * (1 if len(self.known.time_s) == 1 else 10)  # no fit bears it out
+        sigma = _STATE_SIGMA
+        if before and time_s[0] < self.end_s:
+            # No fit bears the last state out, so it is as good as it agrees with the one before.
+            forces = Forces(self.air.density_at, value_m2_kg, radiation_m2_kg)
+            path = propagate(time_s[0], before[0], self.end_s, forces)
+            miss = (state - path.eme2000_at(path.edges_s[-1:])[0]).reshape(2, 3)
+            sigma = np.maximum(10 * sigma, np.linalg.norm(miss, axis=1).repeat(3) / 2)
         covariance = np.diag([*sigma, 1, radiation_m2_kg / 2, 1]) ** 2
         given = StateEstimate(self.end_s, values, covariance, _USUAL.density_sigma)
         return _usable(given.with_ballistic(self.ballistic), self.spacecraft, self.ballistic)
@@ -254,6 +265,16 @@ class PropagatedTrajectory(Trajectory):
             covariance[np.ix_(rows, rows)] += _LASTING_ACROSS_KM_S2**2
         spread = (effects.reshape(-1, len(covariance)) @ covariance).reshape(effects.shape)
         return grid_s, spread @ effects.swapaxes(1, 2)
+
+
+def _with_misfit(fit: OrbitFit, least_km: float) -> StateEstimate:
+    """Large, smooth residuals show states from other forces, such as those of SGP4."""
+    end, misfit_km = fit.arcs[-1].end, np.linalg.norm(fit.rms_m) / 1000
+    if misfit_km < least_km or max(arc.noise.inflation for arc in fit.arcs) < 5:
+        return end
+    error = np.pad(end.values[3:6] / np.linalg.norm(end.values[3:6]), 3)
+    error *= min(misfit_km / _MISFIT_S, _MOST_MISFIT_KM_S)
+    return replace(end, covariance=end.covariance + np.outer(error, error))
 
 
 def _usable(end: StateEstimate, spacecraft: Spacecraft, usual: Coefficient) -> StateEstimate:

@@ -48,7 +48,7 @@ def smoothed(segments: Sequence[Segment], known_s: float) -> FittedTrajectory | 
     time_s, states = time_s[rows], states[rows]
     noise_km = _noise_km(time_s, states)
     is_noisy = noise_km > _NOISY_KM or (np.isnan(noise_km) and time_s[-1] <= known_s)
-    if not defects and not is_noisy:
+    if not defects and not is_noisy and not _is_in_passes(time_s):
         return None
     past = time_s <= (known_s if known_s > time_s[0] + _LEAST_PAST_S else np.inf)
     span_s = max(FIT_SPAN_S, time_s[past][-1] - known_s)
@@ -64,7 +64,7 @@ def needs_fit(segment: Segment) -> bool:
     """Whether a table is too noisy or too sparse to be followed as it is."""
     assert segment.fixes is not None
     noise_km = _noise_km(segment.fixes.time_s, segment.fixes.states)
-    return bool(segment.defect) or not noise_km <= _NOISY_KM
+    return bool(segment.defect) or not noise_km <= _NOISY_KM or _is_in_passes(segment.fixes.time_s)
 
 
 def fit_summary(fit: OrbitFit) -> str:
@@ -114,6 +114,13 @@ def fit_warnings(fit: OrbitFit) -> list[str]:
 
 def _time(time_s: float) -> str:
     return iso_time(round(time_s))
+
+
+def _is_in_passes(time_s: FloatArray) -> bool:
+    """Whether several gaps take up most of the span. A receiver's filter can hide its noise."""
+    step_s = np.diff(time_s)
+    gap_s = step_s[1:-1][step_s[1:-1] > 5 * np.maximum(step_s[:-2], step_s[2:])]
+    return bool(len(gap_s) >= 3 and gap_s.sum() > step_s.sum() / 2 and np.median(gap_s) > 600)
 
 
 def _noise_km(time_s: FloatArray, states: FloatArray) -> float:

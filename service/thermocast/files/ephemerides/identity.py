@@ -16,6 +16,7 @@ _ENDING = re.compile(r"(\.[A-Za-z]\w{0,3})?(\.gz|\.zip)?$")
 _DATE = re.compile(
     r"[_. -]?(?<!\d)(19|20)\d\d(-?[01]\d-?[0-3]\d|-?[0-3]\d\d)([T_-]?\d\d(-?\d\d){1,2}Z?)?(?!\d)"
 )
+_PART = re.compile(r"(?<![a-z])(pass|part|dump|day|rev)[_. -]?\d{1,6}(?!\d)", re.IGNORECASE)
 
 
 def stem_of(source: str) -> str:
@@ -24,8 +25,8 @@ def stem_of(source: str) -> str:
 
 
 def undated(stem: str) -> str:
-    """So that `sat_2024-05-11` and `sat_2024-05-12` name one object."""
-    return _DATE.sub("", stem).strip("_. -") or stem
+    """So that `sat_2024-05-11` and `sat_2024-05-12` name one object, as do `pass1` and `pass2`."""
+    return _PART.sub(r"\1", _DATE.sub("", stem)).strip("_. -") or stem
 
 
 def designator_of(segment: Segment) -> str:

@@ -56,8 +56,10 @@ _SPELLINGS = {
 _GEODETIC = POSITION_COLUMNS[1:]
 _AXIS = re.compile(r"(?:r|p|pos|position)?([xyz])(?:pos|position)?")
 _RATE = re.compile(r"(?:v|vel|velocity)([xyz])|([xyz])(?:vel|velocity|dot)|d([xyz])(?:dt)?")
-_UNIT = re.compile(r"(?:^|_)(km|m|dm|ft|meters|metres)(?:_?(?:per_|p)?(?:s|sec)(?:_1)?)?$")
-_KM = {"km": 1.0, "m": 1e-3, "meters": 1e-3, "metres": 1e-3, "dm": 1e-4, "ft": 0.0003048}
+_GLUED_FRAME = re.compile("(ecef|eci|teme|j2000)")  # as in u-blox's ecefX
+_UNIT = re.compile(r"(?:^|_)(km|m|dm|cm|mm|ft|meters|metres)(?:_?(?:per_|p)?(?:s|sec)(?:_1)?)?$")
+_KM = {"km": 1.0, "dm": 1e-4, "cm": 1e-5, "mm": 1e-6, "ft": 0.0003048}
+_KM |= dict.fromkeys(("m", "meters", "metres"), 1e-3)
 _VAGUE_FRAMES = ("eci", "inertial", "b1950", "m50", "ecliptic", "earthmj2000ec", "cirs", "cirf")
 _IN_TITLE = re.compile(
     r"\b(?:(?P<frame>(?:ref_)?frame|coordinate[ _]?system)"
@@ -91,9 +93,9 @@ def _heading(text: str) -> _Heading | None:
     if bracket and column_name(said).endswith(f"_{column_name(again)}"):  # by a row of units
         name = column_name(said)
     unit = _UNIT.search(name)
-    words = name[: unit.start() if unit else None].split("_")
+    words = _GLUED_FRAME.sub(r"_\1_", name[: unit.start() if unit else None]).split("_")
     frames = [word for word in words if frame_named(word) or word in _VAGUE_FRAMES]
-    bare = "".join(word for word in words if word not in frames)
+    bare = "".join(word for word in words if word not in (*frames, "gps", "gnss"))
     if found := _AXIS.fullmatch(bare) or _RATE.fullmatch(bare):
         role = "v" * (found.re is _RATE) + "".join(found.groups(""))
         return _Heading(role, _KM[unit[1]] if unit else None, frame or " ".join(frames))
