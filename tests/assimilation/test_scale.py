@@ -135,7 +135,9 @@ def test_the_level_recovers_when_a_group_changes_its_drag(share, factor):
     for day in (37, 104):
         report = level.report(day * DAY_S)
         assert np.log(report.factor[3]) == pytest.approx(0.1, abs=0.04)
-        assert (report.reasons, report.objects > 50) == ((), True)
+        assert report.reasons == ()
+        # A minority is rejected for some days, before it starts again.
+        assert report.objects == (48 if share < 0.5 and day == 37 else 60)
 
 
 def test_a_change_of_all_objects_is_not_trusted_and_does_not_narrow_the_interval():
