@@ -67,6 +67,7 @@ def test_a_heading_that_says_gps_is_obeyed(header, columns):
     [
         ("gps_time", "3715385600", "years ahead as GPS seconds since 1980.*unix_time"),
         ("gps_time", "768312000", "from 1980 or 2000"),
+        ("gnss_time", "1399248018", "from 1980 or 1970"),
         ("time_tai", "1715385600", "counts TAI seconds from an unknown start"),
         ("gps_week,tow", "265,518418", "GPS week '265'; give the full count"),
     ],

@@ -103,6 +103,9 @@ class TimeReading:
         if zone.lower() in CLOCKS and self.meaning.form != "unix" and _COUNT.fullmatch(text):
             return as_utc(_gps_count_s(text, zone.upper()), "gps")
         time_s = parse_time(text, self.date_order) + added_s
+        is_doubtful = not zone and _COUNT.fullmatch(text) and "gnss" in self.named().lower()
+        if is_doubtful and _GPS_EPOCH_S < time_s < time.time() - _GPS_EPOCH_S:
+            raise InputError("may count from 1980 or 1970; call the column gps_time or unix_time")
         if "zone" not in row and zone in ("", "utc"):
             return time_s
         if zone.lower() not in CLOCKS and says_zone(text):
