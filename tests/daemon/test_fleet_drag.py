@@ -7,15 +7,21 @@ import numpy as np
 import pytest
 
 from tests.support.fixes import as_table, fix_records
-from tests.support.fixes import true_path as receiver_path
 from tests.support.may_2024 import DAY_S, HOUR_S
+from tests.support.needs import shared
 from tests.support.process import Thermocast
 from tests.support.storm_fixes import FIRST_S, LAST_S, fixes_of, true_path, weather
+from thermocast.archive import read_archive
 from thermocast.daemon.fleet_drag import FleetDrag
 from thermocast.engine.revisions import Revisions
 from thermocast.store import Store
 from thermocast.store.peek import peek_level
+from thermocast_models.drivers import compute_drivers
 from thermocast_models.drivers.level import Level
+from thermocast_models.estimate import Atmosphere
+from thermocast_models.geometry.points import Points
+from thermocast_models.orbits.numerical.forces import Forces
+from thermocast_models.orbits.numerical.propagator import propagate
 
 pytestmark = pytest.mark.slow
 
@@ -81,11 +87,26 @@ def test_a_new_row_outdates_only_what_was_computed_for_later_times(at_once):
     assert revisions.outdated_from_s(replace(later, level=later.level.known_at(end_s))) == np.inf
 
 
+def flown_in_storm(start_s, end_s, shift_s):
+    """An orbit at 380 km, in the storm that the feeds serve `shift_s` after its time."""
+    span_s = start_s - shift_s, end_s - shift_s
+    air = Atmosphere(
+        "blend", compute_drivers(read_archive(shared("data/drivers"), *span_s), *span_s)
+    )
+
+    def density_at(at):
+        lon_deg = at.lon_deg + 360 * shift_s / DAY_S  # at the same local time
+        return air.density_and_quiet(Points(at.time_s - shift_s, at.lat_deg, lon_deg, at.alt_km))[0]
+
+    state = np.array([6758.0, 0, 0, 0, -1.0, 7.615])
+    return propagate(start_s, state, end_s, Forces(density_at, 0.01, 0.008))
+
+
 def test_the_running_service_needs_no_setting_and_says_once_what_it_rests_on(
     tmp_path, feeds, broker
 ):
     start_s = time.time() // 60 * 60 - 9 * HOUR_S
-    path = receiver_path(start_s, 10, alt_km=380.0)
+    path = flown_in_storm(start_s, start_s + 10 * HOUR_S, feeds.serve_may_2024().shift_s)
     records = fix_records(path, start_s, start_s + 9 * HOUR_S, minutes=60)
     (tmp_path / "fixes.csv").write_text(as_table(records, norad_id=7))
     config = 'interval_seconds = 2\n[[satellites]]\nfile = "fixes.csv"\n'
@@ -97,6 +118,6 @@ def test_the_running_service_needs_no_setting_and_says_once_what_it_rests_on(
             watch.wait()
     assert (message["applied"], message["fixes"]["satellites"]) == (True, 1)
     ratio = nowcast["measured"]["density_kg_m3"] / nowcast["orbit_mean"]["density_kg_m3"]
-    assert 0.2 < ratio < 0.95  # the feeds have a storm, and the receiver's air has none
+    assert 0.6 < ratio < 1.3  # it is up to two hours old, and the storm grows
     for output in (service.stdout + service.stderr, watch.stdout):
         assert output.count("the fixes of 1 satellite") == 1
