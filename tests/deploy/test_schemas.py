@@ -164,7 +164,8 @@ def names_in(schema):
 
 
 def test_the_manual_explains_every_topic_field_and_value():
-    manual = (PROJECT / "docs/reference/subscribe.md").read_text()
+    pages = ("subscribe", "storms", "fixes")
+    manual = "".join((PROJECT / f"docs/reference/{page}.md").read_text() for page in pages)
     quoted = re.findall(r"`([^`\n]+)`", manual)
     words = {word for text in quoted for word in re.split(r"[^\w]+", text)}
     assert set(names_in(ASYNCAPI["components"]["schemas"])) - words == set()
