@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from unittest import mock
 
 import numpy as np
@@ -28,6 +28,7 @@ TRACKED, LOW, LONE = 2, 4, 6
 # Each feed's cadence, and how far back a reply reaches.
 _CADENCE_S = {"wind": 900.0, "usgs": 900.0, "dst": HOUR_S, "kp": 3 * HOUR_S, "flux": DAY_S}
 _REACH_S = {"flux": 64 * DAY_S}
+_FIRST_SET = -5
 _SET_EVERY_S = 9 * HOUR_S
 _AT_400_KM = NOMINAL_PROFILE.log_density(400.0)
 
@@ -75,13 +76,25 @@ class World:
             return [_set(LONE, 480, 0, self.lone_bstar)]
         count = int((now_s - START_S + 2 * HOUR_S) // _SET_EVERY_S)
         height_km, bstar = (460, 4e-4) if norad_id == TRACKED else (330, 3e-4)
-        return [_set(norad_id, height_km, number, bstar) for number in range(-5, count + 1)]
+        return [_set(norad_id, height_km, number, bstar) for number in range(_FIRST_SET, count + 1)]
 
 
 @functools.cache
 def _set(norad_id, height_km, number, bstar):
     epoch_s = START_S - 3 * HOUR_S + number * _SET_EVERY_S
-    return element_set(height_km - 0.08 * number, epoch_s=epoch_s, bstar=bstar, norad_id=norad_id)
+    new = element_set(height_km - 0.08 * number, epoch_s=epoch_s, bstar=bstar, norad_id=norad_id)
+    if number <= _FIRST_SET or norad_id == LONE:
+        return new
+    # The angles go on from the set before, or the filter would take each set for a manoeuvre.
+    old = _set(norad_id, height_km, number - 1, bstar)
+    rates = [[each.nodedot, each.argpdot, each.mdot] for each in (old.satrec(), new.satrec())]
+    node, perigee, anomaly = np.degrees(np.mean(rates, axis=0) * _SET_EVERY_S / 60).tolist()
+    return replace(
+        new,
+        raan_deg=(old.raan_deg + node) % 360,
+        arg_perigee_deg=(old.arg_perigee_deg + perigee) % 360,
+        mean_anomaly_deg=(old.mean_anomaly_deg + anomaly) % 360,
+    )
 
 
 def _held(table, column, time_s, for_s):
