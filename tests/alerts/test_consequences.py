@@ -55,6 +55,7 @@ def test_an_alert_on_a_rough_coefficient_says_so():
     assert "It could be in as little as" in event["summary"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "alerts"), [("2022-02-03", True), ("2021-12-08", False)])
 def test_the_storm_of_february_2022_raises_a_level_at_210_km_and_calm_days_none(start, alerts):
     start_s = parse_time(start)
@@ -72,6 +73,7 @@ def test_thrust_that_passes_for_drag_foretells_no_reentry():
     assert update.events == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f107", [75.0, 200.0])
 @pytest.mark.parametrize(("bz", "dst", "kp"), [(0, -5, 1), (-6, -60, 5), (-20, -200, 8)])
 def test_a_storm_raises_about_the_same_level_at_200_km_as_at_450(bz, dst, kp, f107):
@@ -129,6 +131,7 @@ def test_drag_that_nears_the_thrust_raises_the_level():
     assert update.events[0]["value"] == pytest.approx(1.2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_satellite_in_most_danger_comes_first_and_makes_the_headline():
     fleet = [satellite(n, km, **USUAL) for n, km in enumerate((700, 446, 212, 185, 30_000), 1)]
     snapshot, _, update = judged(fleet, STORM_S)

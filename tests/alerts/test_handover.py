@@ -4,6 +4,8 @@ import asyncio
 import json
 import time
 
+import pytest
+
 from tests.support.alerts import alert
 from tests.support.fleets import fleet_json
 from tests.support.mosquitto import Mosquitto
@@ -14,6 +16,7 @@ from thermocast.mqtt.handover import retained_levels
 ROOT = "thermocast/v1"
 
 
+@pytest.mark.slow
 def test_a_new_count_of_shards_repeats_no_alert(tmp_path, feeds, broker):
     (tmp_path / "fleet.json").write_text(fleet_json([1], time.time()))
     config = '[[satellites]]\nfile = "fleet.json"\nalerts.enhancement = {severe = 2.01}\n'
@@ -28,6 +31,7 @@ def test_a_new_count_of_shards_repeats_no_alert(tmp_path, feeds, broker):
     assert told[0]["summary"] not in shard.stderr
 
 
+@pytest.mark.slow
 def test_only_sound_alerts_are_taken_over_however_many():
     payloads = {n: alert(n, satellite={"id": n, "name": "SAT"}) for n in range(1, 1501)}
     payloads |= {1: "text", 2: alert(2), 3: payloads[3] | {"time": "soon"}}

@@ -53,6 +53,7 @@ def severe(calm):
     return service
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entry", "without"),
     [
@@ -137,6 +138,7 @@ def test_a_level_does_not_fall_just_before_the_first_forecast_would_uphold_it(ca
     assert severe.look(late, make_forecasts(late), needs_forecast=True) == "nominal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [4.5, -1])
 def test_a_forecast_from_before_a_suspend_or_a_clock_step_is_not_judged(days):
     entry, calm = {"floor_km": 419.5, "ballistic_m2_kg": 0.01}, weather.storm(CALM_S + 6 * DAY_S)
@@ -179,6 +181,7 @@ def test_a_level_that_another_shard_told_is_not_told_again_and_is_ended(calm, se
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", catalog.MODEL_NAMES)
 def test_every_model_is_set_against_its_own_quiet_day(model):
     fleet = [satellite(n, km, ballistic_m2_kg=0.001) for n, km in enumerate((300, 450, 700), 1)]

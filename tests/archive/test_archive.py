@@ -64,10 +64,12 @@ def test_the_look_back_is_enough_for_the_drivers_three_days_ahead():
     assert FLUX_LOOK_BACK_S >= FLUX_MEMORY_S + 3 * 86400
 
 
+@pytest.mark.slow
 def test_the_format_description_is_passed_over_in_silence(drivers):
     assert drivers.notes == []
 
 
+@pytest.mark.slow
 def test_may_2024_has_each_cadence_stamped_when_it_was_known(drivers):
     found = drivers.observations(*MAY)
     minutely, hourly = found.wind
@@ -96,6 +98,7 @@ def test_omni2_and_celestrak_agree_on_the_stamps_of_kp(drivers):
     np.testing.assert_equal(vars(omni2.kp.between(*MAY)), vars(ours))
 
 
+@pytest.mark.slow
 def test_wind_at_earth_and_at_l1_stay_apart(drivers):
     found = drivers.observations(seconds("2003-10-29"), seconds("2003-10-31"))
     kinds = [(wind.span_s, *set(wind.distance_km)) for wind in found.wind]
@@ -213,6 +216,7 @@ def test_a_missing_folder(tmp_path):
         read_archive(tmp_path / "nowhere", *MAY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [WIND, *OMNI.values(), IAGA, WDC, OMNI2, FLUX], ids=range(9))
 @given(place=st.floats(0, 1), length=st.integers(0, 9), junk=st.text('0179-.,"\n {#eE', max_size=6))
 def test_a_damaged_file_gives_clean_series_or_an_input_error(text, place, length, junk):

@@ -132,6 +132,7 @@ async def test_nothing_is_asked_past_the_stop_date_and_a_recent_month_is_renewed
         assert len(hapi.server.requests_for("/hapi/data")) == count
 
 
+@pytest.mark.slow
 async def test_an_old_period_takes_the_whole_flux_record(hapi, tmp_path):
     hapi.server.set("/SpaceData/SW-All.csv", needs.shared("data/drivers/SW-All.csv").read_bytes())
     found = await download(hapi, tmp_path, (seconds("2003-10-29"), seconds("2003-10-31")))

@@ -46,6 +46,7 @@ def test_a_reading_counts_most_at_its_own_height_and_local_time_and_fades_with_t
     assert level.narrowing(when, 480) < 0.9 < level.narrowing(when + DAY_S, 480, DAY_S) < 1
 
 
+@pytest.mark.slow
 def test_no_later_reading_changes_an_earlier_row():
     whole = np.concatenate([readings(1, STORM), readings(2, STORM)[90:]])
     early = whole[whole["end_s"] <= ONSET_S + 3 * HOUR_S]
@@ -54,6 +55,7 @@ def test_no_later_reading_changes_an_earlier_row():
     assert level.parts == pytest.approx(filter_fleet(whole).parts[: len(level)], abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.3, 0.55, 2.5])
 @pytest.mark.parametrize("turn_s", [ONSET_S, ONSET_S + PERIOD_S / 2])
 def test_a_fleet_that_turns_as_a_storm_begins_is_not_taken_for_air(factor, turn_s):
@@ -74,6 +76,7 @@ def test_a_satellite_measures_again_as_soon_as_its_safe_mode_ends():
     assert 0.13 < at(level, ONSET_S + 12 * HOUR_S) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["wild", "drifting"])
 def test_one_faulty_receiver_does_not_mislead_the_others(fault):
     good = [readings(n, STORM) for n in (1, 2, 3)]

@@ -46,6 +46,7 @@ def at_500_km(level, time_s):
     return np.interp(500, report.alt_km, report.factor)
 
 
+@pytest.mark.slow
 def test_nothing_published_or_measured_later_is_used(table, weather, level):
     now_s = STORM_S + 12 * HOUR_S
     then = filtered(table[table.known_s <= now_s], weather.known_at(now_s), now_s).level
@@ -54,6 +55,7 @@ def test_nothing_published_or_measured_later_is_used(table, weather, level):
     assert then.parts == pytest.approx(level.parts[: len(then)], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_history_in_pieces_with_repeats_and_restarts_gives_the_same(table, weather, level):
     made, chance = LevelFilter(), np.random.default_rng(3)
     for now_s in FIRST_S + DAY_S * np.array([2, 2.5, 7, 7, 12]):
@@ -62,18 +64,21 @@ def test_a_history_in_pieces_with_repeats_and_restarts_gives_the_same(table, wea
     assert at_500_km(made.level, now_s) == pytest.approx(at_500_km(level, now_s), rel=0.003)
 
 
+@pytest.mark.slow
 def test_air_that_is_denser_by_a_fifth_is_found(table, weather, level):
     denser = manoeuvred(table, np.unique(table.norad_id), FIRST_S, 0.0, 1.2)
     found = filtered(denser, weather, CALM_S).level
     assert at_500_km(found, CALM_S) / at_500_km(level, CALM_S) == pytest.approx(1.2, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time_s", [CALM_S, STORM_S])
 def test_a_third_of_the_objects_manoeuvring_hardly_moves_it(table, weather, time_s):
     kinds = [MANOEUVRES[name] for name in ("Rise by 1 km", "Turn broadside, for twice the drag")]
     assert max(largest_shifts(table, weather, time_s, kinds)) < 4  # % of the factor
 
 
+@pytest.mark.slow
 def test_one_download_is_of_use_and_three_days_are_enough(table, weather):
     # The model is nearly right in these weeks, so the air is made denser.
     denser = manoeuvred(table, np.unique(table.norad_id), FIRST_S, 0.0, 1.3)
@@ -86,6 +91,7 @@ def test_one_download_is_of_use_and_three_days_are_enough(table, weather):
     assert third_day == pytest.approx(settled, abs=0.03)
 
 
+@pytest.mark.slow
 def test_it_fades_to_none_when_sets_stop_and_says_why(level):
     last_s = level.used_s[-1]
     fresh, fading, gone = (level.report(last_s + s) for s in (HOUR_S, 2 * FRESH_S, GONE_S))
@@ -97,6 +103,7 @@ def test_it_fades_to_none_when_sets_stop_and_says_why(level):
     assert "is not corrected" in gone.reasons[0]
 
 
+@pytest.mark.slow
 def test_a_spoilt_batch_is_refused_and_the_filter_recovers(table, weather, level):
     is_spoilt = (table.known_s > CALM_S) & (table.known_s <= CALM_S + DAY_S)
     error = np.random.default_rng(5).normal(0, 0.01, len(table)) * is_spoilt
@@ -110,6 +117,7 @@ def test_a_spoilt_batch_is_refused_and_the_filter_recovers(table, weather, level
     assert at_500_km(found, after_s) == pytest.approx(at_500_km(level, after_s), abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_any_numbers_in_some_sets_leave_it_finite_and_near(table, weather, level, seed):
     chance, sets = np.random.default_rng(seed), table[table.known_s < FIRST_S + 6 * DAY_S]
@@ -132,6 +140,7 @@ def test_any_numbers_in_some_sets_leave_it_finite_and_near(table, weather, level
     assert at_500_km(found, now_s) == pytest.approx(at_500_km(level, now_s), abs=0.03)
 
 
+@pytest.mark.slow
 def test_with_no_sets_there_is_no_correction(weather):
     report = filtered(ElementTable.of(), weather, CALM_S).level.report(CALM_S)
     assert (report.active, set(report.factor)) == (False, {1.0})

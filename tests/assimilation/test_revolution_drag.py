@@ -43,6 +43,7 @@ def measured(fixes, spacecraft=None, until_s=LAST_S):
     return found, ratio - 1, sigma
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("minutes", "most_sigma"), [(60, 0.055), (10, 0.07)])
 def test_the_drag_is_found_within_its_uncertainty(minutes, most_sigma):
     found, error, sigma = measured(fixes_of(true_path(), minutes))
@@ -51,6 +52,7 @@ def test_the_drag_is_found_within_its_uncertainty(minutes, most_sigma):
     assert 0.1 < np.sqrt(np.mean((error / sigma) ** 2)) < 1.2
 
 
+@pytest.mark.slow
 def test_outliers_and_rows_of_zeros_change_little():
     fixes = fixes_of(true_path())
     fixes.states[3::37, 0] += np.random.default_rng(1).choice([0.05, 1.0, 300.0], 59)
@@ -59,6 +61,7 @@ def test_outliers_and_rows_of_zeros_change_little():
     assert (len(found), np.abs(error[1:-1]).max() < 0.04) == (16, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", ["burn", "clock", "gap"])
 def test_a_period_with_a_burn_a_clock_jump_or_no_fixes_is_left_out(event):
     burn = Burn(EVENT_S, 0, "rtn", np.array([0, 5e-5, 0]))
@@ -72,6 +75,7 @@ def test_a_period_with_a_burn_a_clock_jump_or_no_fixes_is_left_out(event):
     assert np.abs(error / sigma).max() < 3
 
 
+@pytest.mark.slow
 def test_planned_burns_and_attitudes_are_left_out():
     burn = Burn(FIRST_S + 4.5 * PERIOD_S, 0, "rtn", np.array([0, 2e-6, 0]))  # too small to be seen
     plan = Spacecraft(burns=(burn,), attitudes=(Attitude(EVENT_S, EVENT_S + 2 * PERIOD_S, 1.2),))
@@ -117,6 +121,7 @@ def test_the_library_and_the_command_take_fixes_and_no_later_fix_changes_a_densi
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["iss", "starlink", "named", "written before its end"])
 def test_a_prediction_is_no_measurement(kind, tmp_path):
     if kind in ("iss", "starlink"):

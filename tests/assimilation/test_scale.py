@@ -54,6 +54,7 @@ def every(objects, days):
     return (grid.ravel() for grid in np.meshgrid(np.arange(objects), np.arange(days)))
 
 
+@pytest.mark.slow
 def test_the_scale_holds_for_years_while_objects_come_and_go():
     """Each lives for 100 days, and its drag creeps up by 2%, which left free would add up."""
     place, day = every(40, 700)
@@ -67,6 +68,7 @@ def test_the_scale_holds_for_years_while_objects_come_and_go():
     assert np.std(found - 0.15 * np.sin(days / 9)) < 0.04
 
 
+@pytest.mark.slow
 def test_shipped_coefficients_hold_an_error_that_lasts():
     norad_id, day = every(30, 200)
     readings = daily_readings(norad_id, day, np.full(len(day), 0.15))

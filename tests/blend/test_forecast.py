@@ -25,6 +25,7 @@ def with_kp_forecast(kp, hours=72):
     return replace(QUIET, kp_forecast=series(NOW_S, NOW_S + hours * HOUR_S, 3 * HOUR_S, kp))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODEL_NAMES)
 @pytest.mark.parametrize("lead_h", [0, 0.4, 6, 30])
 @pytest.mark.parametrize("known_s", [NOW_S + 4321.0, NOW_S - 3 * HOUR_S - 20])
@@ -51,6 +52,7 @@ def test_nothing_measured_after_the_issue_time_is_used(model, lead_h, known_s):
     assert first.density_kg_m3[-1] != second.density_kg_m3[-1]
 
 
+@pytest.mark.slow
 def test_a_point_does_not_depend_on_the_others_asked_with_it():
     observations, time_s = random_weather(3, days=36), NOW_S + 77 - np.arange(0, 9 * DAY_S, 9000)
     for lead_s in (0, 4 * HOUR_S):
@@ -92,6 +94,7 @@ def test_a_foretold_storm_is_believed_in_part_and_lies_inside_the_interval():
     assert came < high * expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hours", [42, 66])
 def test_there_is_no_step_where_a_stormy_kp_forecast_ends(hours):
     now_s = NOW_S + 12 * HOUR_S
@@ -113,6 +116,7 @@ def test_a_disturbance_is_expected_again_one_turn_of_the_sun_later():
     assert mean_ahead(after(9), 48) / mean_ahead(after(5), 48) == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_forecast_is_smooth_in_lead_from_the_nowcast_to_beyond_the_kp_forecast():
     observations = with_kp_forecast(5, hours=48)
     curve = np.log([mean_ahead(observations, hours) for hours in (0, 1e-3, *np.arange(1, 80, 2))])

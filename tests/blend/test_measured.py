@@ -99,6 +99,7 @@ def test_the_centred_flux_columns_are_never_read(may, tmp_path):
     np.testing.assert_array_equal(*results)
 
 
+@pytest.mark.slow
 def test_the_bias_on_goce_at_250_km_is_under_ten_percent():
     samples = read_measured(shared("data/density/other/daily_samples_2000-2024.csv.gz"))
     goce = samples.extra["satellite"] == "goce"

@@ -67,6 +67,7 @@ def test_an_old_path_is_the_new_module_and_not_a_copy(old, new):
     assert new in MOVED or importlib.import_module(new).__spec__.name == new
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "program",
     [

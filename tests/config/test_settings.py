@@ -169,6 +169,7 @@ def test_every_fault_is_told_at_once():
     assert re.findall(r"line (\d)", str(raised.value)) == ["1", "3"]
 
 
+@pytest.mark.slow
 @given(st.sampled_from(list(known_keys())), st.integers(0, 30))
 def test_a_doubled_letter_leads_back_to_its_key(path, place):
     name = path[-1]

@@ -56,6 +56,7 @@ def same(one, other):
     return all(np.array_equal(*pair) for pair in pairs)
 
 
+@pytest.mark.slow
 def test_restarts_at_any_point_change_nothing(records, weather):
     steady, store = Assimilation(Settings(), Store.open(None)), Store.open(None)
     for now_s in START_S + 16 * HOUR_S * np.arange(7):
@@ -69,6 +70,7 @@ def test_restarts_at_any_point_change_nothing(records, weather):
     assert len(store.load_blobs()["level_inbox"]) < 10_000  # sets are not kept twice for ever
 
 
+@pytest.mark.slow
 def test_sets_wait_for_the_weather_within_a_bound(records, weather, monkeypatch):
     monkeypatch.setattr(assimilation, "MAX_WAITING_SETS", 70)
     store = Store.open(None)
@@ -81,6 +83,7 @@ def test_sets_wait_for_the_weather_within_a_bound(records, weather, monkeypatch)
     assert upkeep.level.report(now_s + 60).active
 
 
+@pytest.mark.slow
 def test_a_history_that_comes_after_the_first_download_is_used_whole(records, weather):
     upkeep = Assimilation(Settings(), Store.open(None))
     download(upkeep, records, weather, START_S)
@@ -92,6 +95,7 @@ def test_a_history_that_comes_after_the_first_download_is_used_whole(records, we
     assert upkeep.lacking_history(START_S + 4 * DAY_S) == []
 
 
+@pytest.mark.slow
 def test_a_history_that_comes_during_an_update_is_used_whole(records, weather):
     upkeep = Assimilation(Settings(), Store.open(None))
     recent = [r for r in published(records, START_S) if r["EPOCH"] > "2024-04-28"]
@@ -105,6 +109,7 @@ def test_a_history_that_comes_during_an_update_is_used_whole(records, weather):
     assert upkeep.level.time_s[0] < START_S - 3 * DAY_S
 
 
+@pytest.mark.slow
 def test_commands_find_the_services_correction(records, weather, tmp_path):
     with Store.open(tmp_path) as store:
         upkeep = Assimilation(Settings(), store)
@@ -114,6 +119,7 @@ def test_commands_find_the_services_correction(records, weather, tmp_path):
         assert same(peek_level(tmp_path), upkeep.level)
 
 
+@pytest.mark.slow
 def test_a_file_is_followed_and_its_faults_are_named(records, weather, tmp_path):
     file = tmp_path / "objects.json"
     upkeep = Assimilation(Settings(calibrators={"files": [file]}), Store.open(None))
@@ -130,6 +136,7 @@ def test_a_file_is_followed_and_its_faults_are_named(records, weather, tmp_path)
     assert upkeep.level.report(now_s + 60).active
 
 
+@pytest.mark.slow
 def test_a_batch_that_breaks_the_filter_costs_only_itself(records, weather, monkeypatch):
     upkeep = Assimilation(Settings(), Store.open(None))
     for day in range(2):
@@ -144,6 +151,7 @@ def test_a_batch_that_breaks_the_filter_costs_only_itself(records, weather, monk
     assert (len(upkeep.level) > len(before), upkeep.problems()) == (True, [])
 
 
+@pytest.mark.slow
 def test_damaged_state_starts_afresh(records, weather):
     store = Store.open(None)
     store.save_blobs({"level_filter": b"PK\x03\x04 cut", "level_inbox": b""})
@@ -152,6 +160,7 @@ def test_damaged_state_starts_afresh(records, weather):
     assert upkeep.level.report(START_S + 60).active
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error_days", [-400, -2, 2, 400])
 @pytest.mark.parametrize("age_days", [1, 4])
 def test_a_clock_that_is_wrong_for_a_moment_loses_nothing(records, weather, age_days, error_days):
@@ -210,6 +219,7 @@ def test_another_shard_gets_the_same_factors_and_keeps_them(rows):
         )
 
 
+@pytest.mark.slow
 def test_shards_share_one_warm_correction_that_outlasts_a_restart(tmp_path, feeds):
     records = calibrator_records(feeds.serve_may_2024().shift_s, OBJECTS)
     serve_calibrators(feeds, records, time.time)

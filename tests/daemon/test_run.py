@@ -21,6 +21,7 @@ def mosquitto_sub(port, topic):
     return json.loads(reply.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("embedded", [False, True])
 def test_the_storm_reaches_mosquitto_sub(tmp_path, feeds, broker, embedded):
     with Thermocast(tmp_path, "run", feeds=feeds, broker=None if embedded else broker) as service:
@@ -40,6 +41,7 @@ def test_the_storm_reaches_mosquitto_sub(tmp_path, feeds, broker, embedded):
     assert not [entry for entry in logs if entry["level"] == "error"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_the_status_ends_offline(tmp_path, feeds, broker, ending):
     with (
@@ -52,6 +54,7 @@ def test_the_status_ends_offline(tmp_path, feeds, broker, ending):
     assert json.loads(broker.retained()[f"{ROOT}/status"])["state"] == "offline"
 
 
+@pytest.mark.slow
 def test_new_wind_does_not_wait_for_the_interval(tmp_path, feeds):
     config = "interval_seconds = 3600\n[feeds]\npoll_seconds = 0.5\n"
     with Thermocast(tmp_path, "run", config=config, feeds=feeds) as service:
@@ -62,6 +65,7 @@ def test_new_wind_does_not_wait_for_the_interval(tmp_path, feeds):
         )
 
 
+@pytest.mark.slow
 def test_with_no_feed_it_says_so_points_to_the_demo_and_keeps_trying(tmp_path):
     with Thermocast(tmp_path, "run") as service:
         assert service.message("alert")["level"] == "warning"
@@ -72,6 +76,7 @@ def test_with_no_feed_it_says_so_points_to_the_demo_and_keeps_trying(tmp_path):
         assert service.stop() == 0
 
 
+@pytest.mark.slow
 def test_after_kill_9_it_goes_on_from_its_store(tmp_path, feeds, broker):
     with broker.subscribe(f"{ROOT}/alerts") as subscriber:
         with Thermocast(tmp_path, "run", feeds=feeds, broker=broker) as service:
@@ -96,6 +101,7 @@ def test_after_kill_9_it_goes_on_from_its_store(tmp_path, feeds, broker):
     assert ratio == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_satellite_that_leaves_the_file_leaves_the_broker(tmp_path, feeds, broker):
     file = tmp_path / "fleet.json"
     file.write_text(fleet_json([1, 2], time.time() - 600))
@@ -114,6 +120,7 @@ def test_a_satellite_that_leaves_the_file_leaves_the_broker(tmp_path, feeds, bro
         wait_until(lambda: topics() == {"2/density", "2/forecast", "2/alert"})
 
 
+@pytest.mark.slow
 def test_a_measurement_on_mqtt_corrects_the_nowcast(tmp_path, feeds, broker):
     config = "interval_seconds = 0.5\n[calibration]\nmqtt = true\n"
     with (
@@ -129,6 +136,7 @@ def test_a_measurement_on_mqtt_corrects_the_nowcast(tmp_path, feeds, broker):
     assert corrected["calibration"]["factor"] == pytest.approx(1.3, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_stop_that_cannot_save_the_state_says_so_and_fails(tmp_path, feeds, broker):
     (tmp_path / "state").write_text("a file, where the folder should be")
     config = 'state_dir = "state/here"\n'

@@ -45,6 +45,7 @@ def after_demo(tmp_path_factory):
         yield folder, broker, reader
 
 
+@pytest.mark.slow
 def test_the_subscriber_prints_what_it_missed_and_no_repeat(after_demo):
     folder, broker, reader = after_demo
     sent = list(reader.messages)
@@ -58,6 +59,7 @@ def test_the_subscriber_prints_what_it_missed_and_no_repeat(after_demo):
         assert wait_until(lines) == ["now watch Hi."]
 
 
+@pytest.mark.slow
 def test_mosquitto_sub_and_jq_print_a_row_for_each_satellite(after_demo):
     _, broker, _ = after_demo
     program("jq")
@@ -84,6 +86,7 @@ def integrate(start):
     return [float(number) for number in re.findall(r"^(?:mean density|decay): (\S+)", text, re.M)]
 
 
+@pytest.mark.slow
 def test_the_integrated_orbit_decays_as_theory_says_and_faster_in_a_storm():
     _, calm_m_day = integrate("2024-05-09T00:00:00Z")
     density_kg_m3, storm_m_day = integrate("2024-05-11T06:00:00Z")

@@ -88,6 +88,7 @@ def states(reader, topic):
     return [each.json["state"] for each in reader.on(topic)]
 
 
+@pytest.mark.slow
 def test_shards_share_a_broker_and_none_disturbs_another():
     with FeedServer() as feeds, Stack() as stack:
         feeds.serve_may_2024()

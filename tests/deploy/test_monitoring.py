@@ -51,6 +51,7 @@ def filled(expression, mode):
     return re.sub(r"\$(\w+)", lambda found: values[found[1]], expression)
 
 
+@pytest.mark.slow
 def test_promtool_passes_the_cases_and_each_alert_fires_in_one():
     cases = DEPLOY / "prometheus/rules_test.yml"
     command = [program("promtool"), "test", "rules", cases]
@@ -72,6 +73,7 @@ def test_each_alert_says_what_to_do_and_is_in_the_manual():
         assert f"`{rule['alert']}`" in manual
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["live", "demo"])
 def test_every_query_of_the_dashboard_returns_data(stack, mode):
     # The demo polls no feed, and the two panels on feeds say so.
@@ -86,6 +88,7 @@ def test_every_query_of_the_dashboard_returns_data(stack, mode):
         eventually(lambda expression=expression: query(stack, expression), expression)
 
 
+@pytest.mark.slow
 def test_the_dashboards_menus_offer_the_drills_instance_and_satellite(stack):
     offered = {}
     for variable in DASHBOARD["templating"]["list"]:
@@ -99,6 +102,7 @@ def test_the_dashboards_menus_offer_the_drills_instance_and_satellite(stack):
     assert offered == {"instance": [f"127.0.0.1:{stack.ports['drill']}"], "satellite": ["25544"]}
 
 
+@pytest.mark.slow
 def test_every_series_that_a_rule_selects_exists(stack):
     expressions = " ".join(rule["expr"] for rule in RULES)
     selectors = set(
@@ -109,6 +113,7 @@ def test_every_series_that_a_rule_selects_exists(stack):
         eventually(lambda selector=selector: query(stack, selector), selector)
 
 
+@pytest.mark.slow
 def test_the_drills_drag_alert_reaches_alertmanager_and_no_operator(stack):
     def drag_alerts():
         found = stack.get("alertmanager", "/api/v2/alerts", filter='mode="demo"')
@@ -136,6 +141,7 @@ def test_a_live_alert_is_routed_to_the_operators():
     assert subprocess.check_output([*command, *labels], text=True).strip() == "operators"
 
 
+@pytest.mark.slow
 def test_the_service_and_the_drill_both_publish_through_the_acl(stack):
     with stack.subscribe("+/v1/satellites/25544/alert") as reader:
         alerts = {each.topic.partition("/")[0]: each.json for each in reader.wait_for("#", 2)}

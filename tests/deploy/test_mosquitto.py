@@ -61,6 +61,7 @@ def test_nobody_gets_in_without_a_password(stack, login):
     assert "not authorised" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_whole_fleets_alerts_wait_for_an_absent_subscriber_across_a_restart(stack):
     with stack.subscribe(PUBLISHED[0], session="planner"):
         pass

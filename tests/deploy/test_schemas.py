@@ -103,6 +103,7 @@ def test_the_files_are_valid_json_schema_and_asyncapi():
         assert functools.reduce(dict.get, reference.split("/"), ASYNCAPI), reference
 
 
+@pytest.mark.slow
 def test_real_messages_satisfy_their_schemas_and_use_every_channel(traffic):
     messages, _ = traffic
     validators = {name: validator(name) for name in schemas.MESSAGES}
@@ -114,6 +115,7 @@ def test_real_messages_satisfy_their_schemas_and_use_every_channel(traffic):
     assert "above_atmosphere" in {each.json.get("state") for each in messages}
 
 
+@pytest.mark.slow
 def test_asyncapi_tells_the_truth_about_payloads_retaining_and_qos(traffic):
     messages, retained = traffic
     for topic, message in {each.topic: each for each in messages}.items():
@@ -137,6 +139,7 @@ def with_new_fields(value, key=None):
     return grown if key in ("feeds", "models") else grown | {"added_later": [1]}
 
 
+@pytest.mark.slow
 def test_fields_may_be_added_but_not_dropped(traffic):
     for topic, payload in traffic[1].items():
         check, message = validator(channel_of(topic)[1]), json.loads(payload)
@@ -145,6 +148,7 @@ def test_fields_may_be_added_but_not_dropped(traffic):
             assert not check.is_valid({name: message[name] for name in message if name != key})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [{"level": "red"}, {"time": "yesterday"}, {"mode": None}, {"satellite": {"id": "1"}}]
 )

@@ -42,6 +42,7 @@ def test_the_units_exposure_stays_low(unit):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_the_units_command_keeps_its_state_in_the_state_directory_and_stops_cleanly(tmp_path):
     state = tmp_path / "var"
     state.mkdir()

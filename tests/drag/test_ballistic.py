@@ -137,6 +137,7 @@ def test_there_is_no_estimate_without_density(density):
     assert estimate_ballistic(history(), lambda points: np.full(len(points), density)) is None
 
 
+@pytest.mark.slow
 def test_the_uncertainty_covers_the_noise():
     noisy = [estimated(history(noise_m=10, seed=seed)) for seed in range(30)]
     misses = [

@@ -73,6 +73,7 @@ def around(orbits, time_s):
     return time_s + ((np.arange(200) + 0.5) / 200 - 0.5) * math.tau / orbits.mean_motion_rad_s[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heights_km", ORBITS.values(), ids=ORBITS)
 def test_loss_and_drift_in_a_storm_match_the_integrated_orbit(heights_km):
     # J3 is left out of the integration, and in SGP4 it turns with the perigee, which stands still
@@ -101,6 +102,7 @@ def test_the_delta_v_at_perigee_makes_up_the_loss(heights_km):
     assert gain_m == pytest.approx(effects.altitude_loss_m[0, -1], rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heights_km", "floor_km", "ballistic_m2_kg"),
     [((300, 300), 285, 0.03), ((300, 300), 200, 0.04), ((200, 700), 250, 0.12)],
@@ -159,6 +161,7 @@ def test_a_profile_follows_the_densities_that_it_is_given():
         HeightProfile.from_densities(alt_km, np.ones(len(alt_km)))
 
 
+@pytest.mark.slow
 @given(
     perigee_km=st.floats(110, 1900),
     swing_km=st.floats(0, 40000),

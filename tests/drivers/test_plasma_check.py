@@ -58,6 +58,7 @@ def test_nothing_is_refused_in_the_week_before(january_2026):
     assert not propagate(before, np.zeros(len(before))).refused.any()
 
 
+@pytest.mark.slow
 def test_the_real_storm_of_may_2024_is_believed():
     observations = read_archive(shared("data/drivers"), NOW_S, NOW_S + 3 * DAY_S)
     drivers = compute_drivers(observations, NOW_S, NOW_S + 3 * DAY_S)

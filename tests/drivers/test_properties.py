@@ -53,6 +53,7 @@ def test_nothing_measured_later_matters(seed, time_s):
     np.testing.assert_allclose(with_future, without, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 @given(seeds, moments_s, st.floats(0, 10 * DAY_S))
 def test_a_restart_or_another_period_changes_nothing(seed, time_s, earlier_s):
     observations = random_weather(seed, days=MEMORY_S / DAY_S + 12)

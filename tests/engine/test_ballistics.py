@@ -30,6 +30,7 @@ def falling():
     return fleet, MAY_9_S, read_archive(shared("data/drivers"), MAY_9_S, MAY_9_S)
 
 
+@pytest.mark.slow
 def test_a_history_replaces_the_rough_value_and_outlives_a_restart(falling):
     estimates = BallisticEstimates("blend", {})
     first = snapshot_of(*falling, estimates=estimates)
@@ -47,6 +48,7 @@ def test_a_history_replaces_the_rough_value_and_outlives_a_restart(falling):
     assert np.median(np.abs(np.log(ratios))) < 0.25
 
 
+@pytest.mark.slow
 def test_a_budget_leaves_the_rest_for_later(falling):
     estimates = BallisticEstimates("blend", {})
     snapshot = snapshot_of(*falling, estimates=estimates)
@@ -87,6 +89,7 @@ def test_news_from_after_the_epoch_costs_no_work():
     assert estimates.ballistics(first.roster, STORM.known_at(later_s), later_s) is first.ballistics
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restart", [False, True])
 def test_an_estimate_made_before_the_flux_came_is_withdrawn_and_made_again(falling, restart):
     fleet, time_s, observations = falling[0][:1], *falling[1:]
@@ -102,6 +105,7 @@ def test_an_estimate_made_before_the_flux_came_is_withdrawn_and_made_again(falli
     assert drag == drag_of(fleet, time_s, observations, estimates=fresh)
 
 
+@pytest.mark.slow
 def test_an_estimate_is_not_used_by_another_model_or_for_ever(falling):
     fleet, time_s, observations = falling[0][:1], *falling[1:]
     estimates, snapshot = BallisticEstimates("blend", {}), snapshot_of(fleet, time_s, observations)
@@ -115,6 +119,7 @@ def test_an_estimate_is_not_used_by_another_model_or_for_ever(falling):
     assert not is_estimated(BallisticEstimates("msis", estimates.stored_form()), 30)
 
 
+@pytest.mark.slow
 def test_older_sets_that_come_late_are_used(falling):
     (whole,), time_s, observations = falling[0][:1], *falling[1:]
     estimates = BallisticEstimates("blend", {})
@@ -124,6 +129,7 @@ def test_older_sets_that_come_late_are_used(falling):
     assert drag["ballistic_source"] == "estimated"
 
 
+@pytest.mark.slow
 def test_usgs_dst_alone_drives_an_estimate(falling):
     fleet, time_s, observations = falling[0][:1], *falling[1:]
     dst = observations.kyoto_dst_nt
@@ -135,6 +141,7 @@ def test_usgs_dst_alone_drives_an_estimate(falling):
     assert drag_of(fleet, time_s, usgs, estimates=estimates)["ballistic_source"] == "estimated"
 
 
+@pytest.mark.slow
 def test_thrust_in_a_real_bstar_is_not_taken_for_drag(falling):
     fleet = [
         Satellite(each.norad_id, each.name, (each,), SatelliteSettings(norad_id=each.norad_id))
@@ -152,6 +159,7 @@ def test_thrust_in_a_real_bstar_is_not_taken_for_drag(falling):
         assert sister["quality"] == snapshot.quality
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", [{}, {"ballistic_m2_kg": 0.01}])
 @pytest.mark.parametrize("bstar", [0.05, 0.9, 50.0, -0.05, -0.9])
 def test_a_wild_bstar_neither_moves_nor_ends_an_orbit(bstar, entry):

@@ -21,6 +21,7 @@ def column(message, key):
     return np.array([point[key] for point in message["points"]])
 
 
+@pytest.mark.slow
 def test_it_starts_from_the_nowcast_and_reaches_three_days():
     one = satellite(ballistic_m2_kg=0.01)
     points, now = forecast_of(one, STORM_S)["points"], nowcast_of(snapshot_of([one], STORM_S))
@@ -51,6 +52,7 @@ def test_the_interval_widens_with_the_lead():
     assert width[-1] > 1.2 * width[0]
 
 
+@pytest.mark.slow
 def test_a_forecast_storm_shows_and_the_points_say_what_they_rest_on():
     stormy_kp = weather.series(CALM_S, CALM_S + 4 * DAY_S, 3 * HOUR_S, 7.0)
     without = forecast_of(satellite(), CALM_S)

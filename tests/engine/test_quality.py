@@ -27,6 +27,7 @@ def silent_since(last_s, bz=0.0):
     return replace(STORM, wind=(wind,))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minutes", [20, 90, 180])
 def test_silence_counts_from_l1_and_not_from_the_arrival(minutes):
     snapshot = snapshot_of([satellite()], CALM_S + minutes * MINUTE_S, silent_since(CALM_S))
@@ -90,6 +91,7 @@ def with_wrong_set(name, change, **entry):
     return replace(one, history=(*good[:-1], wrong))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", [{}, {"ballistic_m2_kg": 0.01}])
 @pytest.mark.parametrize(
     ("name", "change", "element", "size_km"),
@@ -135,6 +137,7 @@ def test_thinning_the_history_keeps_the_set_that_awaits_confirmation():
     assert with_past({1: (third,)}, {1: (first, second)})[1] == (first, second, third)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "one",
     [

@@ -57,6 +57,7 @@ def catalogue(sets):
     return orbits[orbits.valid & (orbits.perigee_km < 1000)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WEATHERS)
 def test_the_density_of_every_model_at_any_point(monkeypatch, name):
     observations, time_s = weather(name)
@@ -74,6 +75,7 @@ def test_the_density_of_every_model_at_any_point(monkeypatch, name):
             assert np.abs(ratio - 1).max() < 0.005, (model, field)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "lead_s", "count"),
     [

@@ -52,6 +52,7 @@ def opm_of(state, epoch, frame="TEME", system="UTC"):
     ) + "".join(f"{key} = {value:.10f}\n" for key, value in zip(parts, state, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "most_m"),
     [
@@ -70,12 +71,14 @@ def test_each_frame_is_orekits(orekit, frame, most_m):
     assert found[0, 3:] == pytest.approx(STATES[0, 3:], abs=1e-6 + most_m * 2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["TAI", "TT", "GPS", "TDB", "TCG", "BDT"])
 def test_each_time_system_is_orekits(orekit, system):
     found = only_segment(opm_of(STATES[0], orekit["times"][system], system=system))
     assert found.time_s[0] - TIME_S[0] == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_a_real_file_gives_orekits_states(orekit, name):
     (ours,) = orbit_in(shared(f"data/ephemerides/{name}")).ephemerides

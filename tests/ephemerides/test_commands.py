@@ -57,6 +57,7 @@ def saved(folder, text, name="orbit"):
     return folder / name
 
 
+@pytest.mark.slow
 def test_the_stations_reboost_is_flown_and_the_path_goes_on_smoothly_after_the_end():
     (given,) = orbit_in(shared(ISS)).ephemerides
     time_s, states, _, notes = predicted(shared(ISS), given.end_s - 8 * DAY_S, "--hours", 200)
@@ -71,6 +72,7 @@ def test_the_stations_reboost_is_flown_and_the_path_goes_on_smoothly_after_the_e
     assert "0.0073 m2/kg" in notes
 
 
+@pytest.mark.slow
 def test_a_precise_orbit_is_carried_a_day_beyond_its_end(tmp_path):
     whole = shared("data/ephemerides/precise/gracefo-c_2024-05-07_7d_60s.csv.gz")
     lines = gzip.decompress(whole.read_bytes()).decode().splitlines(keepends=True)
@@ -83,6 +85,7 @@ def test_a_precise_orbit_is_carried_a_day_beyond_its_end(tmp_path):
     assert "its ephemeris ended at 2024-05-08T23:59:42Z" in notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["oem", "stk"])
 def test_our_own_ephemeris_is_read_back(kind, tmp_path):
     file = saved(tmp_path, samples.opm(*path_of()))
@@ -94,6 +97,7 @@ def test_our_own_ephemeris_is_read_back(kind, tmp_path):
     assert apart_m(again.states, states).max() < 0.01
 
 
+@pytest.mark.slow
 def test_an_old_state_has_been_dragged_since_its_epoch(tmp_path):
     file = saved(tmp_path, samples.opm(*path_of(start_s=EPOCH_S - 5 * DAY_S)))
     _, then, _, _ = predicted(file, EPOCH_S - 5 * DAY_S, "--step-seconds", DAY_S)
@@ -103,6 +107,7 @@ def test_an_old_state_has_been_dragged_since_its_epoch(tmp_path):
     assert first_km - since_km > 1
 
 
+@pytest.mark.slow
 def test_a_lifetime_begins_where_the_orbit_is_left_alone(tmp_path):
     plan = days_left(saved(tmp_path, samples.PLAN))
     assert days_left(tmp_path / "orbit", "--ballistic-m2-kg", 0.05) == pytest.approx(
@@ -115,6 +120,7 @@ def test_a_lifetime_begins_where_the_orbit_is_left_alone(tmp_path):
     assert days_left(saved(tmp_path, samples.oem(*samples.raised()))) > 3 * plan
 
 
+@pytest.mark.slow
 def test_a_file_that_was_made_later_is_not_used(tmp_path):
     saved(tmp_path, samples.oem(*path_of(145, 600.0)), "first")
     saved(tmp_path, samples.oem(*samples.raised(), created_s=EPOCH_S + 2 * HOUR_S), "second")

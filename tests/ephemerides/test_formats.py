@@ -192,6 +192,7 @@ def test_what_is_not_known_is_refused_by_name(text, cause):
     assert str(caught.value).startswith("demo.txt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", samples.WRITERS)
 def test_a_file_that_is_cut_anywhere_gives_no_wrong_state(write):
     text, read = write(*PATH), 0
@@ -262,6 +263,7 @@ def test_an_opms_burn_changes_the_velocity_by_its_size_and_in_its_axes(frame, de
     assert (burn.start_s, found.time_s.tolist()) == (TIME_S[-1], [TIME_S[0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
@@ -279,6 +281,7 @@ def test_real_files(name, expected):
     assert (found.number == 50805) == (name == "starlink")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parser", ORBIT_PARSERS)
 @settings(max_examples=20)
 @given(st.data(), EDITS)

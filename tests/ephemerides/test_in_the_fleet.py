@@ -102,6 +102,7 @@ def test_an_ephemeris_ends_says_so_and_is_renewed(store, file):
     assert renewed["position"] == pytest.approx(ended["position"], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["gone", "emptied", "half written", "another frame"])
 def test_a_damaged_file_loses_nothing_even_over_a_restart(store, file, damage):
     running, time_s = source_of(store, {"file": file}), EPOCH_S + 20 * HOUR_S
@@ -170,6 +171,7 @@ def test_a_launch_that_slips_leaves_no_orbit_behind(store, file):
         assert at(each, EPOCH_S + HOUR_S)["state"] == "no_elements"
 
 
+@pytest.mark.slow
 def test_thrust_is_neither_drift_nor_air(store, tmp_path):
     state = path_of(1)[1][0]
     burns = {
@@ -207,6 +209,7 @@ def test_a_plan_is_held_at_its_local_time_unless_it_has_an_epoch(store):
         assert snapshot.nowcasts.mean_alt_km[falling] < 348
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heights", "ballistic_m2_kg", "days"),
     [
@@ -225,6 +228,7 @@ def test_one_state_sinks_at_the_decay_that_is_published(store, heights, ballisti
     assert 1000 * lost_km == pytest.approx(np.trapezoid(decay_m_day, age_days), rel=0.08)
 
 
+@pytest.mark.slow
 def test_the_date_of_reentry_holds_as_one_state_comes_down(store):
     orbit = {"perigee_km": 210, "apogee_km": 340, "inclination_deg": 53, "raan_deg": 30}
     entry = {"name": "Demo-1", "orbit": orbit | {"epoch": iso_time(EPOCH_S)}}
@@ -251,6 +255,7 @@ def test_a_plan_that_cannot_be_flown_is_refused(entries, cause):
         Settings(satellites=entries)
 
 
+@pytest.mark.slow
 def test_the_forecast_meets_the_air_of_the_raised_orbit(store, file, tmp_path):
     file.write_text(samples.oem(*samples.raised()))
     (tmp_path / "low.oem").write_text(samples.oem(*path_of(2), "Low"))
@@ -269,6 +274,7 @@ def test_the_forecast_meets_the_air_of_the_raised_orbit(store, file, tmp_path):
     assert low["floor"]["time"] < high["floor"]["earliest"] < ours["floor"]["time"]
 
 
+@pytest.mark.slow
 def test_drift_is_by_the_drag_that_the_ephemeris_lacks(store, file):
     def drift_km(ballistic_m2_kg):
         fleet = source_of(store, {"file": file, "ballistic_m2_kg": ballistic_m2_kg}).fleet()
@@ -284,6 +290,7 @@ def test_drift_is_by_the_drag_that_the_ephemeris_lacks(store, file):
         assert found_km == pytest.approx(0.74e-1 * (loss_m - own_m), rel=0.15)
 
 
+@pytest.mark.slow
 def test_an_ephemeris_that_comes_down_ends_in_reentry(store, file):
     time_s, states = path_of(100)
     states[60:, 3:] *= 0.97
@@ -295,6 +302,7 @@ def test_an_ephemeris_that_comes_down_ends_in_reentry(store, file):
     assert at(source, EPOCH_S + 2 * HOUR_S)["state"] == "decayed"
 
 
+@pytest.mark.slow
 def test_over_http(store, file):
     time_s, states = samples.raised(START_S)
     file.write_text(samples.oem(time_s, states))
@@ -315,6 +323,7 @@ def test_over_http(store, file):
     assert f'"{ID}"' in metrics
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ahead_s", "verb"), [(DAY_S, "will be losing"), (-60, "is losing")])
 def test_an_orbit_that_has_not_begun_is_alerted_in_the_future_tense(store, ahead_s, verb):
     plan = PLAN | {"altitude_km": 230, "epoch": iso_time(START_S + ahead_s)}

@@ -68,6 +68,7 @@ def nrlmsise_on(table, time_s, orbits, daily_ap):
     return pymsis.calculate(*place, flux[slot // 8 - 1], mean[slot // 8], aps, **options)[:, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("daily_ap", "limit_percent"), [(False, 4), (True, 22)])
 def test_along_the_real_track_the_miss_is_small_and_is_what_the_file_says(
     archive, exports, daily_ap, limit_percent
@@ -92,6 +93,7 @@ def test_by_gmats_rules_only_the_file_for_it_follows_a_storm_that_is_forecast(ar
     assert np.abs(usual).max() > 20
 
 
+@pytest.mark.slow
 def test_both_layouts_are_celestraks_and_hold_the_same(exports):
     real_csv = shared("data/drivers/SW-All.csv").read_text().splitlines()
     table, text = (LAYOUTS[name](exports[False]).splitlines() for name in ("csv", "cssi"))
@@ -107,6 +109,7 @@ def test_both_layouts_are_celestraks_and_hold_the_same(exports):
     assert (first, last) == (date(2024, 5, 4) - timedelta(3), date(2024, 5, 14) + timedelta(1))
 
 
+@pytest.mark.slow
 def test_the_file_says_what_it_is_and_a_name_stays_text(exports):
     text = LAYOUTS["cssi"](exports[False])
     assert "# CONSTRUCTED indices" in text
@@ -115,6 +118,7 @@ def test_the_file_says_what_it_is_and_a_name_stays_text(exports):
     assert text.isascii()
 
 
+@pytest.mark.slow
 def test_nothing_that_was_measured_later_is_used(archive, exports):
     class Until:
         def observations(self, start_s, end_s):
@@ -125,6 +129,7 @@ def test_nothing_that_was_measured_later_is_used(archive, exports):
     ](exports[True])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("orbit", "at_s", "words"),
     [
@@ -138,6 +143,7 @@ def test_what_cannot_be_exported_is_named(archive, orbit, at_s, words):
         make_export(orbit, replace(SETUP, now_s=at_s), archive, 24, daily_ap=False)
 
 
+@pytest.mark.slow
 def test_orekit_loads_the_file_and_loses_the_altitude_that_we_forecast(archive, exports, tmp_path):
     program("java")
     forecast = make_forecasts(snapshot_of([SATELLITE], AT_S, archive.observations(AT_S, AT_S)))
@@ -166,6 +172,7 @@ def run(*arguments):
     return CliRunner().invoke(main, arguments)
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_file_and_tells_its_residual(tmp_path):
     folder = shared("data/orbits/may2024")
     result = run(folder, "--object", 56232, "--at", "2024-05-11", "--hours", 6, "--daily-ap")
@@ -177,6 +184,7 @@ def test_the_command_prints_the_file_and_tells_its_residual(tmp_path):
     assert "constructed" in " ".join(Archive(tmp_path).notes).lower()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -40,6 +40,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 async def test_a_bad_reply_keeps_the_last_good_state(server, fault):
     reply, reason = FAULTS[fault]

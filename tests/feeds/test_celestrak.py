@@ -83,6 +83,7 @@ async def test_the_attempt_is_on_record_before_the_request_arrives(server):
     assert "was interrupted" in health.error
 
 
+@pytest.mark.slow
 async def test_no_request_goes_if_it_cannot_be_recorded(server):
     service = Service(server, numbers=[25544])
     service.memory.put = None
@@ -99,6 +100,7 @@ async def test_an_unreadable_record_costs_one_update_and_no_request(server):
     assert (await restarted(server, memory, 3 * HOUR_S, numbers=[25544])).state == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [403, 200])
 async def test_not_updated_keeps_the_cached_set_and_is_no_block(server, status):
     server.set("elements", catalogue([1, 2]))
@@ -177,6 +179,7 @@ async def test_many_unknown_numbers_stay_far_below_fifty_refusals(server):
     assert "20 refusals" in health.error
 
 
+@pytest.mark.slow
 async def test_many_inactive_objects_take_turns(server):
     server.set("elements", catalogue([1], others=range(2, 71)))
     service = Service(server, numbers=range(1, 71))
@@ -306,6 +309,7 @@ class Heavy(bytes):
         return self.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 3, 8, 9, 30])
 async def test_any_number_of_shards_keeps_one_address_within_the_rules(count):
     address, served = Address(), set()

@@ -35,6 +35,7 @@ asyncio.run(main())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 def test_each_limit_is_a_clear_refusal_under_a_cap_on_memory(server):
     packed = {"Content-Encoding": "gzip"}

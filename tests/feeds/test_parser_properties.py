@@ -78,6 +78,7 @@ def parsed(feed, body):
     return {batch.channel: (batch.time_s.tolist(), batch.value.tolist()) for batch in batches}
 
 
+@pytest.mark.slow
 @EACH_FEED
 @settings(max_examples=20)
 @given(rows=st.lists(ODD_ROW, min_size=1, max_size=4), place=st.floats(0, 1), junk=st.binary())
@@ -88,6 +89,7 @@ def test_any_reply_gives_clean_samples_or_a_reason(feed, rows, place, junk):
         parsed(feed, damaged)
 
 
+@pytest.mark.slow
 @EACH_FEED
 @settings(max_examples=20)
 @given(rows=SOUND_ROWS, data=st.data())

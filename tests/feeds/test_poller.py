@@ -60,6 +60,7 @@ async def test_the_storm_of_may_2024_arrives_whole(server):
     assert [one.norad_id for one in service.elements["CATNR=25544"]] == [25544]
 
 
+@pytest.mark.slow
 async def test_reading_only_the_changes_gives_what_reading_everything_does(server):
     server.serve_may_2024("2024-05-12T04:00:00Z", now_s=NOW_S, behind_minutes=15)
     steady = Service(server)
@@ -109,6 +110,7 @@ async def test_a_reply_that_could_not_be_kept_is_read_again(server):
     assert len(service.wind) == 1
 
 
+@pytest.mark.slow
 async def test_usgs_is_asked_for_a_week_and_then_for_what_may_have_changed(server):
     server.serve_may_2024(now_s=NOW_S)
     service = Service(server)

@@ -69,6 +69,7 @@ def test_parses(pattern, feed):
         assert PARSERS[feed](capture(name)), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFUSED)
 def test_is_refused_for_its_reason(name):
     feed, reason = REFUSED[name]

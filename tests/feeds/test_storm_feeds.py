@@ -101,6 +101,7 @@ async def test_an_arrival_is_announced_revised_and_cancelled(server, watcher):
     assert (await watcher.poll(900))["state"] == "none"
 
 
+@pytest.mark.slow
 async def test_the_summary_names_the_satellite_that_is_short_of_thrust(server, watcher):
     server.set("donki_arrivals", [RUN])
     await watcher.poll()
@@ -147,6 +148,7 @@ def _renamed(record, old):
 WATCH = swpc_watch(NOW_S - HOUR_S, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("feed", "body", "words"),
     [

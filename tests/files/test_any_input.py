@@ -25,6 +25,7 @@ def accepts_or_refuses_clearly(parser, data):
     assert 0 < len(message) < 3000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parser", PARSERS)
 @settings(max_examples=150)
 @given(st.data(), EDITS)

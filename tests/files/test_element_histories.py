@@ -42,6 +42,7 @@ def test_columns_give_what_single_sets_give(records, tmp_path, monkeypatch, deli
     assert_holds(as_table(tmp_path, spelt, delimiter), records, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", ["NaN", "inf", "1e999", "", "#N/A", "true", "about 15"])
 def test_a_cell_that_is_no_number_costs_its_row_and_is_named(records, tmp_path, cell):
     histories = as_table(tmp_path, [records[0] | {"MEAN_MOTION": cell}, *records[1:]])

@@ -117,6 +117,7 @@ def test_a_bad_tle_loses_only_itself(index, edit, message):
     assert re.match(f"fleet, {message}", problem)
 
 
+@pytest.mark.slow
 @given(st.integers(3, 5), st.integers(0, 69), st.integers(0, 3), st.text(max_size=3))
 def test_no_edit_to_one_tle_harms_its_neighbours(index, start, length, inserted):
     lines = as_tle(THREE).splitlines()
@@ -257,6 +258,7 @@ def test_a_folder_survives_a_bad_file_and_leaves_out_backups(tmp_path):
     assert [problem.split(",")[0] for problem in result.problems] == [str(tmp_path / "b.json")]
 
 
+@pytest.mark.slow
 def test_every_real_file_parses_whole():
     captures = shared("feeds/captures")
     paths = [
@@ -275,6 +277,7 @@ def test_every_real_file_parses_whole():
         assert (len(result.sets), result.problems) == (expected, []), path
 
 
+@pytest.mark.slow
 def test_the_catalogue_agrees_with_sgp4s_own_parser():
     path = shared("data/orbits/catalogue/active_2026-08-22.tle")
     lines = path.read_text().splitlines()

@@ -84,6 +84,7 @@ BEYOND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", BEYOND)
 def test_beyond_a_limit_comes_a_clear_refusal(tmp_path, case):
     reader, content, cause = BEYOND[case]
@@ -91,6 +92,7 @@ def test_beyond_a_limit_comes_a_clear_refusal(tmp_path, case):
     assert cause in refusal(reader, tmp_path / "input")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", ["config", "elements", "track", "measured", "calibration"])
 def test_a_huge_file_is_refused_unread(tmp_path, reader):
     with (tmp_path / "input").open("wb") as file:
@@ -98,12 +100,14 @@ def test_a_huge_file_is_refused_unread(tmp_path, reader):
     assert "input: is larger than the limit" in refusal(reader, tmp_path / "input")
 
 
+@pytest.mark.slow
 def test_a_zip_is_unpacked_only_up_to_the_limit(tmp_path):
     with zipfile.ZipFile(tmp_path / "input", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("inner", b" " * 17 * MIB)
     assert "16 MiB" in refusal("calibration", tmp_path / "input")
 
 
+@pytest.mark.slow
 def test_one_satellite_too_many(tmp_path):
     header, row = as_csv([OMM]).splitlines(keepends=True)
     rows = (row.replace("90001", str(number + 1)) for number in range(limits.MAX_SATELLITES + 1))

@@ -79,6 +79,7 @@ def test_a_row_with_no_place_is_left_out_and_counted():
     assert (track.density_kg_m3.tolist(), track.skipped_rows) == ([1.25e-12], 2)
 
 
+@pytest.mark.slow
 def test_tu_delfts_own_file_agrees_with_the_csv_made_from_it():
     theirs = read_measured(shared("feeds/captures/tudelft/SA_DNS_POD_2024_05_v02.zip"))
     ours = read_measured(shared("data/density/storms/swarma_2024-05.csv.gz"))

@@ -167,6 +167,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", SOURCES)
 def test_no_pattern_backtracks(module):
     assert "from re import" not in SOURCES[module]
@@ -179,6 +180,7 @@ def test_no_pattern_backtracks(module):
     assert not stalled, stalled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [

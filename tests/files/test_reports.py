@@ -222,6 +222,7 @@ def test_an_incomplete_row_costs_only_itself(text, lost, cause):
     assert [cause in warning for warning in warnings] == [True]
 
 
+@pytest.mark.slow
 def test_the_command_keeps_an_incomplete_row_in_its_place(tmp_path):
     (tmp_path / "t").write_text(WHOLE.replace("alt", "h").replace(UTC[1], "", 1))
     options = ["--archive", str(shared("data/drivers")), "--column", "alt_km=h", "--model", "liu"]

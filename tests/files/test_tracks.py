@@ -113,6 +113,7 @@ def test_lines_are_counted_across_batches():
         rows_of(f"title\n{HEADER}\n" + f"{FIRST}\n\n" * 15_000 + FIRST.replace("12.5", "x"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("padding", range(0, 60, 7))
 def test_a_cell_of_two_lines_may_straddle_batches(padding):
     content = f"{'t' * padding}\n{HEADER},note\n" + f'{FIRST},"first\nsecond line"\n' * 5_000
@@ -124,6 +125,7 @@ def test_a_missing_file_is_named(tmp_path):
         list(read_track(tmp_path / "absent.csv"))
 
 
+@pytest.mark.slow
 @given(
     st.lists(
         st.tuples(

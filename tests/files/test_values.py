@@ -136,6 +136,7 @@ def test_broken_json_names_its_line(data, cause):
         load_json(data)
 
 
+@pytest.mark.slow
 @given(
     st.recursive(
         st.integers(-(10**15), 10**15) | st.text('[]{}"\\a', max_size=80),

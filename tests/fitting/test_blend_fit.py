@@ -56,6 +56,7 @@ def training_of(folder):
     return read_training([folder / "storms"], [folder / "extra"], folder / "drivers")
 
 
+@pytest.mark.slow
 def test_the_command_writes_files_that_load_and_follow_the_measurements(folder):
     result = run(folder, folder / "storms", "--extra", folder / "extra", "--left-out")
     assert result.exit_code == 0, result.output
@@ -76,6 +77,7 @@ def test_the_command_writes_files_that_load_and_follow_the_measurements(folder):
     assert error(out / "blend.npz") < min(10, error(out / "left-out" / f"{STORMS[0]}.npz"))
 
 
+@pytest.mark.slow
 def test_a_left_out_event_leaves_no_trace_in_the_fit(folder):
     training = training_of(folder)
     first, second = training.storms

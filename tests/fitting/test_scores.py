@@ -31,6 +31,7 @@ def storms():
     return tables
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "published"),
     [

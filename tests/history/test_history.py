@@ -58,6 +58,7 @@ def filled(batches, **options):
     return history
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(BATCHES, st.randoms(use_true_random=False))
 def test_only_the_last_value_counts_whatever_the_order_duplicates_and_readings(batches, random):
@@ -73,6 +74,7 @@ def test_only_the_last_value_counts_whatever_the_order_duplicates_and_readings(b
     np.testing.assert_equal(everything(stepwise), everything(filled(singles)))
 
 
+@pytest.mark.slow
 @given(BATCHES, st.integers(0, 16))
 def test_a_restart_from_the_saved_changes_changes_nothing(batches, cut):
     steady = History()
@@ -85,6 +87,7 @@ def test_a_restart_from_the_saved_changes_changes_nothing(batches, cut):
     np.testing.assert_equal(everything(steady), everything(restarted))
 
 
+@pytest.mark.slow
 @given(BATCHES, st.integers(0, 400))
 def test_pruning_changes_nothing(batches, minutes):
     later_s = NOW_S + retention_s("l1/ACE/bz_gsm_nt") - 60 * minutes

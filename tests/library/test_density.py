@@ -62,6 +62,7 @@ def expected(observations, *arguments, **options):
     return pytest.approx(found, rel=1e-5, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_a_time_gives_the_same_density(observations, form):
     found = thermocast_models.density(observations, FORMS[form], 20, 45, 400).density_kg_m3
@@ -84,6 +85,7 @@ def test_a_date_is_its_midnight():
     assert seconds(date(2024, 5, 11)) == seconds("2024-05-11") == TIME_S[0] - 7200
 
 
+@pytest.mark.slow
 def test_a_track_in_any_order_with_a_lead(archive, observations):
     order, lat_deg = [2, 0, 1], np.array([-60, 0, 60])
     found = thermocast.density(TOKYO[order], lat_deg, 45, 400, archive=str(archive), lead_hours=1)
@@ -94,6 +96,7 @@ def test_a_track_in_any_order_with_a_lead(archive, observations):
     assert (found.density_kg_m3 > 1.5 * found.quiet_kg_m3).all()
 
 
+@pytest.mark.slow
 def test_lists_of_different_lengths_are_a_grid(archive, observations):
     found = thermocast.density(TIMES, [-30, 30], 45, [300, 400, 500, 600], archive=archive)
     assert found.in_range.shape == (3, 2, 4)
@@ -102,6 +105,7 @@ def test_lists_of_different_lengths_are_a_grid(archive, observations):
     assert square.density_kg_m3.shape == (2, 2)
 
 
+@pytest.mark.slow
 def test_xarray_is_broadcast_by_name_and_given_back(archive, observations):
     axes = xr.Dataset(coords={"time": TOKYO, "lat": [-30, 0, 30], "alt": [300, 400, 500]})
     found = thermocast.density(axes.time, axes.lat, 45, axes.alt, archive=archive).density_kg_m3
@@ -110,6 +114,7 @@ def test_xarray_is_broadcast_by_name_and_given_back(archive, observations):
     assert found.sel(lat=30, alt=300).values == expected(observations, TIME_S, 30, 45, 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -134,6 +139,7 @@ def test_a_mistake_is_named(archive, arguments, words):
         thermocast.density(*arguments, archive=archive)
 
 
+@pytest.mark.slow
 def test_a_unit_or_a_time_scale_that_is_known_is_converted(archive):
     plain = thermocast.density(TIMES, 60, [10, 20, 30], 400, archive=archive).density_kg_m3
     in_tai = load.timescale(builtin=True).tai(2024, 5, 11, [2, 3, 4], 0, 37)
@@ -148,6 +154,7 @@ def test_a_unit_or_a_time_scale_that_is_known_is_converted(archive):
     )
 
 
+@pytest.mark.slow
 def test_a_maps_axes_of_about_one_length_are_a_grid(archive):
     lat, lon = np.arange(-90, 91, 10), np.arange(0, 360, 20)
     assert thermocast.density(TIMES[0], lat, lon, 400, archive=archive).density_kg_m3.shape == (
@@ -156,12 +163,14 @@ def test_a_maps_axes_of_about_one_length_are_a_grid(archive):
     )
 
 
+@pytest.mark.slow
 def test_a_missing_driver_gives_a_warning(archive):
     with pytest.warns(UserWarning, match="1 of 2 points .* Kp but no solar wind"):
         found = thermocast.density(["2024-05-11", "2026-03-01"], 0, 0, 400, archive=archive)
     assert found.in_range.tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_it_downloads_only_when_asked_and_says_so(feeds, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     for name, url in feeds.environment().items():

@@ -38,6 +38,7 @@ def density_at():
     return prepared(storm(), NOW_S, NOW_S + DAY_S)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lead_s", "now_s", "corrected"),
     [(0, np.inf, False), (0, np.inf, True), (4000, np.inf, True), (0, NOW_S + 50_000, True)],

@@ -16,6 +16,7 @@ from tests.support.needs import PROJECT
 GUIDES = sorted(page for page in (PROJECT / "docs/guides").glob("*.md") if page.stem != "deploy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, feeds):
     environment = feeds.environment()

@@ -7,6 +7,7 @@ import threading
 import time
 
 import psutil
+import pytest
 from structlog.testing import capture_logs
 
 from tests.support.alerts import alert
@@ -185,6 +186,7 @@ with publisher(sys.argv[1], mode="replay"):
 """
 
 
+@pytest.mark.slow
 def test_the_will_says_offline_when_the_service_is_killed(broker):
     command = [sys.executable, "-c", _SERVICE, broker.url]
     with broker.subscribe() as seen:

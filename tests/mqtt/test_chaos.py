@@ -85,6 +85,7 @@ def undisturbed(tmp_path):
         return [each.json for each in seen.messages], state
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(600 + 30 * KILLS)
 def test_random_kills_change_no_alert_and_no_retained_message(undisturbed, tmp_path):
     alerts, state = undisturbed

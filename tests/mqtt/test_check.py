@@ -41,6 +41,7 @@ def celestrak_requests(feeds):
     return [each for each in feeds.requests if each.path.startswith(("/NORAD", "/SpaceData"))]
 
 
+@pytest.mark.slow
 def test_all_is_well_and_a_second_check_spares_celestrak(check, feeds, tmp_path):
     assert failures(check()) == []
     asked = celestrak_requests(feeds)
@@ -51,6 +52,7 @@ def test_all_is_well_and_a_second_check_spares_celestrak(check, feeds, tmp_path)
         assert list(store.load_elements()) == ["CATNR=25544"]
 
 
+@pytest.mark.slow
 def test_it_disturbs_nothing_of_a_running_service(check, feeds, broker, tmp_path):
     assert failures(check()) == []
     feeds.requests.clear()
@@ -105,6 +107,7 @@ def test_celestrak_is_not_asked_when_the_request_cannot_go_on_record(check, feed
     assert celestrak_requests(feeds) == []
 
 
+@pytest.mark.slow
 def test_a_wrong_password_and_a_forbidding_acl_are_told_apart(check, tmp_path):
     (tmp_path / "acl").write_text(f"user writer\ntopic {ROOT}#\nuser reader\ntopic read #\n")
     users = {"writer": "hunter2", "reader": "hunter2"}

@@ -135,6 +135,7 @@ def test_a_client_beyond_the_limit_is_turned_away(port, monkeypatch):
             assert third.recv(1) == b""
 
 
+@pytest.mark.slow
 def test_a_subscriber_that_stops_reading_holds_nobody_up_and_is_disconnected(port, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BROKER_BACKLOG_BYTES", 1_000_000)
     with embedded(port) as service:
@@ -154,6 +155,7 @@ def test_a_subscriber_that_stops_reading_holds_nobody_up_and_is_disconnected(por
                 stuck.kill()
 
 
+@pytest.mark.slow
 def test_amqtt_is_imported_only_when_it_is_used():
     probe = "import sys, thermocast.mqtt; print('amqtt' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "False\n"

@@ -247,6 +247,7 @@ def test_a_shard_is_given_the_retained_correction(broker):
         assert wait_until(lambda: taken) == [b"{}"]
 
 
+@pytest.mark.slow
 def test_a_huge_retained_calibration_costs_no_memory_and_no_connection(broker, tmp_path):
     (tmp_path / "huge").write_bytes(bytes(40_000_000))
     send = [program("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(broker.port), "-q", "1", "-r"]

@@ -155,6 +155,7 @@ def test_without_qos_1_alerts_arrive_all_the_same(protocol):
     assert not found["FAIL"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "config", "lack"),
     [
@@ -177,6 +178,7 @@ def test_without_a_will_the_other_terms_are_still_found(protocol, config, lack):
         assert "no last will" in checked(gate.url, protocol=protocol)["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "config"),
     [
@@ -221,6 +223,7 @@ def test_an_alert_that_is_too_large_waits_and_holds_up_no_other():
         assert not service.drain()
 
 
+@pytest.mark.slow
 @QUEUES
 def test_a_refused_alert_stays_in_the_outbox_until_the_acl_is_mended(queue, tmp_path):
     acl = tmp_path / "acl"
@@ -268,6 +271,7 @@ def test_check_says_what_it_cannot_prove_with_an_acl_that_only_lets_it_write(tmp
         assert "write and read" in checked(broker.url, protocol="3.1.1", timeout_seconds=2)["FAIL"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refusal", [0x90, HANG_UP])
 def test_a_limit_on_topic_depth_is_named(broker, refusal):
     def rule(message):
@@ -284,6 +288,7 @@ def test_a_limit_on_topic_depth_is_named(broker, refusal):
             assert ("topic depth" if refusal == HANG_UP else "mqtt.prefix") in text
 
 
+@pytest.mark.slow
 def test_low_limits_on_keep_alive_and_messages_in_flight_lose_nothing():
     with (
         Mosquitto("max_inflight_messages 2\nmax_keepalive 10") as strict,
@@ -320,6 +325,7 @@ def test_check_warns_where_a_login_has_only_one_connection():
         assert "login of their own" in checked(broker.url, username="a", password="b")["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["ws", "wss"])
 def test_websockets_carry_a_fleet(scheme, tmp_path):
     port, tls, options = free_port(), "", {}
@@ -343,6 +349,7 @@ def test_websockets_carry_a_fleet(scheme, tmp_path):
             assert "WebSocket" in checked(f"ws://127.0.0.1:{broker.port}")["FAIL"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "strict",
     [
@@ -363,6 +370,7 @@ def test_without_wildcards_each_satellite_gets_a_subscription(broker, strict):
         assert "no wildcard" in checked(gate.url, {"calibration": {"mqtt": True}})["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_seconds")
 @pytest.mark.parametrize(
     ("protocol", "verdict"),
@@ -409,6 +417,7 @@ def test_forecasts_get_their_turn_when_nowcasts_alone_would_fill_the_link():
     assert taken >= set(paths)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_seconds")
 @pytest.mark.parametrize(("verdict", "count"), [(UNRETAIN, 50), *((0x97, n) for n in (49, 50, 51))])
 def test_beyond_a_cap_on_retained_messages_the_rest_still_arrive(broker, verdict, count):
@@ -432,6 +441,7 @@ def test_topics_that_may_not_be_read_back_are_not_taken_for_lost(tmp_path):
         assert (service.link.stats.published, service.link.problems()) == (150, [])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_seconds")
 def test_a_broker_that_retains_only_1000_a_second_ends_up_with_all(broker):
     sent = fleet(140)

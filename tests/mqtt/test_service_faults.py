@@ -30,6 +30,7 @@ def problems(seen):
     return [each for status in seen.on(ROOT + "status") for each in status.json["problems"]]
 
 
+@pytest.mark.slow
 def test_after_a_kill_it_keeps_its_alert_and_spares_celestrak(run, feeds, broker):
     def celestrak_requests():
         return [each for each in feeds.requests if each.path.startswith(("/NORAD", "/SpaceData"))]
@@ -55,6 +56,7 @@ def test_after_a_kill_it_keeps_its_alert_and_spares_celestrak(run, feeds, broker
     assert 0.6 * probe._LARGEST_BYTES < largest_bytes < probe._LARGEST_BYTES, "what check tries"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "told"), [("corrupt", "kept as"), ("full", "memory only")])
 def test_nowcasts_and_alerts_go_on_without_the_store(run, broker, tmp_path, fault, told):
     if fault == "corrupt":
@@ -68,6 +70,7 @@ def test_nowcasts_and_alerts_go_on_without_the_store(run, broker, tmp_path, faul
         assert told in wait_until(lambda: problems(seen))[0]
 
 
+@pytest.mark.slow
 def test_a_refused_password_shows_in_no_log_metric_or_reply(run):
     paths = ("/", "/metrics", "/healthz", "/readyz", "/api/v1/status")
     with Mosquitto(users={"service": "another"}) as broker:
@@ -82,6 +85,7 @@ def test_a_refused_password_shows_in_no_log_metric_or_reply(run):
     assert "hunter2" not in service.stdout + service.stderr + "".join(replies)
 
 
+@pytest.mark.slow
 def test_an_alert_that_the_acl_refuses_shows_in_status(run, tmp_path):
     (tmp_path / "acl").write_text(f"topic readwrite #\ntopic deny {ROOT}alerts\n")
     with (

@@ -97,6 +97,7 @@ def test_a_wrong_option_is_named_but_not_repeated(wrong):
     assert "hunter2" not in result.output
 
 
+@pytest.mark.slow
 def test_it_follows_alerts_across_a_restart_of_the_broker(broker, tmp_path):
     output = tmp_path / "output"
     command = [sys.executable, "-m", "thermocast", "watch", "--url", broker.url]
@@ -115,6 +116,7 @@ def test_it_follows_alerts_across_a_restart_of_the_broker(broker, tmp_path):
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 def test_a_catalogue_fits_on_a_screen_with_the_worst_first():
     digest = Digest()
     for n in range(1, 14_001):

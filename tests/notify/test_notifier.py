@@ -197,6 +197,7 @@ def test_only_a_drill_that_was_asked_for_is_sent_and_says_what_it_is(receiver, m
     assert [post.json["title"][:6] for post in receiver.posts] == ["DRILL "] * sent
 
 
+@pytest.mark.slow
 def test_slack_teams_and_mail_get_a_name_as_text(receiver, monkeypatch):
     monkeypatch.setattr(slack.NotifySlack, "webhook_url", receiver.url)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -321,6 +322,7 @@ def test_a_peak_that_passed_during_an_outage_is_still_told():
     assert notice.lines == ("NOMINAL: Drag on SAT 1 has changed. It was severe meanwhile.",)
 
 
+@pytest.mark.slow
 def test_check_sends_a_test_only_where_it_is_told_to(receiver, feeds, tmp_path, monkeypatch):
     monkeypatch.setattr(check_command, "configure_logs", lambda _: None)
     dead = hook(receiver, name="dead", url=f"http://127.0.0.1:{free_port()}/hunter2")
@@ -341,6 +343,7 @@ def test_check_sends_a_test_only_where_it_is_told_to(receiver, feeds, tmp_path, 
     assert "hunter2" not in result.output
 
 
+@pytest.mark.slow
 def test_the_service_notifies_in_a_real_storm_and_shows_a_dead_destination(
     receiver, feeds, tmp_path
 ):

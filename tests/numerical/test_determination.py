@@ -42,6 +42,7 @@ def smoothed(time_s, fixes):
     return FittedTrajectory.of(time_s, Frame("eme2000", time_s).to_teme(fixes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("state", "sampling"),
     [
@@ -63,6 +64,7 @@ def test_noisy_fixes_give_the_orbit_the_noise_and_the_coefficient(state, samplin
     assert not fit.clock_jumps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size_km", [0.3, 30.0, 3000.0])
 def test_a_fifth_of_the_fixes_may_be_wrong_with_the_first_and_the_last(size_km):
     (time_s, fixes), rng = fixes_of(truth()), np.random.default_rng(1)
@@ -76,6 +78,7 @@ def test_a_fifth_of_the_fixes_may_be_wrong_with_the_first_and_the_last(size_km):
     assert miss_m(fit, truth()) < 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("burn", [(6.05, 0, 0, 1, 0), (6.5, 0, 0, -20, 5), (10.7, 0, 0, 0.1, 0)])
 def test_a_burn_is_found_and_the_coefficient_survives_it(burn):
     path = truth(burns=(burn,))
@@ -87,6 +90,7 @@ def test_a_burn_is_found_and_the_coefficient_survives_it(burn):
     assert fit.ballistic.m2_kg == pytest.approx(BALLISTIC_M2_KG, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "stop", "late_s"), [(90, 120, 1.0), (0, 20, -18.0), (50, 60, 1.0), (95, 120, 0.02)]
 )
@@ -102,6 +106,7 @@ def test_fixes_on_a_wrong_clock_are_named_and_rejected(first, stop, late_s):
     assert miss_m(fit, truth()) < 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sampling", "scale", "cause"),
     [
@@ -117,6 +122,7 @@ def test_fixes_that_give_no_orbit_are_refused(sampling, scale, cause):
         determine_orbit(time_s, scale * fixes, air)
 
 
+@pytest.mark.slow
 def test_an_update_gives_what_a_first_fit_gives():
     time_s, fixes = fixes_of(truth(burns=((4.5, 0, 0, 0.3, 0),)))
     earlier = determine_orbit(time_s[:-20], fixes[:-20], air)
@@ -125,6 +131,7 @@ def test_an_update_gives_what_a_first_fit_gives():
     assert warm.arcs[-1].end.values[:3] == pytest.approx(cold.arcs[-1].end.values[:3], abs=0.001)
 
 
+@pytest.mark.slow
 def test_the_prediction_lies_within_its_covariance_in_every_axis():
     ahead = continued(smoothed(*fixes_of(truth())))
     error = residuals_of(truth().states_at(LATER_S), ahead.states_at(LATER_S))
@@ -136,6 +143,7 @@ def test_the_prediction_lies_within_its_covariance_in_every_axis():
     assert np.all(np.linalg.eigvalsh(covariances / sigma[:, :, None] / sigma[:, None]) > 0)
 
 
+@pytest.mark.slow
 def test_a_last_pass_that_is_shifted_widens_the_covariance_to_hold_the_truth():
     time_s, fixes = fixes_of(truth())
     fixes[-10:, :3] += [0.3, 0.1, 0.2]
@@ -144,6 +152,7 @@ def test_a_last_pass_that_is_shifted_widens_the_covariance_to_hold_the_truth():
     assert np.all(np.abs(error[:, 1]) < 2 * np.sqrt(ahead.covariances_at(LATER_S)[:, 1, 1]))
 
 
+@pytest.mark.slow
 def test_one_state_is_certain_at_its_epoch_and_a_burn_adds_its_error():
     epoch_s, craft = np.array([EPOCH_S]), Spacecraft(stated_m2_kg=BALLISTIC_M2_KG)
     known = Ephemeris(epoch_s, truth(ECCENTRIC).states_at(epoch_s))
@@ -157,6 +166,7 @@ def test_one_state_is_certain_at_its_epoch_and_a_burn_adds_its_error():
     assert np.sqrt(np.abs(added)) == pytest.approx([0, 0.1 * abs(moved_km)], abs=0.01, rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_ephemeris_that_ends_with_a_burn_goes_on_from_its_last_state():
     path, time_s = truth(burns=((10.99, 0, 0, 1, 0),)), EPOCH_S + np.arange(0, 11 * HOUR_S + 1, 300)
     ahead = continued(Ephemeris(time_s, path.states_at(time_s)), Spacecraft(stated_m2_kg=0.015))

@@ -45,6 +45,7 @@ def predicted(folder, table, precise, at=AT, **options):
     return path, 1000 * np.linalg.norm(pd.DataFrame(path)[AXES].to_numpy() - true_km, axis=1)
 
 
+@pytest.mark.slow
 def test_sparse_fixes_with_outliers_give_the_orbit_and_a_report(tmp_path, fixes, precise):
     with pytest.warns(UserWarning, match="fixes after 2019-09-05T00:00:42Z are not used"):
         path, miss_m = predicted(tmp_path, fixes, precise)

@@ -23,6 +23,7 @@ def by_shape():
     return groups(shared("data/orbits/catalogue"))
 
 
+@pytest.mark.slow
 def test_places_are_those_of_sgp4_for_the_whole_catalogue():
     sets = read_elements(shared("data/orbits/catalogue") / CATALOGUES[0]).sets
     satrecs = [each.satrec() for each in sets]
@@ -37,6 +38,7 @@ def test_places_are_those_of_sgp4_for_the_whole_catalogue():
     assert np.abs(orbits.alt_km - alt_km).max() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "every"), [("e < 0.01", 100), ("0.01 to 0.3", 8), ("e > 0.3", 1)]
 )

@@ -36,6 +36,7 @@ def home_lat_deg(model):
     return 70 if model == "handy" else 10
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     bz=st.sampled_from([-100, -20, 0, 100]),
@@ -112,6 +113,7 @@ def test_nothing_comes_from_the_future(model, lead_s):
     np.testing.assert_allclose(with_future, without, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead_s", [0, HOUR_S])
 def test_a_track_agrees_with_its_points_one_at_a_time(model, lead_s):
     track = Points(NOW_S + 4321 * np.array([3, 1, 7, 2]), [-70, 10, 50, 88], [0, 90, 180, 270], 520)

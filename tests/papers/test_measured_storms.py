@@ -38,12 +38,14 @@ def test_liu_reaches_its_papers_correlation_in_july_2004():
     assert np.corrcoef(means)[0, 1] >= 0.93
 
 
+@pytest.mark.slow
 def test_the_refits_beat_nrlmsise_on_storms_that_they_did_not_see(paths, training):
     msis_kg_m3 = [read_measured(path).extra["msise00_kg_m3"] for path in paths]
     scores = score_refits(CrossValidation(BlendFitter(training)), msis_kg_m3)
     assert [rms.refit < rms.msis for rms in scores.values()] == [True] * 3, scores
 
 
+@pytest.mark.slow
 def test_joule_heating_follows_knipps_through_the_storms(training):
     ours, knipp = [], []
     for track in training.storms:

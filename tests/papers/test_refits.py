@@ -79,6 +79,7 @@ def test_handy_has_the_papers_by_asymmetry_before_dawn():
     assert negative_over_positive(72) < 1 < negative_over_positive(-72)
 
 
+@pytest.mark.slow
 def test_handys_fit_recovers_a_pattern_that_differs_by_hemisphere():
     north, south = np.zeros((2, 30, 37))
     north[0, 0], north[10, 0], south[0, 0], south[0, 1] = 0.3, 0.2, -0.2, 0.15

@@ -41,6 +41,7 @@ def flown(reference, craft):
     return ManoeuvredTrajectory.along(reference, craft, None, span_s, reference_has_drag=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("state", "duration_s", "m_s"), CASES)
 def test_a_burn_has_the_effect_that_numerical_propagation_gives(state, duration_s, m_s):
     craft, time_s = with_burn(duration_s, m_s), np.linspace(EPOCH_S, END_S, 400)

@@ -43,6 +43,7 @@ def may_2024(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_alerts_rise_on_the_evening_of_10_may_and_clear_without_flapping(may_2024):
     assert len(may_2024.alerts) == 15
     for alerts in may_2024.alerts.values():
@@ -52,17 +53,20 @@ def test_alerts_rise_on_the_evening_of_10_may_and_clear_without_flapping(may_202
         assert turns(alerts) == 1
 
 
+@pytest.mark.slow
 def test_a_replay_cannot_pass_for_the_real_thing(may_2024):
     for each in may_2024.heard.messages:
         assert each.topic.startswith("thermocast-replay/v1/")
         assert each.json["mode"] == "replay"
 
 
+@pytest.mark.slow
 def test_the_report_is_written(may_2024):
     assert "<svg" in (may_2024.folder / "storm.html").read_text()
     assert list(may_2024.folder.glob("storm*.csv"))
 
 
+@pytest.mark.slow
 def test_the_service_agrees_with_the_density_command(may_2024):
     nowcasts = [each.json for each in may_2024.heard.on("+/v1/satellites/56232/density")]
     rows = [",".join(map(str, [each["time"], *each["position"].values()])) for each in nowcasts]
@@ -75,6 +79,7 @@ def test_the_service_agrees_with_the_density_command(may_2024):
     assert printed == pytest.approx([each["density_kg_m3"] for each in nowcasts], rel=2e-3, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -94,6 +99,7 @@ def test_a_mistake_gets_a_plain_message(tmp_path, arguments, words):
     assert "Traceback" not in command.stderr
 
 
+@pytest.mark.slow
 def test_a_satellite_with_no_elements_for_the_period_is_named(tmp_path):
     replay = played(
         tmp_path,
@@ -105,6 +111,7 @@ def test_a_satellite_with_no_elements_for_the_period_is_named(tmp_path):
     assert replay.heard.on("+/v1/satellites/25544/density")[-1].json["state"] == "no_elements"
 
 
+@pytest.mark.slow
 def test_the_demo_is_a_whole_storm_and_says_everywhere_that_it_is_constructed(tmp_path):
     demo = played(tmp_path, "demo", "--speed", "1e9")
     assert "mosquitto_sub" in demo.stdout
@@ -121,6 +128,7 @@ def test_the_demo_is_a_whole_storm_and_says_everywhere_that_it_is_constructed(tm
     assert not (tmp_path / "state").exists()
 
 
+@pytest.mark.slow
 def test_a_drill_uses_the_configured_satellites_but_never_the_live_prefix(tmp_path):
     config = '[mqtt]\nprefix = "thermocast"\n[[satellites]]\nnorad_id = 25544\nname = "a/+/#"\n'
     drill = played(tmp_path, "demo", "--speed", "1e9", "--until-hours", "14", config=config)
@@ -129,6 +137,7 @@ def test_a_drill_uses_the_configured_satellites_but_never_the_live_prefix(tmp_pa
     assert not drill.heard.on("thermocast/#")
 
 
+@pytest.mark.slow
 def test_a_name_that_the_terminal_cannot_show_is_spelt_out(tmp_path):
     drill = played(
         tmp_path,

@@ -55,6 +55,7 @@ def saved(tmp_path):
     return save
 
 
+@pytest.mark.slow
 def test_in_the_storm_of_may_2024_it_beats_sgp4_and_hears_no_later_set(saved):
     files = sorted(shared("data/orbits/may2024").glob("*5508[79]*"))
     sets = [each for file in files for each in read_elements(file).sets]
@@ -138,6 +139,7 @@ def test_fitted_elements_read_back_and_follow_the_ephemeris(saved, tmp_path, kin
     assert np.all(np.linalg.norm(off_km, axis=1) < 0.5 + sigma_km)
 
 
+@pytest.mark.slow
 def test_orekit_reads_every_format_and_agrees_on_the_frames(saved, tmp_path):
     program("java")
     orbits, paths = saved(replace(GOOD, norad_id=7)), []

@@ -27,6 +27,7 @@ def written(*arguments):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["oem", "omm"])
 def test_each_object_has_a_message_of_its_own(saved, tmp_path, kind):
     result = written(saved(GOOD, PLAIN), "--hours", 1, "--format", kind)
@@ -86,6 +87,7 @@ def test_fitted_elements_say_how_far_they_stray(saved, tmp_path, kind):
     assert said_km > 100
 
 
+@pytest.mark.slow
 def test_a_set_is_fitted_to_the_whole_of_a_numerical_path(tmp_path):
     (tmp_path / "launch.opm").write_text(samples.opm(*samples.path_of(1, start_s=AT_S), craft=""))
     arguments = tmp_path / "launch.opm", "--hours", 48, "--ballistic-m2-kg", 0.001
@@ -95,6 +97,7 @@ def test_a_set_is_fitted_to_the_whole_of_a_numerical_path(tmp_path):
     assert np.linalg.norm(miss_km, axis=1).max() < 3
 
 
+@pytest.mark.slow
 def test_a_provisional_number_goes_into_the_elements(tmp_path):
     text = samples.opm(*samples.path_of(1, start_s=AT_S)).replace("2024-001A", "99901")
     (tmp_path / "launch.opm").write_text(text)
@@ -103,6 +106,7 @@ def test_a_provisional_number_goes_into_the_elements(tmp_path):
     assert "Warning" not in result.stderr
 
 
+@pytest.mark.slow
 def test_itc_has_space_tracks_name_and_the_states_and_covariances_of_the_oem(saved, tmp_path):
     orbits = saved(PLAIN)
     result = written(orbits, "--hours", 1, "--format", "itc", "--out", tmp_path / "out")

@@ -64,6 +64,7 @@ def test_a_storm_that_the_elements_have_not_seen_puts_the_object_ahead():
     assert stormy.sigma_km[0, -1] > calm.sigma_km[0, -1]
 
 
+@pytest.mark.slow
 def test_a_burn_is_named_and_does_not_spoil_the_coefficient():
     sets, _ = history()
     raised, truth = history(6, height_km=452, seed=1)
@@ -86,6 +87,7 @@ def test_a_sail_with_no_telling_name_is_believed_from_its_history():
     assert abs(off_km[-1]) < 0.2 * by_drag_km[-1]
 
 
+@pytest.mark.slow
 def test_a_corrected_level_makes_the_coefficient_surer_while_it_lasts():
     times_s = EPOCH_S + DAY_S * np.arange(-15, 0.1, 0.25)
     rows = {name: np.zeros((len(times_s), *x.shape[1:])) for name, x in Level().columns().items()}
@@ -102,6 +104,7 @@ def test_a_corrected_level_makes_the_coefficient_surer_while_it_lasts():
     assert sigma(level, "msis") == sigma(Level(), "msis")
 
 
+@pytest.mark.slow
 def test_an_object_is_predicted_the_same_alone_and_among_bad_ones():
     sets, _ = history()
     odd = [element_set(400, bstar=bstar) for bstar in (0.0, -0.02, 0.9)]

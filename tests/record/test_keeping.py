@@ -57,6 +57,7 @@ def test_a_satellite_whose_elements_come_after_the_first_step_does_not_wait_a_pe
         assert hours_kept(store, "forecasts", 1) == [7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_restarts_locks_wrong_clocks_and_edits_leave_the_record_as_it_would_be(tmp_path, seed):
     chance = random.Random(seed)
@@ -96,6 +97,7 @@ def test_a_record_that_is_read_under_a_lock_says_that_it_may_be_short(tmp_path):
         assert everything(flight) == before
 
 
+@pytest.mark.slow
 def test_thirty_days_are_kept_and_the_file_then_stops_growing(tmp_path):
     with Store.open(tmp_path) as store:
         flight, sizes = Flight(store, [tracked(1, days=96)]), []
@@ -142,6 +144,7 @@ def test_a_block_that_is_cut_short_is_damage(tmp_path):
         assert "damaged" in store.problems()[0]
 
 
+@pytest.mark.slow
 def test_the_live_service_loses_none_of_it_in_any_sequence_of_faults():
     save, check, first, checked = Store.save_published, Given.assert_stored, {}, []
 

@@ -171,6 +171,7 @@ def test_no_loss_is_counted_while_a_satellite_is_out_of_the_fleet(tmp_path):
     assert float(tables["satellites"][1]["altitude_loss_m"]) == pytest.approx(expected_m, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_long_run_of_a_large_fleet_is_thinned_but_keeps_its_totals(tmp_path, monkeypatch):
     steps = steps_of(*(satellite(number, 300.0 + number) for number in range(1, 151)))
     _, whole = written(tmp_path, steps)
@@ -185,6 +186,7 @@ def test_a_long_run_of_a_large_fleet_is_thinned_but_keeps_its_totals(tmp_path, m
     assert "one step in 8" in page.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [0, 1])
 def test_a_run_that_is_cut_short_still_gives_a_page(tmp_path, count):
     page, tables = written(tmp_path, steps_of(satellite(1))[:count])
@@ -192,6 +194,7 @@ def test_a_run_that_is_cut_short_still_gives_a_page(tmp_path, count):
     assert page.read_text(encoding="utf-8").count("<svg") == 5 * count
 
 
+@pytest.mark.slow
 def test_a_drill_says_so_on_the_page_and_in_every_table(tmp_path):
     page, tables = written(tmp_path, steps_of(satellite(1), mode="demo"))
     assert "constructed storm" in page.read_text(encoding="utf-8")
@@ -205,6 +208,7 @@ def test_a_path_that_cannot_be_written_is_named(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["storm.html"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 3, 30])
 def test_a_browser_loads_nothing_and_shows_names_as_text(tmp_path, browser, count):
     others = (satellite(number, 400.0 + 5 * number) for number in range(2, count + 1))
@@ -231,6 +235,7 @@ def with_changes(steps, change):
     return [(change(index, snapshot), []) for index, (snapshot, _) in enumerate(steps)]
 
 
+@pytest.mark.slow
 def test_a_re_entry_loses_no_more_than_its_height_and_stays_out_of_the_medians(tmp_path):
     falling = sinking(1, np.array([184, 180, 170, 150, 120, 60, 50]))
     page, tables = written(tmp_path, steps_of(falling, satellite(2, 400)))
@@ -278,6 +283,7 @@ def test_the_sources_of_the_coefficient_are_those_of_the_whole_period(tmp_path):
     assert "For 1 of 1 satellites Cd A / m came from B*" in page.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "least"), [("light", 1.2), ("dark", 1.6)])
 def test_the_faintest_band_stands_out_from_the_page(tmp_path, browser, scheme, least):
     path, _ = written(tmp_path, steps_of(*(satellite(n, 400.0 + 5 * n) for n in range(2, 31))))

@@ -21,12 +21,14 @@ def rig():
         yield opened
 
 
+@pytest.mark.slow
 def test_the_promises_hold(rig):
     counts = sum((play(rig, seed) for seed in range(16)), Counter())
     exercised = ("compared", "estimated", "bstar", "calibrated", "falls", "toggle_lock", "restart")
     assert all(counts[each] for each in exercised), counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed",
     [
@@ -40,6 +42,7 @@ def test_a_rare_sequence(rig, seed):
     assert play(rig, seed)["compared"]
 
 
+@pytest.mark.slow
 def test_the_promises_hold_with_the_real_models():
     with open_rig() as rig:
         assert play(rig, 1)["compared"]
@@ -75,6 +78,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_mend_that_is_undone_is_noticed(rig, fault):
     *patch, first, complaint = FAULTS[fault]

@@ -121,6 +121,7 @@ def test_alerts_raised_after_damage_follow_those_before_it(used_folder):
         assert [each.id for each in store.unsent_alerts(10, after=before.sequence)] == ["alert-3"]
 
 
+@pytest.mark.slow
 def test_random_damage_never_raises(used_folder):
     sound = (used_folder / FILE_NAME).read_bytes()
     used = [index for index, byte in enumerate(sound) if byte and index >= 100]
@@ -182,6 +183,7 @@ def test_the_store_returns_to_a_disk_that_has_no_room_for_a_second_copy(
         assert_holds_the_example(store)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hindrance", ["full disk", "exclusive"])
 def test_a_stop_that_loses_data_says_so_and_leaves_the_file_sound(used_folder, hindrance, capsys):
     store = Store.open(used_folder, must_save=True)
@@ -194,6 +196,7 @@ def test_a_stop_that_loses_data_says_so_and_leaves_the_file_sound(used_folder, h
         assert_holds_the_example(store)
 
 
+@pytest.mark.slow
 def test_writes_that_a_long_lock_pushes_out_are_counted(used_folder, monkeypatch):
     monkeypatch.setattr(database, "_MAX_MISSED_WRITES", 2)
     store = Store.open(used_folder, must_save=True)
@@ -290,6 +293,7 @@ for number in itertools.count(store.load_alert_states().get("count", 0) + 1):
 """
 
 
+@pytest.mark.slow
 def test_a_second_process_is_refused_and_a_killed_one_loses_no_commit(tmp_path):
     chance = random.Random(2)
     for _ in range(4):

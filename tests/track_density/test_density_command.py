@@ -92,6 +92,7 @@ def test_a_gzipped_file_with_other_columns_gives_the_same(archive, tmp_path):
     assert column(run(tmp_path / "t.gz", archive)).tolist() == column(run(plain, archive)).tolist()
 
 
+@pytest.mark.slow
 def test_neither_order_nor_batches_change_a_row(archive, monkeypatch):
     hours = np.linspace(-48, 48, 3000).round(2).tolist()
     in_order = dict(zip(hours, column(run(track_at(hours), archive)), strict=True))
@@ -183,6 +184,7 @@ def test_no_room_for_the_temporary_file_is_told(archive, monkeypatch, tmp_path):
     assert "set TMPDIR" in run(track_at([0]), archive).stderr
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_early_causes_no_noise(archive):
     script = '"$0" -m thermocast density - --archive "$1" | head -n 1'
     command = ["sh", "-c", script, sys.executable, archive]
@@ -191,6 +193,7 @@ def test_a_reader_that_stops_early_causes_no_noise(archive):
     assert done.stderr == ""
 
 
+@pytest.mark.slow
 def test_liu_follows_july_2004_as_in_its_paper():
     path = shared("data/density/storms/champ_2004-07-27.csv.gz")
     track = read_measured(path)
@@ -199,6 +202,7 @@ def test_liu_follows_july_2004_as_in_its_paper():
     assert np.corrcoef(means)[0, 1] >= 0.93
 
 
+@pytest.mark.slow
 def test_a_track_of_decades_lines_up_with_its_measurements():
     path = shared("data/density/other/daily_samples_2000-2024.csv.gz")
     with gzip.open(path, "rt") as text:

@@ -38,6 +38,7 @@ def day():
     return header, rows
 
 
+@pytest.mark.slow
 def test_every_model_and_peer_is_scored_and_plotted(tmp_path):
     result = validate(shared(JULY_2004), "--plots", tmp_path / "plots")
     peers = [f"{name} (from file)" for name in ("NRLMSISE-00", "NRLMSIS 2.1", "JB2008")]
@@ -47,6 +48,7 @@ def test_every_model_and_peer_is_scored_and_plotted(tmp_path):
         assert len(plot.getcolors()) > 20
 
 
+@pytest.mark.slow
 def test_a_storm_outside_the_fit_gets_no_such_caution():
     path = shared("data/density/other/gracefo_2024-08-12_rough.csv.gz")
     result = validate(path, "--model", "handy", "--no-plots")
@@ -54,6 +56,7 @@ def test_a_storm_outside_the_fit_gets_no_such_caution():
     assert "shipped fit" not in result.stdout
 
 
+@pytest.mark.slow
 def test_a_column_of_the_users_own_is_scored_where_it_has_values(tmp_path, day):
     header, rows = day
     doubled = [[*row[:5], repr(2 * float(row[4])) if n >= 10 else ""] for n, row in enumerate(rows)]
@@ -62,6 +65,7 @@ def test_a_column_of_the_users_own_is_scored_where_it_has_values(tmp_path, day):
     assert "without the 10 rows" in result.stdout
 
 
+@pytest.mark.slow
 def test_tu_delfts_file_scores_as_the_same_track_in_csv(tmp_path, day):
     header, rows = day
     lines = ["# Column 1: Date (yyyy-mm-dd)"]
@@ -74,6 +78,7 @@ def test_tu_delfts_file_scores_as_the_same_track_in_csv(tmp_path, day):
     assert rows_of(validate(packed.filename, *QUICK))["liu"] == rows_of(ours)["liu"]
 
 
+@pytest.mark.slow
 def test_a_mixed_file_is_split_and_its_names_stay_text(tmp_path, day):
     header, rows = day
     names = ["../$\\bad$", "b|\x1b[2J"]
@@ -85,24 +90,28 @@ def test_a_mixed_file_is_split_and_its_names_stay_text(tmp_path, day):
     assert [plot.parent.name for plot in tmp_path.rglob("*.png")] == ["plots"] * 2
 
 
+@pytest.mark.slow
 def test_looking_ahead_scores_worse_and_says_so():
     now, ahead = (validate(shared(JULY_2004), *QUICK, "--lead-hours", hours) for hours in (0, 12))
     assert float(rows_of(ahead)["liu"][0]) > float(rows_of(now)["liu"][0])
     assert "12 h ahead" in ahead.stdout
 
 
+@pytest.mark.slow
 def test_a_second_archive_of_past_forecasts_changes_the_scores_a_day_ahead():
     may = shared("data/density/storms/gracefo_2024-05-11.csv.gz"), *QUICK, "--lead-hours", 24
     without, foretold = validate(*may), validate(*may, "--archive", shared("data/forecasts"))
     assert float(rows_of(foretold)["liu"][0]) < float(rows_of(without)["liu"][0])
 
 
+@pytest.mark.slow
 def test_a_missing_driver_is_reported(tmp_path, day):
     result = validate(write(tmp_path / "day.csv", *day), *QUICK, "--no-kyoto")
     assert "A fallback stood in for Sym-H or Dst in day (100%)." in result.stdout
     assert "F10.7" not in result.stdout
 
 
+@pytest.mark.slow
 def test_a_folder_with_one_short_file_is_scored_with_cautions(tmp_path, day):
     header, (first, second, *_) = day
     write(tmp_path / "short.csv", header[:5], [first[:5], [*second[:4], ""]])
@@ -112,6 +121,7 @@ def test_a_folder_with_one_short_file_is_scored_with_cautions(tmp_path, day):
     assert "valid density: 1." in result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
@@ -126,6 +136,7 @@ def test_bad_input_is_named(tmp_path, day, row, cause):
     assert cause in result.stderr
 
 
+@pytest.mark.slow
 def test_the_scores_are_printed_even_if_the_plots_cannot_be_written(tmp_path, day):
     path = write(tmp_path / "day.csv", *day)
     result = validate(path, "--model", "liu", "--plots", path / "plots")

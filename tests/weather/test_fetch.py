@@ -23,6 +23,7 @@ def ran(folder, *arguments, **options):
     return command
 
 
+@pytest.mark.slow
 def test_the_last_days_are_saved_from_the_feeds_and_give_the_same_density(tmp_path, feeds):
     now_s = time.time()
     ran(
@@ -53,6 +54,7 @@ def test_an_old_period_is_saved_as_omni_and_its_gaps_are_told(tmp_path):
     assert "Kp but no solar wind" in fetch.stderr
 
 
+@pytest.mark.slow
 def test_storm_forecasts_are_saved_by_month_and_a_failure_is_told(tmp_path):
     run = enlil_run(MAY[0] - DAY_S, MAY[0] + DAY_S)
     with FeedServer() as server:
@@ -65,6 +67,7 @@ def test_storm_forecasts_are_saved_by_month_and_a_failure_is_told(tmp_path):
     assert (arrival.arrival_s, arrival.kp_high) == (MAY[0] + DAY_S, 8)
 
 
+@pytest.mark.slow
 def test_a_replay_of_last_night_has_the_wind_and_one_on_kp_alone_says_so(tmp_path, feeds):
     hour = iso_time(time.time() - 2 * HOUR_S), iso_time(time.time() - HOUR_S)
     recent = ran(tmp_path, "replay", *hour, "--step-minutes", 60, feeds=feeds)

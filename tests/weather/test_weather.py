@@ -30,6 +30,7 @@ def weather(server, folder, said, now_s=NOW_S, **options):
     return Weather((), settings, say=said.append, now_s=lambda: now_s, **options)
 
 
+@pytest.mark.slow
 def test_a_storm_that_omni_lacks_comes_from_the_live_feeds(server, tmp_path):
     said, time_s = [], NOW_S - np.arange(6, 36, 6) * HOUR_S
     found = weather(server, tmp_path, said).observations(time_s.min(), time_s.max())
@@ -40,12 +41,14 @@ def test_a_storm_that_omni_lacks_comes_from_the_live_feeds(server, tmp_path):
     assert len(said) == 2
 
 
+@pytest.mark.slow
 def test_todays_forecast_is_given_only_for_a_span_that_reaches_the_present(server, tmp_path):
     source = weather(server, tmp_path, [])
     assert len(source.observations(NOW_S - HOUR_S, NOW_S + DAY_S).kp_forecast)
     assert not len(source.observations(NOW_S - 2 * DAY_S, NOW_S - DAY_S).kp_forecast)
 
 
+@pytest.mark.slow
 def test_a_second_command_asks_for_nothing_again(server, tmp_path):
     first = weather(server, tmp_path, []).observations(NOW_S, NOW_S)
     asked = len(server.requests)
@@ -54,6 +57,7 @@ def test_a_second_command_asks_for_nothing_again(server, tmp_path):
     np.testing.assert_array_equal(first.wind[0].bz_gsm_nt, second.wind[0].bz_gsm_nt)
 
 
+@pytest.mark.slow
 async def test_the_store_of_a_running_service_spares_every_download(server, tmp_path):
     with Store.open(tmp_path) as store:
         await Poller(
@@ -71,6 +75,7 @@ async def test_the_store_of_a_running_service_spares_every_download(server, tmp_
     assert np.nanmin(found.wind[0].bz_gsm_nt) < -40
 
 
+@pytest.mark.slow
 async def test_it_works_inside_an_event_loop_as_in_a_notebook(server, tmp_path):
     assert weather(server, tmp_path, []).observations(NOW_S, NOW_S).wind
 

@@ -53,6 +53,7 @@ def test_the_message_the_quality_and_the_metrics_agree(age_s, state, least, most
     )
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_correction_once_there_is_one(visit):
     stage = Stage(small_fleet(), mode="replay").step(0.5, forecast=False)
     with stage.served() as url:

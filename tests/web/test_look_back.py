@@ -23,6 +23,7 @@ from thermocast.views import played
 PHONE = {"viewport": {"width": 390, "height": 800}, "is_mobile": True, "has_touch": True}
 
 
+@pytest.mark.slow
 def test_a_phone_shows_the_satellite_in_most_danger_on_its_first_screen(visit):
     with Stage([*small_fleet(), satellite(9, "Sinker", 190)]).step(26).served() as url:
         page = visit(url, **PHONE)
@@ -34,6 +35,7 @@ def test_a_phone_shows_the_satellite_in_most_danger_on_its_first_screen(visit):
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
+@pytest.mark.slow
 def test_a_storm_is_not_announced_beside_ordinary_air(visit):
     stage = Stage([], mode="replay")
     with stage.step(48).served() as url:
@@ -49,6 +51,7 @@ def test_a_storm_is_not_announced_beside_ordinary_air(visit):
         expect(page.locator("#storm .verdict")).to_have_text("Yes, but drag has not risen yet")
 
 
+@pytest.mark.slow
 def test_a_drill_can_be_paused_and_looked_through_without_a_second_alert(visit, tmp_path, broker):
     arguments = "demo", "--speed", 1, "--until-hours", 12
     with (
@@ -115,6 +118,7 @@ _EVERY_WAY = """async (url) => {
 }"""
 
 
+@pytest.mark.slow
 def test_another_sites_page_cannot_pause_a_replay(browser, held):
     url, kept = held
     with Receiver() as other, browser.new_context() as context:
@@ -128,6 +132,7 @@ def test_another_sites_page_cannot_pause_a_replay(browser, held):
         assert other.posts, "the page could send nothing at all"
 
 
+@pytest.mark.slow
 def test_nor_can_a_site_whose_name_leads_here_and_the_page_says_why(browser, held):
     url, kept = held
     rule = "--host-resolver-rules=MAP other.test 127.0.0.1"
@@ -167,6 +172,7 @@ def test_a_long_replay_keeps_evenly_spaced_steps_and_its_newest(monkeypatch):
     assert [kept.at(step).step for step in (4, 5, 99)] == [0, 5, 12]
 
 
+@pytest.mark.slow
 def test_the_slider_shows_loading_offers_pause_and_keeps_its_time(visit):
     stage = Stage(small_fleet(), mode="replay")
     board = stage.board

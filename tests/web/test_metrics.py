@@ -83,10 +83,12 @@ def url():
         yield url
 
 
+@pytest.mark.slow
 def test_promtool_finds_nothing_wrong(url):
     assert_promtool_is_content(scrape(url).text)
 
 
+@pytest.mark.slow
 def test_promtool_finds_nothing_wrong_with_no_data_at_all():
     stage = Stage([])
     with stage.served() as url:
@@ -111,6 +113,7 @@ def test_the_manual_lists_exactly_the_metrics_that_exist(url):
     assert listed - of_a_watch == scrape(url).names - of_a_watch
 
 
+@pytest.mark.slow
 def test_a_watch_has_its_chances_and_onset_and_an_unknown_one_has_none():
     stage, now_s = Stage([]), START_S + QUIET_H * 3600
     arrival = PredictedArrival(now_s - 60, "CME", now_s + 86400, 6, 8)

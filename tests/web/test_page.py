@@ -20,6 +20,7 @@ def verdict(page, question):
     return page.locator(f"#{question} .verdict")
 
 
+@pytest.mark.slow
 def test_the_page_follows_a_storm_by_itself(visit):
     stage = Stage(small_fleet(), mode="replay")
     with stage.served() as url:
@@ -46,6 +47,7 @@ def test_the_page_follows_a_storm_by_itself(visit):
         expect(page.locator(".panel-error")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_one_satellite_shows_its_numbers_and_every_model(visit):
     with Stage(small_fleet()).step(PEAK_H).served() as url:
         page = visit(url, "#satellite=1", timezone_id="Asia/Tokyo")
@@ -74,6 +76,7 @@ def test_one_satellite_shows_its_numbers_and_every_model(visit):
         expect(page.locator("#satellite-notice")).to_have_text("Satellite 77 is not in the fleet.")
 
 
+@pytest.mark.slow
 def test_a_name_stays_text(visit):
     with Stage(small_fleet(), mode="demo").step(PEAK_H).served() as url:
         page = visit(url, "#satellite=3")
@@ -84,6 +87,7 @@ def test_a_name_stays_text(visit):
         expect(verdict(page, "trust")).to_have_text("No, this is a drill")
 
 
+@pytest.mark.slow
 def test_faults_of_the_inputs_and_the_broker_are_told(visit):
     cut = replace(storm(), wind=storm().known_at(START_S + 10 * 3600).wind)
     stage = Stage(small_fleet()).step(PEAK_H, observations=cut)
@@ -102,6 +106,7 @@ def test_faults_of_the_inputs_and_the_broker_are_told(visit):
         expect(feed).to_contain_text(re.compile("failing.*7 h old.*HTTP 404"))
 
 
+@pytest.mark.slow
 def test_with_no_inputs_it_does_not_claim_calm(visit):
     with Stage(small_fleet()).step(QUIET_H, observations=Observations()).served() as url:
         page = visit(url)
@@ -111,6 +116,7 @@ def test_with_no_inputs_it_does_not_claim_calm(visit):
         expect(page.locator("#drivers .empty").first).to_be_visible()
 
 
+@pytest.mark.slow
 def test_old_and_missing_elements_count_against_trust(visit):
     old = constructed_orbit(9, "Forgotten", START_S - 30 * 86400)
     with (
@@ -126,6 +132,7 @@ def test_old_and_missing_elements_count_against_trust(visit):
         )
 
 
+@pytest.mark.slow
 def test_an_empty_fleet_still_shows_the_weather(visit):
     with Stage([]).step(PEAK_H).served() as url:
         page = visit(url)
@@ -135,6 +142,7 @@ def test_an_empty_fleet_still_shows_the_weather(visit):
         expect(page.locator(".panel-error")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_a_silent_service_is_told_plainly_and_so_is_its_return(visit):
     stage = Stage(small_fleet()[:2], mode="replay", http={"listen": f"127.0.0.1:{free_port()}"})
     with stage.step(QUIET_H).served() as url:
@@ -150,6 +158,7 @@ def test_a_silent_service_is_told_plainly_and_so_is_its_return(visit):
         expect(page.locator("#outage")).to_contain_text("thermocast has stalled.")
 
 
+@pytest.mark.slow
 def test_a_service_that_hangs_counts_as_silent(visit):
     with Stage(small_fleet(), mode="replay").step(QUIET_H).served() as url:
         page = visit(url)
@@ -161,6 +170,7 @@ def test_a_service_that_hangs_counts_as_silent(visit):
             route.abort()
 
 
+@pytest.mark.slow
 def test_a_panel_that_cannot_update_says_so_until_it_can(visit):
     with Stage(small_fleet(), mode="replay").step(QUIET_H).served() as url:
         page = visit(url)

@@ -44,6 +44,7 @@ def loaded(page):
     return page
 
 
+@pytest.mark.slow
 def test_fourteen_thousand_rows_sort_search_and_page(visit):
     stage = Stage(large_fleet(14_000), output={"model_detail": False}).step(PEAK_H, forecast=False)
     now = stage.board.snapshot.nowcasts
@@ -68,6 +69,7 @@ def test_fourteen_thousand_rows_sort_search_and_page(visit):
         assert page.locator("*").count() < 3000
 
 
+@pytest.mark.slow
 def test_rows_without_a_value_sort_last_either_way(visit, url):
     page = loaded(visit(url))
     for direction in ("ascending", "descending"):
@@ -79,6 +81,7 @@ def test_rows_without_a_value_sort_last_either_way(visit, url):
         ]
 
 
+@pytest.mark.slow
 def test_a_click_on_the_map_chooses_the_satellite_there(visit, url):
     page = loaded(visit(url, "#satellite=1"))
     place = fetch_json(f"{url}/api/v1/satellites/2/density")["position"]
@@ -90,6 +93,7 @@ def test_a_click_on_the_map_chooses_the_satellite_there(visit, url):
     assert page.url.endswith("#satellite=2")
 
 
+@pytest.mark.slow
 def test_on_a_phone_nothing_spills_sideways(visit, url):
     page = loaded(visit(url, "#satellite=3", **PHONE))
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -105,6 +109,7 @@ def brightness(page):
     return np.mean(Image.open(io.BytesIO(page.screenshot())).convert("L"))
 
 
+@pytest.mark.slow
 def test_the_theme_follows_the_system_until_the_reader_chooses(visit, url):
     page = loaded(visit(url, color_scheme="dark"))
     assert brightness(page) < 100
@@ -113,12 +118,14 @@ def test_the_theme_follows_the_system_until_the_reader_chooses(visit, url):
     assert brightness(loaded(page)) > 155
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 def test_all_text_has_enough_contrast(visit, url, scheme):
     contrast, text = loaded(visit(url, color_scheme=scheme)).evaluate(LOWEST_CONTRAST)
     assert contrast >= 4.5, text
 
 
+@pytest.mark.slow
 def test_each_level_has_its_own_word_and_shape(visit, url):
     badges = loaded(visit(url)).locator("#map-key .level")
     expect(badges).to_have_text(["nominal", "watch", "warning", "severe"])
@@ -126,6 +133,7 @@ def test_each_level_has_its_own_word_and_shape(visit, url):
     assert len(set(shapes)) == 4
 
 
+@pytest.mark.slow
 def test_the_keyboard_alone_finds_a_satellite_and_reads_a_chart(visit):
     stage = Stage(large_fleet(30), mode="replay").step(PEAK_H)
     with stage.served() as url:
@@ -157,6 +165,7 @@ def test_the_keyboard_alone_finds_a_satellite_and_reads_a_chart(visit):
         expect(page.locator("#satellite-chart .when")).to_have_text("14 May 06:00")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", [{}, PHONE], ids=["desktop", "phone"])
 def test_a_link_opens_at_its_satellite_and_details_works_every_time(visit, url, device):
     page = loaded(visit(url, "#satellite=2", **device))
@@ -168,6 +177,7 @@ def test_a_link_opens_at_its_satellite_and_details_works_every_time(visit, url, 
         expect(page.locator("#satellite-name")).not_to_contain_text("Imager")
 
 
+@pytest.mark.slow
 def test_the_skip_link_leaves_the_address_alone(visit, url):
     page = loaded(visit(url, "#satellite=2"))
     page.locator("#skip").press("Enter")
@@ -175,6 +185,7 @@ def test_the_skip_link_leaves_the_address_alone(visit, url):
     assert page.url.endswith("#satellite=2")
 
 
+@pytest.mark.slow
 def test_on_a_phone_back_returns_to_the_table_and_tab_goes_down_the_page(visit, url):
     page = loaded(visit(url, **PHONE))
     row = page.get_by_role("button", name="Navigator")
@@ -194,6 +205,7 @@ def test_on_a_phone_back_returns_to_the_table_and_tab_goes_down_the_page(visit, 
     assert np.diff(tops).min() > -30  # controls in one line differ a little
 
 
+@pytest.mark.slow
 def test_an_exact_name_or_number_comes_first_and_namesakes_differ(visit):
     fleet = [
         satellite(900, "CALSPHERE 1", 900),

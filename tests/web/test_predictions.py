@@ -22,6 +22,7 @@ def base():
         yield f"{url}/api/v1/satellites"
 
 
+@pytest.mark.slow
 def test_the_forecasts_drift_and_interval_are_those_of_the_ephemeris(base):
     text = fetch(f"{base}/1/prediction?frame=teme&step_seconds=86400")[2].decode()
     table = np.array([row[2:] for row in list(csv.reader(io.StringIO(text)))[1:]], float)

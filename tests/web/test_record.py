@@ -43,6 +43,7 @@ def published():
 _LEAVES = ("density", "forecast")
 
 
+@pytest.mark.slow
 def test_the_history_has_the_very_numbers_of_the_messages(published):
     messages, url = published
     history = fetch_json(f"{url}/api/v1/satellites/1/history")
@@ -63,6 +64,7 @@ def test_the_history_has_the_very_numbers_of_the_messages(published):
             assert ours.items() <= point.items()
 
 
+@pytest.mark.slow
 def test_a_period_includes_both_its_ends(published):
     messages, url = published
     times = [nowcast["time"] for nowcast, _ in messages]
@@ -75,6 +77,7 @@ def test_a_period_includes_both_its_ends(published):
         assert [each["time"] for each in history["nowcasts"]] == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "status", "cause"),
     [
@@ -92,11 +95,13 @@ def test_a_bad_request_is_told_its_cause(published, path, status, cause):
     assert (answer, cause in body.decode()) == (status, True), body
 
 
+@pytest.mark.slow
 def test_a_satellite_with_no_orbit_has_an_empty_record(published):
     assert fetch_json(f"{published[1]}/api/v1/satellites/5/history")["nowcasts"] == []
     assert fetch_json(f"{published[1]}/api/v1/satellites/5/record")["state"] == "too_few"
 
 
+@pytest.mark.slow
 def test_an_outage_is_a_gap_on_the_page():
     stage = Stage(small_fleet()[:1])
     for hours in (0, 0.25, 0.5, 3, 6):
@@ -106,6 +111,7 @@ def test_an_outage_is_a_gap_on_the_page():
     assert [value is None for value in past["density_kg_m3"]] == [False] * 3 + [True, False]
 
 
+@pytest.mark.slow
 def test_the_metrics_are_the_records_and_keep_to_the_cap(scored):
     metrics = scrape(scored)
     assert_promtool_is_content(metrics.text)
@@ -133,6 +139,7 @@ def test_the_metrics_are_the_records_and_keep_to_the_cap(scored):
     assert grafana <= ours == manual
 
 
+@pytest.mark.slow
 def test_a_phone_shows_our_miss_beside_sgp4s_or_that_the_cases_are_too_few(visit, scored):
     page, record = visit(scored, "#satellite=2", **PHONE), fetch_json(f"{scored}/api/v1/record")
     section = page.locator("#satellite-record")
@@ -157,6 +164,7 @@ def test_a_phone_shows_our_miss_beside_sgp4s_or_that_the_cases_are_too_few(visit
     expect(section.locator("table")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_a_young_record_is_led_in_by_a_past_that_says_it_is_recomputed(visit, published):
     page = visit(published[1], "#satellite=1")
     expect(page.locator("#satellite-recomputed")).to_be_visible()

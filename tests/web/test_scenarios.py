@@ -39,6 +39,7 @@ def api(watch):
         yield f"{url}/api/v1"
 
 
+@pytest.mark.slow
 def test_a_watch_adds_its_storm_and_widens_the_intervals_but_raises_no_level(watch, api):
     calm, warned = (forecast_message(each.board.forecasts, 0) for each in (staged(), watch))
     before, after, case = calm["points"][-1], warned["points"][-1], warned["if_storm"]
@@ -57,6 +58,7 @@ def test_a_watch_adds_its_storm_and_widens_the_intervals_but_raises_no_level(wat
     assert fetch_json(f"{api}/satellites/1/alert")["level"] == "nominal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [1, 2])
 def test_if_storm_agrees_with_the_whole_forecast_of_that_storm(api, number):
     case = fetch_json(f"{api}/satellites/{number}/forecast")["if_storm"]
@@ -69,12 +71,14 @@ def test_if_storm_agrees_with_the_whole_forecast_of_that_storm(api, number):
     assert case["peak_enhancement"] == pytest.approx(peak, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_late_storm_is_followed_past_the_forecasts_end(watch):
     early, late = (forecast_message(e.board.forecasts, 0)["if_storm"] for e in (watch, staged(68)))
     assert late["until"] > iso_time(START_S + 100 * HOUR_S)
     assert late["peak_enhancement"] == pytest.approx(early["peak_enhancement"], rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_thrust_limit_gets_the_same_answer_from_both_routes(api):
     answers = []
     for storm in ("G1", "G5"):

@@ -115,6 +115,7 @@ def test_a_key_that_the_first_row_lacks_is_read(served):
     )
 
 
+@pytest.mark.slow
 def test_unfinished_bodies_share_one_limit_and_leave_room_for_a_small_track(served, monkeypatch):
     monkeypatch.setattr(limits, "MAX_POSTED_BYTES_HELD", 25_000)
     start = b"POST /api/v1/density HTTP/1.1\r\nHost: test\r\nContent-Length: 99999\r\n\r\n"
@@ -129,6 +130,7 @@ def test_unfinished_bodies_share_one_limit_and_leave_room_for_a_small_track(serv
     wait_until(lambda: post(served[1], track(0) + b"\n" * 20_000)[0] == 200)
 
 
+@pytest.mark.slow
 def test_the_field_opens_in_netcdfs_own_library_and_agrees_with_a_track(served, tmp_path):
     status, _, body = fetch(f"{served[1]}/api/v1/field.nc?lead_hours=6")
     (tmp_path / "field.nc").write_bytes(body)
@@ -147,6 +149,7 @@ def test_the_field_opens_in_netcdfs_own_library_and_agrees_with_a_track(served, 
     assert fetch(f"{served[1]}/api/v1/field.nc?lead_hours=73")[0] == 400
 
 
+@pytest.mark.slow
 def test_a_satellite_has_a_space_weather_file_that_says_what_it_is(served):
     url = f"{served[1]}/api/v1/satellites/3/space-weather"
     (status, _, text), (_, headers, table) = (
