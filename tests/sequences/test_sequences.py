@@ -9,7 +9,7 @@ import pytest
 from tests.sequences.rig import open_rig
 from tests.sequences.sequence import play
 from tests.sequences.world import quick_physics
-from thermocast.alerts import attention, rules, tracker
+from thermocast.alerts import levels, rules, tracker
 from thermocast.engine import ballistics, corrections
 from thermocast.history import History
 from thermocast.store import database, samples
@@ -53,11 +53,11 @@ class _NeverRevised:
         return math.inf
 
 
-_LOOK = attention.Attention.look
+_CHECK = levels.Monitoring.check
 
 
 def _blind_to_gaps(*arguments):
-    return attention.Look(_LOOK(*arguments).trusted)
+    return levels.Check(_CHECK(*arguments).trusted)
 
 
 def _taking_a_lock_for_damage(self, folder, *_):
@@ -65,12 +65,12 @@ def _taking_a_lock_for_damage(self, folder, *_):
     return self._replace_file(folder)
 
 
-# Each undoes one mend: what is patched, a seed that shows it, and what the failure says.
+# Each puts in one fault: what is patched, a seed that shows it, and what the failure says.
 FAULTS = {
     "B* keeps early inputs": (ballistics, "Revisions", _NeverRevised, 2, "fresh start"),
     "a calibration keeps them": (corrections, "Revisions", _NeverRevised, 5, "fresh start"),
     "a level outlives its rule": (tracker, "within_rules", lambda state, _: state, 12, "its rule"),
-    "time unobserved is calm": (attention.Attention, "look", _blind_to_gaps, 1, "observed calm"),
+    "time unobserved is calm": (levels.Monitoring, "check", _blind_to_gaps, 1, "observed calm"),
     "an old forecast is judged": (rules, "is_current", lambda *_: True, 3, "h old"),
     "a slow clock is believed": (History, "clock_problem", lambda *_: None, 9, "calm|fresh"),
     "a lock is damage": (database.Database, "_catch_up", _taking_a_lock_for_damage, 0, "set aside"),
@@ -80,7 +80,7 @@ FAULTS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_mend_that_is_undone_is_noticed(rig, fault):
+def test_a_fault_that_is_put_in_is_noticed(rig, fault):
     *patch, first, complaint = FAULTS[fault]
 
     def search():  # should the sequences change, another seed will show it
