@@ -76,7 +76,8 @@ def _run(
     found = Captured([], [], [])
     token = CAPTURED.set(found)
     try:
-        with command.make_context(command.name, arguments) as context:
+        with click.Context(command, info_name=command.name) as context:
+            command.parse_args(context, arguments)
             command.invoke(context)
     except click.ClickException as error:
         raise InputError(error.format_message()) from None
@@ -121,8 +122,6 @@ def _table(found: Captured) -> Table:
             table[name] = np.array([cell or "nan" for cell in cells], float)
         elif name == "survives":  # None for an object with no thrust limit
             table[name] = np.array([{"true": True, "false": False}.get(cell) for cell in cells])
-        elif name == "survives":  # as text, "false" would count as true
-            table[name] = np.array([cell == "true" if cell else None for cell in cells])
         else:
             table[name] = np.array(cells, np.int64 if name in ("norad_id", "burns") else str)
     table.notes = (*found.warnings, *found.notes)

@@ -9,15 +9,18 @@ import unicodedata
 import erfa
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+import thermocast
 from tests.ephemerides import samples
 from tests.ephemerides.samples import apart_m, only_segment, stamp
+from thermocast.cli import main
 from thermocast.errors import InputError
 from thermocast.files.element_histories import ElementHistories
 from thermocast.files.elements import parse_elements
 from thermocast.files.elements.fields import own_number
 from thermocast.files.ephemerides.reading import orbit_reader_of, parse_segments
-from thermocast.files.times import stated_date_order
+from thermocast.files.times import parse_time, stated_date_order
 from thermocast.files.tracks import parse_track
 from thermocast_models.geometry.frames import Frame
 
@@ -288,3 +291,12 @@ def test_a_name_has_one_id_in_either_unicode_form():
         == own_number("Étoile-1")
         == 964_774_506
     )
+
+
+def test_a_refused_call_leaves_no_date_order_behind(tmp_path):
+    with pytest.raises(InputError, match="hours") as refused:  # which keeps its frames alive
+        thermocast.predict(tmp_path, date_order="dmy", hours=-1)
+    result = CliRunner().invoke(main, ["predict", str(tmp_path), "--date-order=mdy", "--hours=-1"])
+    assert (result.exit_code, bool(refused)) == (2, True)
+    with pytest.raises(InputError):
+        parse_time("01/02/2024")

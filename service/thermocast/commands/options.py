@@ -64,7 +64,8 @@ stay_option = click.option(
 def _state_date_order(
     context: click.Context, _option: click.Parameter, order: DateOrder | None
 ) -> None:
-    context.with_resource(stated_date_order(order))
+    # The command's own context is never closed if a later option is refused.
+    context.find_root().with_resource(stated_date_order(order))
 
 
 date_order_option = click.option(

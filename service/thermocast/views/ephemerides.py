@@ -142,14 +142,18 @@ class Ephemerides:
         at_once = max(_STATES_AT_ONCE // len(time_s), 1)
         for first in range(0, len(rows), at_once):
             some = np.array(rows[first : first + at_once])
-            states = np.empty((len(some), len(time_s), 6))
+            # A CSV has a seventh column, the sigma along the track.
+            states = np.empty((len(some), len(time_s), 7 if kind == "csv" else 6))
             for part in _parts(len(time_s)):
                 found = self._path_states(part.start, part.stop).of(some)
-                states[:, part] = np.rint(found * _PARTS_KEPT) / _PARTS_KEPT
+                states[:, part, :6] = np.rint(found * _PARTS_KEPT) / _PARTS_KEPT
+                if kind == "csv":
+                    variance = self._paths.uncertainty(some, time_s[part])[0]
+                    states[:, part, 6] = np.sqrt(variance).round(3)
             known = np.isfinite(states[..., 0]) & (time_s <= self._paths.end_s[some, np.newaxis])
             counts = np.logical_and.accumulate(known, axis=1).sum(axis=1).tolist()
             for index, (row, count) in enumerate(zip(some.tolist(), counts, strict=True)):
-                self._findings[row] = list(self._shortfalls(row, states[index, :count]))
+                self._findings[row] = list(self._shortfalls(row, states[index, :count, :6]))
                 yield write(row, states[index, :count])
 
     def pieces(self, rows: Sequence[int]) -> Iterator[str]:
@@ -332,8 +336,7 @@ class Ephemerides:
         start = b"%d,%%b" % self._ids[row]
         end = ",".join(["", *scenario_cells(self._scenario)]).encode() + b"\n"
         for part in _parts(len(states)):
-            variance = self._paths.uncertainty(np.array([row]), self._time_s[part])[0, 0]
-            table = np.column_stack([states[part], np.sqrt(variance).round(3)])
+            table = states[part]
             if self._has_plan and isinstance(self._paths, PlannedPaths):
                 apart_km = self._paths.separation_km(row, self._time_s[part])
                 table = np.column_stack([table, apart_km.round(4) + 0.0])
