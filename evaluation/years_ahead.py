@@ -11,7 +11,6 @@ from thermocast.files.times import parse_time
 from thermocast_models.arrays import DAY_S
 from thermocast_models.drag.effects import delta_v_per_metre, depth_km
 from thermocast_models.drag.station_keeping import hold_orbit
-from thermocast_models.drag.windows import DecayForecast
 from thermocast_models.drivers.solar_cycle import YEAR_S
 from thermocast_models.orbits.propagation import REENTRY_KM
 from thermocast_models.orbits.spacecraft import Spacecraft
@@ -63,7 +62,7 @@ def budgets(table, source, set_aside):
         forecast = prediction.decay_forecast(outlook)
         for row in np.flatnonzero(prediction.falls_freely & (start.eccentricity < 0.02)):
             number, one = prediction.paths.elements.norad_id[row], slice(row, row + 1)
-            own = DecayForecast(forecast.lead_s, *(each[one] for each in forecast[1:]))
+            own = forecast.of(one)
             floor_km, period_s = start.mean_alt_km[row] - 1, (at_s, at_s + YEAR_S)
             budget = hold_orbit(outlook, start[one], own, floor_km, period_s, Spacecraft())
             # The real object sank into denser air. At its first height it would have lost less.
