@@ -187,6 +187,14 @@ class Paths:
             found[index] = self._by_sgp4(int(rows[index]), time_s, ahead_km[index])
         return found
 
+    @property
+    def falls_from_s(self) -> FloatArray:
+        """When each object is left to fall: now, or at the end of its own trajectory."""
+        start_s = np.full(len(self.start), float(self.time_s))
+        for row, one in self.trajectories.items():
+            start_s[row] = max(one.end_s, self.time_s)
+        return start_s
+
     def uncertainty(self, rows: IntArray, time_s: FloatArray) -> FloatArray:
         """`covariance` between the leads, as (3, rows, times), with SGP4's own error in it."""
         step, part = self._locate(time_s)

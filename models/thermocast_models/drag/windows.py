@@ -42,9 +42,9 @@ class DecayForecast(NamedTuple):
 
     def of(self, rows: IntArray | slice) -> "DecayForecast":
         """The forecast of some of the objects."""
-        storm = self.storm and StormEffect(*(each[rows] for each in self.storm))
+        storm = StormEffect(*(each[rows] for each in self.storm)) if self.storm else None
         arrays = self.decay_m_day[rows], self.lasting_m2_kg[rows], self.log_sigma[rows]
-        return DecayForecast(self.lead_s, *arrays, storm or None)
+        return DecayForecast(self.lead_s, *arrays, storm)
 
 
 def with_later_leads(lead_s: FloatArray) -> FloatArray:

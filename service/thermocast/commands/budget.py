@@ -75,9 +75,7 @@ def budget(
         raise InputError(f"a budget is for at most {_MOST_OBJECTS} objects; choose with --object")
     check_one_object(found, curve, plot)
     prediction, paths = found.prediction, found.prediction.paths
-    starts_s = np.full(len(paths.start), paths.time_s)
-    for row, trajectory in paths.trajectories.items():
-        starts_s[row] = max(trajectory.end_s, paths.time_s)
+    starts_s = paths.falls_from_s
     outlook = prediction.outlook(starts_s.max() - paths.time_s + years * YEAR_S).under(sun)
     forecast, top_km = prediction.decay_forecast(outlook), paths.start.mean_alt_km
     floors_km = np.full(len(top_km), floor_km) if floor_km else top_km - _USUAL_BAND_KM
@@ -113,12 +111,11 @@ def budget(
         lines = budget_summary(held, floors_km[row], first_burn, propulsion)
         lines += [f"Note: {each}." for each in notes]
         summaries += [name, *(f"  {line}" for line in lines)]
-        times_s, heights_km = held.expected.time_s, {"expected": held.expected.alt_km}
-        cells = zip(
-            time_cells(times_s.round()), held.expected.alt_km.round(3).tolist(), strict=True
-        )
-        curve_rows = [("time", "alt_km", "note"), *((*each, "; ".join(notes)) for each in cells)]
-        write_curve(curve, curve_rows, plot, name, times_s, heights_km, lines)
+        if curve or plot:
+            times_s, alt_km = held.expected.time_s, held.expected.alt_km
+            cells = zip(time_cells(times_s.round()), alt_km.round(3).tolist(), strict=True)
+            rows = [("time", "alt_km", "note"), *((*each, "; ".join(notes)) for each in cells)]
+            write_curve(curve, rows, plot, name, times_s, {"expected": alt_km}, lines)
     write_out([csv_text([BUDGET_HEADER, *table])])
     note(summaries, prefix="")
 

@@ -195,16 +195,14 @@ class Prediction:
 
         Its two rows are for the median density, and for the top of the 90% interval.
         """
-        outlook = self.outlook(LONGEST_SPAN_S)
-        forecast = self.decay_forecast(outlook)
-        lead_s, decay_m_day = forecast.lead_s, forecast.decay_m_day[row]
-        count, paths = len(lead_s), self.paths
+        paths, decay_m_day = self.paths, self.decay_m_day[row]
+        lead_s, count = paths.lead_s, len(paths.lead_s)
         if isinstance(paths, PlannedPaths):
             decay_m_day = decay_m_day * paths.density_ratio(row)
         top = SIGMAS_IN_90_PERCENT * self.density.log_sigma[row, -count:]
-        if storm := forecast.storm:
+        if storm := self.density.storm:
             lead_s = with_later_leads(lead_s)
-            lead_s = lead_s[lead_s <= forecast.lead_s[-1] + 4 * DAY_S]
+            lead_s = lead_s[lead_s <= paths.lead_s[-1] + 4 * DAY_S]
             last = np.minimum(np.arange(len(lead_s)), count - 1)
             median, _, up = (each[row, : len(lead_s)] for each in storm)
             decay_m_day = decay_m_day[last] * np.exp(median - median[last])
@@ -213,8 +211,9 @@ class Prediction:
         both = np.array([np.interp(fine_s, lead_s, decay_m_day * np.exp(k * top)) for k in (0, 1)])
         if row in self.plans:
             both *= self.plans[row].spacecraft.drag_factor(paths.time_s + fine_s)
+        profile = self.outlook(LONGEST_SPAN_S).profile
         return hold_by_thrust(
-            paths.start[np.full(2, row)], fine_s, both, np.full(2, most_m_s2), outlook.profile
+            paths.start[np.full(2, row)], fine_s, both, np.full(2, most_m_s2), profile
         )
 
 
@@ -644,9 +643,8 @@ def _coasting_time_left_s(
     floor_km = np.broadcast_to(np.maximum(floor_km, REENTRY_KM), len(start))
     if np.isnan(floor_km).all():
         return np.full((3, len(start)), np.nan)
-    paths, after_s = prediction.paths, np.zeros(len(start))
-    for row, one in paths.trajectories.items():
-        after_s[row] = max(one.end_s - paths.time_s, 0.0)
+    paths = prediction.paths
+    after_s = paths.falls_from_s - paths.time_s
     left_s = outlook.windows_s(start, prediction.decay_forecast(outlook), floor_km, after_s)
     left_s = after_s + np.where(start.valid, left_s, 0.0)
     for row in np.flatnonzero(after_s).tolist():  # it may pass the floor before it ends
